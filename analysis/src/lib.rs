@@ -1,0 +1,5 @@
+//! Statistics on the results of restow.
+
+mod estimate;
+
+pub use estimate::Estimate;

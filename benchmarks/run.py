@@ -1,0 +1,27 @@
+#!/usr/bin/env python3
+"""Builds restow, runs the benchmarks, and prints the table of docs/performance.md."""
+
+import argparse
+import subprocess
+
+import kernel
+from measure import PROJECT
+
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in [kernel.simgrid, kernel.scaling, kernel.traces]}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"only these, of: {', '.join(BENCHMARKS)}")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]}")
+    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=PROJECT, check=True)
+    print("| Benchmark | Measured | Target |\n|---|---|---|")
+    for name in names:
+        for figure in BENCHMARKS[name]():
+            print(f"| {figure.what} | {figure.measured} | {figure.target} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+//! `ffd`: takes VMs off overloaded hosts and places them by first fit, largest demand first.
+
+use std::cmp::Ordering;
+
+use restow_sim::units::Seconds;
+use restow_sim::{Cluster, Decision, Host, HostId, Policy, PolicyResult, SettingError, Vm};
+use serde::{Deserialize, Serialize};
+
+use crate::placement::{Placement, Placer};
+use crate::planner::{Load, Problem, Solution};
+use crate::snapshot::{Snapshot, Transit};
+use crate::{PolicyKind, Setup};
+
+/// Which VMs are taken off an overloaded host.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Eviction {
+    /// In the order they came, until the rest fit.
+    Lazy,
+    /// All of them.
+    Optimistic,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Ffd {
+    period: Seconds,
+    placement: Placement,
+    repair: Eviction,
+}
+
+impl Default for Ffd {
+    fn default() -> Self {
+        Self { period: Seconds(30.0), placement: Placement::default(), repair: Eviction::Lazy }
+    }
+}
+
+impl PolicyKind for Ffd {
+    fn validate(&self) -> Result<(), SettingError> {
+        SettingError::period("period", self.period.0)
+    }
+
+    fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
+        Ok(Box::new(Running { settings: self.clone(), placer: Placer::new(self.placement, setup) }))
+    }
+}
+
+struct Running {
+    settings: Ffd,
+    placer: Placer,
+}
+
+impl Policy for Running {
+    fn place(&mut self, vm: &Vm, cluster: &Cluster) -> PolicyResult<Option<HostId>> {
+        self.placer.place(vm, cluster)
+    }
+
+    fn period_s(&self) -> Option<f64> {
+        Some(self.settings.period.0)
+    }
+
+    fn review(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+        if cluster.overloaded_hosts().len() == 0 {
+            decision.set_status("idle");
+            return Ok(());
+        }
+        let snapshot = Snapshot::of(cluster, cluster.hosts().iter().map(Host::id), Transit::MemoryOnly);
+        let moves = first_fit_decreasing(&snapshot.problem, self.settings.repair, |item| snapshot.vm(item).name());
+        let solution = Solution::of(&snapshot.problem, &moves, 0.0);
+        snapshot.request(&solution.plan, decision);
+        decision.set_status(solution.status());
+        Ok(())
+    }
+}
+
+/// Hosts are scanned a block at a time, skipping blocks in which none has enough of a resource.
+const BLOCK: usize = 64;
+
+/// Returns items with their targets. The first VM that fits nowhere ends the pass.
+fn first_fit_decreasing<'a>(
+    problem: &Problem,
+    eviction: Eviction,
+    name: impl Fn(usize) -> &'a str,
+) -> Vec<(usize, usize)> {
+    let mut evicted = Vec::new();
+    let mut free: Vec<Load> = Vec::with_capacity(problem.bins.len());
+    for (index, bin) in problem.bins.iter().enumerate() {
+        let natives = problem.natives(index);
+        let mut room = natives.iter().fold(bin.capacity, |room, &item| room - problem.items[item].need);
+        let evicts_all = room.is_short() && eviction == Eviction::Optimistic;
+        for &item in natives.iter().filter(|&&item| problem.items[item].is_movable) {
+            if evicts_all || room.is_short() {
+                room += problem.items[item].need;
+                evicted.push(item);
+            }
+        }
+        free.push(room);
+    }
+    let size = |item: usize| problem.items[item].need.0;
+    evicted
+        .sort_by(|&a, &b| size(b).partial_cmp(&size(a)).unwrap_or(Ordering::Equal).then_with(|| name(a).cmp(name(b))));
+
+    let most_in = |block: &[Load]| block.iter().copied().fold(block[0], Load::max);
+    let mut most: Vec<Load> = free.chunks(BLOCK).map(most_in).collect();
+    let mut moves = Vec::new();
+    for index in evicted {
+        let item = &problem.items[index];
+        let block_of = |block: usize| block * BLOCK..problem.bins.len().min((block + 1) * BLOCK);
+        let mut bins = (0..most.len()).filter(|&block| item.need.fits_in(most[block])).flat_map(block_of);
+        let is_open = |bin: usize| problem.bins[bin].takes_arrivals || item.home == Some(bin);
+        let Some(bin) = bins.find(|&bin| item.need.fits_in(free[bin]) && is_open(bin)) else { break };
+        free[bin] -= item.need;
+        most[bin / BLOCK] = most_in(&free[block_of(bin / BLOCK)]);
+        if item.home != Some(bin) {
+            moves.push((index, bin));
+        }
+    }
+    moves
+}

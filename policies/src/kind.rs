@@ -1,0 +1,63 @@
+//! How experiment files name and configure policies.
+
+use restow_sim::random::{Stream, stream};
+use restow_sim::{HostSpec, Policy, PolicyResult, SettingError, Settings};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// The keys of one `[[policy]]` table, apart from those that every policy has.
+///
+/// Derive `Deserialize` with `deny_unknown_fields`, so that a misspelt key is reported.
+#[expect(unused_variables, reason = "the defaults ignore what they are given")]
+pub trait PolicyKind: Serialize + DeserializeOwned + Send + Sync + 'static {
+    /// The keys that name a file. They are made absolute, and the file counts as an input.
+    const FILE_KEYS: &'static [&'static str] = &[];
+
+    /// Checks the values, before any run starts.
+    fn validate(&self) -> Result<(), SettingError> {
+        Ok(())
+    }
+
+    /// Checks what can only be judged against the platform and the workload, before any run starts.
+    fn check(&self, setup: &Setup<'_>) -> PolicyResult {
+        Ok(())
+    }
+
+    /// The policy for one run.
+    fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
+}
+
+/// Something that knows policies by kind.
+pub trait Registry {
+    /// Makes `kind = "..."` mean `K`.
+    fn add<K: PolicyKind>(&mut self, kind: &'static str);
+}
+
+/// What a policy may know before its run starts.
+#[non_exhaustive]
+pub struct Setup<'a> {
+    /// The policy's name in the experiment.
+    pub name: &'a str,
+    /// The run's seed.
+    pub seed: u64,
+    /// The platform.
+    pub hosts: &'a [HostSpec],
+    /// The run's settings.
+    pub settings: &'a Settings,
+    /// The time on the trace's own clock at which the run starts.
+    pub trace_start_s: f64,
+    /// Whether the workload has a VM of this name at any time.
+    pub has_vm: &'a dyn Fn(&str) -> bool,
+}
+
+impl<'a> Setup<'a> {
+    /// The set-up of a run in which any VM may appear.
+    pub fn new(name: &'a str, seed: u64, hosts: &'a [HostSpec], settings: &'a Settings) -> Self {
+        Self { name, seed, hosts, settings, trace_start_s: 0.0, has_vm: &|_| true }
+    }
+
+    /// Random numbers for one purpose of this policy in this run.
+    pub fn stream(&self, purpose: &str) -> Stream {
+        stream(self.seed, &format!("policy/{}/{purpose}", self.name))
+    }
+}

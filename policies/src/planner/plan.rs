@@ -1,0 +1,88 @@
+//! A plan: moves, each with the earlier ones that it has to wait for.
+
+use rustc_hash::FxHashMap;
+
+use super::order::{Move, order};
+use super::{Load, Problem};
+
+/// One move of a plan.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Step {
+    /// What moves.
+    pub item: usize,
+    /// The bin that it leaves, or none if it starts.
+    pub from: Option<usize>,
+    /// The bin that it goes to.
+    pub to: usize,
+    /// The earlier steps that must have ended before it begins.
+    pub after: Vec<usize>,
+    /// Counted from 0. A pool's steps can all run together once the earlier pools have ended.
+    pub pool: usize,
+}
+
+/// Moves that never take a bin over its capacity, however long each of them takes.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// Each comes after those that it waits for.
+    pub steps: Vec<Step>,
+}
+
+/// What the steps so far do to one bin.
+struct Passage {
+    /// Its room once all its arrivals have begun and the awaited departures have ended.
+    room: Load,
+    awaited: Vec<usize>,
+    other_departures: Vec<usize>,
+}
+
+impl Plan {
+    /// Orders moves, each given as an item and its target. Any that cannot be ordered are left out.
+    pub(crate) fn of(problem: &Problem, moves: &[(usize, usize)]) -> Self {
+        let mut steps: Vec<Step> = Vec::new();
+        let mut passages: FxHashMap<usize, Passage> = FxHashMap::default();
+        let mut last_step_of: FxHashMap<usize, usize> = FxHashMap::default();
+        let untouched =
+            |bin: usize| Passage { room: problem.free_now[bin], awaited: Vec::new(), other_departures: Vec::new() };
+        for Move { item, from, to } in order(problem, moves).moves {
+            let target = passages.entry(to).or_insert_with(|| untouched(to));
+            target.room -= problem.items[item].present;
+            target.other_departures.sort_by_key(|&step| std::cmp::Reverse((steps[step].pool, step)));
+            while target.room.is_short()
+                && let Some(departure) = target.other_departures.pop()
+            {
+                target.room += problem.items[steps[departure].item].present;
+                target.awaited.push(departure);
+            }
+            let mut after = target.awaited.clone();
+            after.extend(last_step_of.insert(item, steps.len()));
+            if let Some(from) = from {
+                passages.entry(from).or_insert_with(|| untouched(from)).other_departures.push(steps.len());
+            }
+            let pool = after.iter().map(|&earlier| steps[earlier].pool + 1).max().unwrap_or(0);
+            steps.push(Step { item, from, to, after, pool });
+        }
+        Self { steps }
+    }
+
+    fn cost_of(problem: &Problem, step: &Step) -> f64 {
+        if step.from.is_some() { problem.items[step.item].cost } else { 0.0 }
+    }
+
+    /// The cost of the items moved, twice for one that goes through a pivot.
+    pub fn moved(&self, problem: &Problem) -> f64 {
+        self.steps.iter().fold(0.0, |sum, step| sum + Self::cost_of(problem, step))
+    }
+
+    /// Entropy's measure of a plan. A pool costs its dearest move, a move costs its item plus all the
+    /// pools before it, and the plan costs the sum of its moves.
+    pub fn cost(&self, problem: &Problem) -> f64 {
+        let mut pools = vec![0.0; self.steps.iter().map(|step| step.pool + 1).max().unwrap_or(0)];
+        for step in &self.steps {
+            pools[step.pool] = Self::cost_of(problem, step).max(pools[step.pool]);
+        }
+        let moves = self.steps.iter().filter(|step| step.from.is_some());
+        moves.fold(0.0, |sum, step| sum + Self::cost_of(problem, step) + pools[..step.pool].iter().sum::<f64>())
+    }
+}

@@ -1,0 +1,88 @@
+//! A placement problem: bins are hosts, and items are VMs.
+
+use super::Load;
+
+/// A host.
+#[derive(Clone, Debug)]
+pub struct Bin {
+    /// What it can hold.
+    pub capacity: Load,
+    /// Whether items may come to it.
+    pub takes_arrivals: bool,
+    /// Whether it would have to boot, which makes it the last choice among equals.
+    pub is_asleep: bool,
+}
+
+/// A VM.
+#[derive(Clone, Debug)]
+pub struct Item {
+    /// The bin that it is in, or none if it is to be started.
+    pub home: Option<usize>,
+    /// What it uses while the plan runs.
+    pub present: Load,
+    /// What it must have when the plan ends: at least `present`.
+    pub need: Load,
+    /// What moving it costs.
+    pub cost: f64,
+    /// Whether it may leave its home.
+    pub is_movable: bool,
+}
+
+/// Bins and items, to be arranged so that every item is in a bin and no bin is over capacity.
+pub struct Problem {
+    pub(crate) bins: Vec<Bin>,
+    pub(crate) items: Vec<Item>,
+    /// Items by home: those of bin `b` are `by_home[first_of[b]..first_of[b + 1]]`.
+    by_home: Vec<usize>,
+    first_of: Vec<usize>,
+    /// Capacity less the present use of the items at home.
+    pub(crate) free_now: Vec<Load>,
+    /// Weights that make amounts of different resources comparable: a typical item weighs about 1,
+    /// and scarce resources count for more.
+    pub(crate) scarcity: Load,
+    pub(crate) typical_cost: f64,
+}
+
+impl Problem {
+    /// # Panics
+    /// If an item's home is no bin.
+    pub fn new(bins: Vec<Bin>, items: Vec<Item>) -> Self {
+        let mut by_home: Vec<usize> = (0..items.len()).filter(|&item| items[item].home.is_some()).collect();
+        by_home.sort_by_key(|&item| items[item].home);
+        let first_of =
+            (0..=bins.len()).map(|bin| by_home.partition_point(|&item| items[item].home < Some(bin))).collect();
+        let mut free_now: Vec<Load> = bins.iter().map(|bin| bin.capacity).collect();
+        let (mut total_need, mut total_cost) = (Load::default(), 0.0);
+        for item in &items {
+            item.home.inspect(|&home| free_now[home] -= item.present);
+            total_need += item.need;
+            total_cost += item.cost;
+        }
+        let total_capacity = bins.iter().fold(Load::default(), |sum, bin| sum + bin.capacity);
+        let count = items.len().max(1) as f64;
+        let typical_cost = if total_cost > 0.0 { total_cost / count } else { 1.0 };
+        let scarcity = scarcity(total_need, total_capacity, count);
+        Self { bins, items, by_home, first_of, free_now, scarcity, typical_cost }
+    }
+
+    /// The items whose home is this bin.
+    pub(crate) fn natives(&self, bin: usize) -> &[usize] {
+        &self.by_home[self.first_of[bin]..self.first_of[bin + 1]]
+    }
+
+    pub(crate) fn size_of(&self, load: Load) -> f64 {
+        load.dot(self.scarcity)
+    }
+
+    /// What an item adds to a plan's cost when it ends up away from home.
+    pub(crate) fn cost_of(&self, item: usize) -> f64 {
+        if self.items[item].home.is_some() { self.items[item].cost } else { 0.0 }
+    }
+}
+
+fn scarcity(need: Load, capacity: Load, items: f64) -> Load {
+    let pressure =
+        need.zip(capacity, |need, capacity| if need > 0.0 { 1.0 / (capacity - need).max(0.02 * need) } else { 0.0 });
+    let typical = need.dot(pressure) / items;
+    Load(pressure.0.map(|pressure| if typical > 0.0 { pressure / typical } else { 0.0 }))
+}

@@ -1,0 +1,224 @@
+//! Branch and bound over evictions and targets.
+//!
+//! A branch picks a cover of an overloaded bin, or a bin for an evicted item. That bin may become
+//! overloaded in turn, which is how swaps and chains of moves arise. Given enough width and nodes
+//! the search is complete, because every solution contains a cover of each bin that overflows.
+
+use rand::RngExt;
+use restow_sim::random::Stream;
+
+use super::cover::{cover_floor, covers};
+use super::order::detour_cost;
+use super::state::{Job, State};
+
+/// On a large problem, how many bins are considered for making room by a further eviction.
+const WINDOW: usize = 96;
+
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    /// The most that the new moves may cost.
+    pub ceiling: f64,
+    /// Branches tried at each node.
+    pub width: usize,
+    pub nodes: u64,
+    /// How far chance may reorder the branches, in sizes of a typical item.
+    pub noise: f64,
+}
+
+/// The state, the random numbers and the work left, which all parts of the planner share.
+pub(super) struct Workshop<'p, 'r> {
+    pub state: State<'p>,
+    pub random: &'r mut Stream,
+    pub work_left: u64,
+}
+
+pub(super) struct Searched {
+    /// Whether the jobs are now done.
+    pub solved: bool,
+    /// Whether nothing within the ceiling was left unexamined.
+    pub exhausted: bool,
+}
+
+impl Workshop<'_, '_> {
+    pub fn spend(&mut self, work: u64) {
+        self.work_left = self.work_left.saturating_sub(work);
+    }
+
+    /// Does the jobs as cheaply as it can, or changes nothing.
+    pub fn search(&mut self, jobs: &[Job], limits: Limits) -> Searched {
+        let mut search = Search {
+            start: self.state.mark(),
+            ceiling: self.state.cost + limits.ceiling,
+            nodes_left: limits.nodes,
+            limits,
+            shop: self,
+            bins: Vec::new(),
+            floating: Vec::new(),
+            best: None,
+            exhausted: true,
+        };
+        for &job in jobs {
+            match job {
+                Job::Relieve(bin) => search.bins.push(bin),
+                Job::Place(item) => search.floating.push(item),
+            }
+        }
+        search.descend();
+        let Search { best, exhausted, .. } = search;
+        for &(item, bin) in best.iter().flatten() {
+            self.state.set(item, bin);
+        }
+        Searched { solved: best.is_some(), exhausted }
+    }
+}
+
+struct Search<'s, 'p, 'r> {
+    shop: &'s mut Workshop<'p, 'r>,
+    limits: Limits,
+    start: usize,
+    ceiling: f64,
+    nodes_left: u64,
+    /// Bins that must end within capacity. The last is dealt with first.
+    bins: Vec<usize>,
+    /// Items that need a bin. The last is dealt with first.
+    floating: Vec<usize>,
+    best: Option<Vec<(usize, Option<usize>)>>,
+    exhausted: bool,
+}
+
+struct Target {
+    bin: usize,
+    /// A lower bound on the evictions that choosing it adds.
+    extra_cost: f64,
+    rank: f64,
+}
+
+impl Search<'_, '_, '_> {
+    fn floor_of(&self, bin: usize) -> f64 {
+        let free = self.shop.state.free[bin];
+        if free.is_short() { cover_floor(&self.shop.state, bin, free.shortfall()) } else { 0.0 }
+    }
+
+    /// What the moves below this node may cost beyond those that are certain to come.
+    fn slack(&self) -> f64 {
+        let certain: f64 = self.bins.iter().map(|&bin| self.floor_of(bin)).sum();
+        if certain.is_finite() { self.ceiling - self.shop.state.cost - certain } else { -1.0 }
+    }
+
+    fn descend(&mut self) {
+        if self.nodes_left == 0 {
+            self.exhausted = false;
+            return;
+        }
+        self.nodes_left -= 1;
+        self.shop.spend(10 + self.bins.len() as u64);
+        let slack = self.slack();
+        if slack < 0.0 {
+            return;
+        }
+        if let Some(item) = self.floating.pop() {
+            self.branch_on_targets(item, slack);
+            self.floating.push(item);
+        } else if let Some(&bin) = self.bins.iter().rfind(|&&bin| self.shop.state.free[bin].is_short()) {
+            self.branch_on_covers(bin, slack + self.floor_of(bin));
+        } else {
+            self.accept();
+        }
+    }
+
+    fn accept(&mut self) {
+        let state = &self.shop.state;
+        let detours = detour_cost(state, state.changed_since(self.start).filter_map(|item| state.at(item)));
+        // Another order or a larger set of moves might have avoided the detour.
+        self.exhausted &= detours == Some(0.0);
+        if let Some(cost) = detours.map(|detours| state.cost + detours).filter(|&cost| cost <= self.ceiling) {
+            self.best = Some(state.changed_since(self.start).map(|item| (item, state.at(item))).collect());
+            self.ceiling = cost - 1e-7 * state.problem.typical_cost;
+        }
+    }
+
+    fn branch_on_covers(&mut self, bin: usize, ceiling: f64) {
+        let problem = self.shop.state.problem;
+        let mut found = covers(&self.shop.state, bin, ceiling, self.limits.width);
+        self.shop.spend(found.work);
+        self.exhausted &= found.floor_of_rest.is_infinite();
+        if self.limits.noise > 0.0 {
+            for cover in &mut found.best {
+                cover.size = cover.cost / problem.typical_cost + 0.3 * cover.size + self.jitter();
+            }
+            found.best.sort_by(|a, b| a.size.total_cmp(&b.size));
+        }
+        for mut cover in found.best {
+            let mark = self.shop.state.mark();
+            let size = |item: usize| problem.size_of(problem.items[item].need);
+            cover.items.sort_by(|&a, &b| size(a).total_cmp(&size(b)));
+            for &item in &cover.items {
+                self.shop.state.set(item, None);
+                self.floating.push(item);
+            }
+            self.descend();
+            self.floating.clear();
+            self.shop.state.roll_back(mark);
+        }
+    }
+
+    fn branch_on_targets(&mut self, item: usize, slack: f64) {
+        let ceiling = self.ceiling;
+        for target in self.targets(item, slack) {
+            if target.extra_cost > slack - if ceiling.is_finite() { ceiling - self.ceiling } else { 0.0 } {
+                continue;
+            }
+            let (mark, bins) = (self.shop.state.mark(), self.bins.len());
+            self.shop.state.set(item, Some(target.bin));
+            if self.shop.state.free[target.bin].is_short() && !self.bins.contains(&target.bin) {
+                self.bins.push(target.bin);
+            }
+            self.descend();
+            self.bins.truncate(bins);
+            self.shop.state.roll_back(mark);
+        }
+    }
+
+    fn jitter(&mut self) -> f64 {
+        if self.limits.noise > 0.0 { self.limits.noise * self.shop.random.random::<f64>() } else { 0.0 }
+    }
+
+    /// The most promising bins for an item, best first.
+    fn targets(&mut self, item: usize, slack: f64) -> Vec<Target> {
+        let problem = self.shop.state.problem;
+        let (need, count) = (problem.items[item].need, problem.bins.len());
+        let first = if count > WINDOW { self.shop.random.random_range(0..count) } else { 0 };
+        let mut window_left = if self.limits.width >= count { count } else { WINDOW };
+        let mut targets = Vec::new();
+        for bin in (first..count).chain(0..first) {
+            let left = self.shop.state.free[bin] - need;
+            if left.is_short() && window_left == 0 || !self.shop.state.allows(item, bin) {
+                continue;
+            }
+            let (extra_cost, rank) = if left.is_short() {
+                window_left -= 1;
+                let already = if self.bins.contains(&bin) { self.floor_of(bin) } else { 0.0 };
+                let extra_cost = cover_floor(&self.shop.state, bin, left.shortfall()) - already;
+                // A chain ends sooner if each item displaces a smaller one.
+                (extra_cost, 1.0 + extra_cost / problem.typical_cost + 0.5 * problem.size_of(left.shortfall()))
+            } else {
+                // Best fit, which keeps the large gaps for large items.
+                let spare = problem.size_of(left);
+                (0.0, 0.5 * spare / (1.0 + spare) + if problem.bins[bin].is_asleep { 0.5 } else { 0.0 })
+            };
+            if extra_cost <= slack && extra_cost.is_finite() {
+                targets.push(Target { bin, extra_cost, rank: rank + 0.5 * self.jitter() });
+            }
+        }
+        self.shop.spend((count / 8 + count.min(WINDOW)) as u64);
+        self.exhausted &=
+            targets.len() <= self.limits.width && (window_left > 0 || count <= WINDOW.max(self.limits.width));
+        let by_rank = |a: &Target, b: &Target| a.rank.total_cmp(&b.rank).then(a.bin.cmp(&b.bin));
+        if targets.len() > self.limits.width {
+            targets.select_nth_unstable_by(self.limits.width, by_rank);
+            targets.truncate(self.limits.width);
+        }
+        targets.sort_unstable_by(by_rank);
+        targets
+    }
+}

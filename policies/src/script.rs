@@ -1,0 +1,77 @@
+//! `script`: does what it is told, when it is told.
+
+use std::collections::VecDeque;
+
+use restow_sim::{Action, Cluster, Decision, HostId, Notice, Policy, PolicyResult, VmId};
+
+/// One line of a script. VMs go by name, because they need not exist yet.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each is the action of the same name")]
+pub enum Command {
+    Migrate { vm: String, to: HostId },
+    Start { vm: String, on: HostId },
+    Suspend { vm: String },
+    Resume { vm: String },
+    ShutDown { vm: String },
+    SetCap { vm: String, cores: Option<f64> },
+    SetPriority { vm: String, priority: f64 },
+    Pin { vm: String, cores: Vec<u32> },
+    PowerOn { host: HostId },
+    PowerOff { host: HostId },
+}
+
+impl Command {
+    fn into_action(self, cluster: &Cluster) -> Action {
+        // The simulator refuses and counts a command for a VM that is not there.
+        let id = |name: String| cluster.find_vm(&name).map_or(VmId::NONE, |vm| vm.id());
+        match self {
+            Self::Migrate { vm, to } => Action::Migrate { vm: id(vm), to },
+            Self::Start { vm, on } => Action::Start { vm: id(vm), on },
+            Self::Suspend { vm } => Action::Suspend { vm: id(vm) },
+            Self::Resume { vm } => Action::Resume { vm: id(vm) },
+            Self::ShutDown { vm } => Action::ShutDown { vm: id(vm) },
+            Self::SetCap { vm, cores } => Action::SetCap { vm: id(vm), cores },
+            Self::SetPriority { vm, priority } => Action::SetPriority { vm: id(vm), priority },
+            Self::Pin { vm, cores } => Action::Pin { vm: id(vm), cores },
+            Self::PowerOn { host } => Action::PowerOn { host },
+            Self::PowerOff { host } => Action::PowerOff { host },
+        }
+    }
+}
+
+/// A policy that carries out timed commands. It places VMs by first fit.
+pub struct Script {
+    commands: VecDeque<(f64, Command)>,
+}
+
+impl Script {
+    /// Takes commands with their times in seconds. Those of one instant keep their order.
+    pub fn new(mut commands: Vec<(f64, Command)>) -> Self {
+        commands.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Self { commands: commands.into() }
+    }
+
+    fn catch_up(&mut self, cluster: &Cluster, decision: &mut Decision) {
+        while let Some((_, command)) = self.commands.pop_front_if(|next| next.0 <= cluster.now_s()) {
+            decision.request(command.into_action(cluster));
+        }
+        if let Some(&(time_s, _)) = self.commands.front() {
+            decision.wake_at(time_s, 0);
+        }
+    }
+}
+
+impl Policy for Script {
+    fn start(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+        self.catch_up(cluster, decision);
+        Ok(())
+    }
+
+    fn notice(&mut self, notice: Notice, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+        if let Notice::Timer(_) = notice {
+            self.catch_up(cluster, decision);
+        }
+        Ok(())
+    }
+}

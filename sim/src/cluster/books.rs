@@ -1,0 +1,228 @@
+//! Changes to the cluster that keep its sums, queue and indexes true.
+
+use crate::{Basis, Cluster, Host, HostId, Resources, Vm, VmId, VmState};
+
+const UNSHARED: u8 = 1;
+const UNINDEXED: u8 = 2;
+const UNREVIEWED: u8 = 4;
+
+/// Work that changes have left to do. A host is on each list at most once.
+#[derive(Default)]
+pub(crate) struct WorkLists {
+    /// Hosts whose CPU must be shared out again before time moves on.
+    pub unshared: Vec<HostId>,
+    /// Hosts that the indexes must look at before a policy next reads them.
+    unindexed: Vec<HostId>,
+    /// Hosts that the policy's next review is told about.
+    pub(super) unreviewed: Vec<HostId>,
+    /// Hosts that may now admit a waiting VM.
+    pub freed: Vec<HostId>,
+    /// VMs to offer to the policy whether or not a host has gained room.
+    pub unoffered: Vec<VmId>,
+}
+
+impl WorkLists {
+    #[inline]
+    fn mark(&mut self, host: &mut Host) {
+        if host.marks & UNSHARED == 0 {
+            self.unshared.push(host.id);
+        }
+        if host.marks & UNINDEXED == 0 {
+            self.unindexed.push(host.id);
+        }
+        host.marks |= UNSHARED | UNINDEXED;
+    }
+}
+
+impl Host {
+    pub(crate) fn mark_shared(&mut self) {
+        self.marks &= !UNSHARED;
+    }
+}
+
+impl Cluster {
+    /// Notes that something about a host has changed.
+    pub(crate) fn touch(&mut self, host: HostId) {
+        let host = &mut self.hosts[host.index()];
+        host.needs_solving = true;
+        self.lists.mark(host);
+    }
+
+    pub(crate) fn add_vm(&mut self, vm: Vm) {
+        let id = vm.id;
+        if let Some(by_name) = self.vms_by_name.get_mut() {
+            by_name.insert(vm.spec.name.clone(), id);
+        }
+        if self.vms.len() <= id.index() {
+            self.vms.resize_with(id.index() + 1, || None);
+        }
+        self.vms[id.index()] = Some(vm);
+        self.vm_count += 1;
+        self.lists.unoffered.push(id);
+    }
+
+    /// Removes a VM that is on no host.
+    pub(crate) fn remove_vm(&mut self, id: VmId) {
+        self.book(id, -1.0);
+        self.queue.remove(id);
+        let vm = self.vms[id.index()].take();
+        if let Some((vm, by_name)) = vm.zip(self.vms_by_name.get_mut())
+            && by_name.get(vm.name()) == Some(&id)
+        {
+            by_name.remove(vm.name());
+        }
+        self.vm_count -= 1;
+    }
+
+    /// Sets the demand of the VM in a slot, if it is steady. Most events of a replay end here.
+    #[inline]
+    pub(crate) fn set_steady_usage(&mut self, slot: u32, cores: f64, memory_mib: Option<f64>) -> bool {
+        let Some(Some(vm)) = self.vms.get_mut(slot as usize) else { return false };
+        let Some(host) = vm.steady_on else { return false };
+        let host = &mut self.hosts[host.index()];
+        vm.settle_steady(self.now_s);
+        let (old_mhz, new_mhz) = (vm.trace_mhz, cores * vm.core_mhz);
+        // Assumes that the host has enough. If not, sharing it out corrects this before time moves.
+        (vm.trace_mhz, vm.served_mhz) = (new_mhz, new_mhz.min(vm.ceiling_mhz));
+        host.wanted_mhz += vm.served_mhz - old_mhz.min(vm.ceiling_mhz);
+        host.demand_mhz += new_mhz - old_mhz;
+        self.demand_mhz += new_mhz - old_mhz;
+        if self.admission.cpu == Basis::Use {
+            host.booked.cpu_mhz += new_mhz - old_mhz;
+        }
+        if let (Some(used_mib), Basis::Use) = (memory_mib, self.admission.memory) {
+            vm.memory_used_mib = memory_mib;
+            host.booked.memory_mib += used_mib - std::mem::replace(&mut vm.memory_booked_mib, used_mib);
+        }
+        self.lists.mark(host);
+        true
+    }
+
+    /// Changes anything about a VM, its host and destination included.
+    pub(crate) fn alter(&mut self, id: VmId, change: impl FnOnce(&mut Vm)) {
+        self.book(id, -1.0);
+        let (now_s, admission) = (self.now_s, self.admission);
+        let vm = self.vms[id.index()].as_mut().expect("a listed VM exists");
+        let (old_host, old_destination, old_state) = (vm.host, vm.destination(), vm.state);
+        let old_booking = vm.booking(&admission);
+        vm.settle(now_s);
+        change(vm);
+
+        (vm.steady_on, vm.served_mhz) = (None, 0.0);
+        vm.task_mhz = vm.host.map_or(0.0, |host| vm.busy_vcpus() * self.hosts[host.index()].core_mhz);
+        let used_mib = vm.memory_used_mib.filter(|_| admission.memory == Basis::Use);
+        vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib);
+        if vm.host != old_host {
+            vm.pinned = None;
+            relist(&mut self.hosts, id, old_host, vm.host, |host| &mut host.vms);
+        }
+        if vm.destination() != old_destination {
+            relist(&mut self.hosts, id, old_destination, vm.destination(), |host| &mut host.incoming);
+        }
+        match (old_state == VmState::Waiting, vm.state == VmState::Waiting) {
+            (false, true) => {
+                vm.history.waiting_since_s = now_s;
+                self.lists.unoffered.push(id);
+            }
+            (true, false) => {
+                vm.history.waited_s += now_s - vm.history.waiting_since_s;
+                self.queue.remove(id);
+            }
+            (true, true) if self.queue.contains(id) => {
+                let booking = vm.booking(&admission);
+                self.queue.put(id, self.indexes.profile(booking));
+                if old_booking.has_more_than(booking) {
+                    self.lists.unoffered.push(id);
+                }
+            }
+            _ => {}
+        }
+        self.book(id, 1.0);
+    }
+
+    /// Adds a VM to the sums that it belongs in, or with a sign of -1 takes it out.
+    fn book(&mut self, id: VmId, sign: f64) {
+        let vm = self.live(id);
+        let (booking, load_mhz) = (vm.booking(&self.admission) * sign, vm.load().cpu_mhz * sign);
+        let places = [(vm.host, load_mhz), (vm.destination(), 0.0)];
+        self.demand_mhz += vm.demand_mhz() * sign;
+        for (host, demand_mhz) in places {
+            if let Some(host) = host {
+                self.hosts[host.index()].booked += booking;
+                self.hosts[host.index()].demand_mhz += demand_mhz;
+                self.touch(host);
+            }
+        }
+    }
+
+    /// A host's demand and bookings, summed afresh.
+    pub(crate) fn sums_of(&self, host: &Host) -> (f64, Resources) {
+        let mut demand_mhz = host.tasks.len() as f64 * host.core_mhz;
+        let mut booked: Resources = host.incoming.iter().map(|&vm| self.live(vm).booking(&self.admission)).sum();
+        for vm in self.vms_on(host.id) {
+            demand_mhz += vm.load().cpu_mhz;
+            booked += vm.booking(&self.admission);
+        }
+        (demand_mhz, booked)
+    }
+
+    /// Brings what a policy reads up to date, and lists the hosts that may admit a waiting VM.
+    pub(crate) fn refresh(&mut self) {
+        for id in self.lists.unindexed.drain(..) {
+            let host = &mut self.hosts[id.index()];
+            if host.marks & UNREVIEWED == 0 {
+                self.lists.unreviewed.push(id);
+            }
+            host.marks = host.marks & !UNINDEXED | UNREVIEWED;
+            if host.is_overloaded() {
+                self.overloaded.insert(id);
+            } else {
+                self.overloaded.remove(&id);
+            }
+            if self.indexes.update(host) && self.queue.len() > 0 {
+                self.lists.freed.push(id);
+            }
+        }
+    }
+
+    pub(crate) fn mark_reviewed(&mut self) {
+        for host in self.lists.unreviewed.drain(..) {
+            self.hosts[host.index()].marks &= !UNREVIEWED;
+        }
+    }
+
+    pub(crate) fn queue_len(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub(crate) fn enqueue(&mut self, vm: VmId) {
+        self.queue.put(vm, self.indexes.profile(self.live(vm).booking(&self.admission)));
+    }
+
+    /// The first VM at or after a position in the queue that fits a host.
+    pub(crate) fn next_waiting_for(&self, host: HostId, mut from: usize) -> Option<(usize, VmId)> {
+        let room = self.indexes.profile(self.host(host).room());
+        loop {
+            let (position, vm) = self.queue.find(from, room)?;
+            if self.fits(self.live(vm), host) {
+                return Some((position, vm));
+            }
+            from = position + 1;
+        }
+    }
+}
+
+fn relist(
+    hosts: &mut [Host],
+    vm: VmId,
+    from: Option<HostId>,
+    to: Option<HostId>,
+    list: fn(&mut Host) -> &mut Vec<VmId>,
+) {
+    if let Some(host) = from {
+        list(&mut hosts[host.index()]).retain(|&listed| listed != vm);
+    }
+    if let Some(host) = to {
+        list(&mut hosts[host.index()]).push(vm);
+    }
+}

@@ -1,0 +1,181 @@
+//! A host during a run.
+
+use std::sync::Arc;
+
+use super::resources::{SLACK, exceeds};
+use crate::{Admission, HostId, HostSpec, PowerCurve, Resources, VmId};
+
+/// Whether a host is there, and switched on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum HostState {
+    /// Not part of the cluster now. It draws no power.
+    Absent,
+    /// Switched off. It boots when a VM is started on it or sent to it.
+    Off,
+    /// On its way to `On`.
+    Booting,
+    /// Running its VMs.
+    On,
+    /// On its way to `Off`.
+    ShuttingDown,
+}
+
+impl HostState {
+    /// Whether it is on or will be without a request.
+    pub fn is_awake(self) -> bool {
+        matches!(self, Self::On | Self::Booting)
+    }
+
+    /// Whether VMs may be started on it or sent to it.
+    pub fn is_available(self) -> bool {
+        self != Self::Absent
+    }
+}
+
+/// A host during a run.
+// What a change of demand touches comes first, to share a cache line.
+#[repr(C, align(64))]
+pub struct Host {
+    /// The claims of its running VMs and its own tasks.
+    pub(crate) demand_mhz: f64,
+    /// What they would take if there were enough.
+    pub(crate) wanted_mhz: f64,
+    pub(crate) booked: Resources,
+    pub(crate) physical_mhz: f64,
+    pub(crate) capacity: Resources,
+    pub(crate) id: HostId,
+    pub(crate) state: HostState,
+    /// Which of the cluster's work lists it is on.
+    pub(crate) marks: u8,
+    /// Whether its shares must be solved in full, rather than each VM getting what it wants.
+    pub(crate) needs_solving: bool,
+
+    pub(crate) power: PowerCurve,
+    pub(crate) vms: Vec<VmId>,
+    pub(crate) incoming: Vec<VmId>,
+    pub(crate) tasks: Vec<usize>,
+    /// What admission lets be booked.
+    pub(crate) limit: Resources,
+    pub(crate) name: Arc<str>,
+    pub(crate) cores: f64,
+    pub(crate) core_mhz: f64,
+    pub(crate) memory_mib: f64,
+    reserved_cores: f64,
+    nic_mbit_s: f64,
+}
+
+impl Host {
+    pub(crate) fn new(id: HostId, spec: &HostSpec, admission: &Admission) -> Self {
+        let mut host = Self {
+            demand_mhz: 0.0,
+            wanted_mhz: 0.0,
+            booked: Resources::default(),
+            physical_mhz: 0.0,
+            capacity: Resources::default(),
+            id,
+            state: if spec.present { HostState::On } else { HostState::Absent },
+            marks: 0,
+            needs_solving: true,
+            power: spec.power.clone(),
+            vms: Vec::new(),
+            incoming: Vec::new(),
+            tasks: Vec::new(),
+            limit: Resources::default(),
+            name: spec.name.clone(),
+            cores: 0.0,
+            core_mhz: spec.core_mhz,
+            memory_mib: 0.0,
+            reserved_cores: spec.reserved_cores,
+            nic_mbit_s: spec.nic_mbit_s,
+        };
+        host.resize(spec.cores, spec.memory_mib, admission);
+        host
+    }
+
+    pub(crate) fn resize(&mut self, cores: f64, memory_mib: f64, admission: &Admission) {
+        (self.cores, self.memory_mib) = (cores, memory_mib);
+        self.physical_mhz = cores * self.core_mhz;
+        let offered_mhz = (cores - self.reserved_cores).max(0.0) * self.core_mhz;
+        // Keeps an infinite ratio from making sums of capacities meaningless.
+        let times = |amount: f64, ratio: f64| amount * ratio.min(1e6);
+        self.capacity = Resources::new(offered_mhz, times(memory_mib, admission.memory_overcommit));
+        self.limit = Resources::new(times(offered_mhz, admission.cpu_overcommit), self.capacity.memory_mib);
+    }
+
+    /// Its handle.
+    pub fn id(&self) -> HostId {
+        self.id
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether it is there, and switched on.
+    pub fn state(&self) -> HostState {
+        self.state
+    }
+
+    /// All of its cores.
+    pub fn cores(&self) -> f64 {
+        self.cores
+    }
+
+    /// The speed of one core.
+    pub fn core_mhz(&self) -> f64 {
+        self.core_mhz
+    }
+
+    /// The capacity of its link, in each direction.
+    pub fn nic_mbit_s(&self) -> f64 {
+        self.nic_mbit_s
+    }
+
+    /// What it can carry without being overloaded: CPU less the reserved cores, and memory times the
+    /// overcommit ratio.
+    pub fn capacity(&self) -> Resources {
+        self.capacity
+    }
+
+    /// The CPU that its running VMs demand, and the memory booked on it. That memory includes
+    /// migrations on their way in.
+    pub fn load(&self) -> Resources {
+        Resources::new(self.demand_mhz.max(0.0), self.booked.memory_mib.max(0.0))
+    }
+
+    /// Whether it is on and its load exceeds its capacity.
+    pub fn is_overloaded(&self) -> bool {
+        self.state == HostState::On && !self.load().fits_in(self.capacity)
+    }
+
+    /// The VMs on it, in the order they came. One that is migrating away is still here.
+    pub fn vms(&self) -> &[VmId] {
+        &self.vms
+    }
+
+    /// The VMs that are migrating to it.
+    pub fn incoming(&self) -> &[VmId] {
+        &self.incoming
+    }
+
+    /// Whether nothing runs on it or is on its way.
+    pub fn is_empty(&self) -> bool {
+        self.vms.is_empty() && self.incoming.is_empty() && self.tasks.is_empty()
+    }
+
+    /// What it draws when it is on and serves this much CPU.
+    pub fn watts_at(&self, cpu_mhz: f64) -> f64 {
+        self.power.watts(cpu_mhz / self.physical_mhz)
+    }
+
+    /// What admission would still let be booked.
+    pub fn room(&self) -> Resources {
+        self.limit * (1.0 + SLACK) - self.booked
+    }
+
+    pub(crate) fn lacks_memory(&self) -> bool {
+        exceeds(self.booked.memory_mib, self.limit.memory_mib)
+    }
+}

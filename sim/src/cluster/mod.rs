@@ -1,0 +1,169 @@
+//! The state of the cluster, and the read-only view of it that policies get.
+
+mod books;
+mod fit_tree;
+mod host;
+mod queue;
+mod resources;
+mod room_order;
+mod search;
+mod task;
+mod vm;
+
+use std::cell::OnceCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use slab::Slab;
+
+pub use host::{Host, HostState};
+pub use resources::Resources;
+pub(crate) use resources::exceeds;
+pub use task::Task;
+pub(crate) use vm::Moving;
+pub use vm::{Vm, VmState};
+
+use crate::{Admission, HostId, HostSpec, RequestId, SettingError, VmId};
+use books::WorkLists;
+use queue::Queue;
+use search::Indexes;
+
+/// The cluster as it is now.
+pub struct Cluster {
+    pub(crate) now_s: f64,
+    pub(crate) hosts: Vec<Host>,
+    pub(crate) vms: Vec<Option<Vm>>,
+    pub(crate) tasks: Slab<Task>,
+    pub(crate) admission: Admission,
+    pub(crate) planned_moves: BTreeMap<(VmId, RequestId), HostId>,
+    /// Of all VMs, placed or not.
+    pub(crate) demand_mhz: f64,
+    pub(crate) lists: WorkLists,
+    vm_count: usize,
+    queue: Queue,
+    indexes: Indexes,
+    overloaded: BTreeSet<HostId>,
+    hosts_by_name: FxHashMap<Arc<str>, HostId>,
+    /// Built on first use.
+    vms_by_name: OnceCell<FxHashMap<Arc<str>, VmId>>,
+}
+
+impl Cluster {
+    pub(crate) fn new(specs: &[HostSpec], admission: Admission) -> Result<Self, SettingError> {
+        if specs.is_empty() {
+            return Err(SettingError::new("platform", "has no hosts"));
+        }
+        let mut hosts = Vec::with_capacity(specs.len());
+        let mut hosts_by_name = FxHashMap::with_capacity_and_hasher(specs.len(), Default::default());
+        for (index, spec) in specs.iter().enumerate() {
+            spec.validate().map_err(|error| error.within(&spec.name))?;
+            if hosts_by_name.insert(spec.name.clone(), HostId::new(index)).is_some() {
+                return Err(SettingError::new("platform", format!("has two hosts called `{}`", spec.name)));
+            }
+            hosts.push(Host::new(HostId::new(index), spec, &admission));
+        }
+        let mut cluster = Self {
+            now_s: 0.0,
+            indexes: Indexes::new(&hosts),
+            hosts,
+            vms: Vec::new(),
+            tasks: Slab::new(),
+            admission,
+            planned_moves: BTreeMap::new(),
+            demand_mhz: 0.0,
+            lists: WorkLists::default(),
+            vm_count: 0,
+            queue: Queue::new(),
+            overloaded: BTreeSet::new(),
+            hosts_by_name,
+            vms_by_name: OnceCell::new(),
+        };
+        (0..specs.len()).for_each(|index| cluster.touch(HostId::new(index)));
+        Ok(cluster)
+    }
+
+    /// Simulated seconds since the start of the run.
+    pub fn now_s(&self) -> f64 {
+        self.now_s
+    }
+
+    /// Every host of the platform, in any state.
+    pub fn hosts(&self) -> &[Host] {
+        &self.hosts
+    }
+
+    /// One host.
+    ///
+    /// # Panics
+    /// If the platform has no such host.
+    pub fn host(&self, host: HostId) -> &Host {
+        &self.hosts[host.index()]
+    }
+
+    /// The host with this name.
+    pub fn find_host(&self, name: &str) -> Option<&Host> {
+        self.hosts_by_name.get(name).map(|&host| self.host(host))
+    }
+
+    /// The hosts that are [overloaded](Host::is_overloaded), by number.
+    pub fn overloaded_hosts(&self) -> impl ExactSizeIterator<Item = &Host> {
+        self.overloaded.iter().map(|&host| self.host(host))
+    }
+
+    /// The hosts whose state, VMs or load may have changed since the last review.
+    pub fn changed_hosts(&self) -> impl ExactSizeIterator<Item = &Host> {
+        self.lists.unreviewed.iter().map(|&host| self.host(host))
+    }
+
+    /// One VM, unless it has ended.
+    pub fn vm(&self, vm: VmId) -> Option<&Vm> {
+        self.vms.get(vm.index())?.as_ref().filter(|found| found.id == vm)
+    }
+
+    /// The VM with this name, unless it has ended or is yet to arrive.
+    pub fn find_vm(&self, name: &str) -> Option<&Vm> {
+        let by_name = self.vms_by_name.get_or_init(|| self.vms().map(|vm| (vm.spec.name.clone(), vm.id)).collect());
+        self.vm(*by_name.get(name)?)
+    }
+
+    /// Every VM that exists, by [index](VmId::index).
+    pub fn vms(&self) -> impl Iterator<Item = &Vm> {
+        self.vms.iter().flatten()
+    }
+
+    /// How many VMs exist.
+    pub fn vm_count(&self) -> usize {
+        self.vm_count
+    }
+
+    /// The VMs on a host, in the order they came.
+    pub fn vms_on(&self, host: HostId) -> impl Iterator<Item = &Vm> {
+        self.host(host).vms.iter().map(|&vm| self.live(vm))
+    }
+
+    /// The VMs in the queue, oldest first.
+    pub fn waiting_vms(&self) -> impl Iterator<Item = &Vm> {
+        self.queue.iter().map(|vm| self.live(vm))
+    }
+
+    /// The migrations that were requested and have not finished, each with its destination. The moves
+    /// of one VM come together, in the order requested.
+    pub fn planned_moves(&self) -> impl Iterator<Item = (&Vm, HostId)> {
+        self.planned_moves.iter().filter_map(|(&(vm, _), &to)| Some((self.vm(vm)?, to)))
+    }
+
+    /// The tasks that are running.
+    pub fn tasks(&self) -> impl Iterator<Item = &Task> {
+        self.tasks.iter().map(|(_, task)| task)
+    }
+
+    /// A VM that the kernel's own lists refer to.
+    pub(crate) fn live(&self, vm: VmId) -> &Vm {
+        self.vms[vm.index()].as_ref().expect("a listed VM exists")
+    }
+
+    pub(crate) fn live_mut(&mut self, vm: VmId) -> &mut Vm {
+        self.vms[vm.index()].as_mut().expect("a listed VM exists")
+    }
+}

@@ -1,0 +1,151 @@
+//! Finding hosts that admit a VM. Each index is built on first use and kept current from then on.
+
+use std::cell::OnceCell;
+
+use super::fit_tree::{FitTree, Profile};
+use super::room_order::RoomOrder;
+use crate::{Cluster, Host, HostId, Refusal, Resources, Vm};
+
+/// Hosts that are awake are tried before those that would have to boot, so each index is a pair.
+const POOLS: [usize; 2] = [0, 1];
+
+/// What the indexes know of a host.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Listing {
+    pool: usize,
+    room: Resources,
+}
+
+impl Listing {
+    fn of(host: &Host) -> Option<Self> {
+        host.state.is_available().then(|| Self { pool: usize::from(!host.state.is_awake()), room: host.room() })
+    }
+}
+
+pub(super) struct Indexes {
+    listings: Vec<Option<Listing>>,
+    typical_mib_per_mhz: f64,
+    by_number: OnceCell<[FitTree; 2]>,
+    by_room: OnceCell<[RoomOrder; 2]>,
+}
+
+impl Indexes {
+    pub fn new(hosts: &[Host]) -> Self {
+        let total: Resources = hosts.iter().map(|host| Resources::new(host.physical_mhz, host.memory_mib)).sum();
+        Self {
+            listings: vec![None; hosts.len()],
+            typical_mib_per_mhz: total.memory_mib / total.cpu_mhz,
+            by_number: OnceCell::new(),
+            by_room: OnceCell::new(),
+        }
+    }
+
+    pub fn profile(&self, amount: Resources) -> Profile {
+        Profile::new(amount, self.typical_mib_per_mhz)
+    }
+
+    /// Returns whether the host may now admit a VM that it did not before.
+    pub fn update(&mut self, host: &Host) -> bool {
+        let new = Listing::of(host);
+        let old = std::mem::replace(&mut self.listings[host.id.index()], new);
+        if old == new {
+            return false;
+        }
+        if let Some(trees) = self.by_number.get_mut() {
+            for pool in POOLS {
+                let room = new.filter(|listing| listing.pool == pool).map(|listing| listing.room);
+                let profile = room.map_or(Profile::NONE, |room| Profile::new(room, self.typical_mib_per_mhz));
+                trees[pool].set(host.id.index(), profile);
+            }
+        }
+        if let Some(orders) = self.by_room.get_mut() {
+            old.inspect(|old| orders[old.pool].remove(host.id, old.room));
+            new.inspect(|new| orders[new.pool].insert(host.id, new.room));
+        }
+        new.is_some_and(|new| old.is_none_or(|old| new.pool < old.pool || new.room.has_more_than(old.room)))
+    }
+
+    fn listed(&self) -> impl Iterator<Item = (HostId, Listing)> {
+        self.listings.iter().enumerate().filter_map(|(index, listing)| Some((HostId::new(index), (*listing)?)))
+    }
+
+    fn by_number(&self) -> &[FitTree; 2] {
+        self.by_number.get_or_init(|| {
+            let mut trees = POOLS.map(|_| FitTree::new(self.listings.len()));
+            self.listed().for_each(|(host, at)| trees[at.pool].set(host.index(), self.profile(at.room)));
+            trees
+        })
+    }
+
+    fn by_room(&self) -> &[RoomOrder; 2] {
+        self.by_room.get_or_init(|| {
+            let mut orders = POOLS.map(|_| RoomOrder::default());
+            self.listed().for_each(|(host, at)| orders[at.pool].insert(host, at.room));
+            orders
+        })
+    }
+}
+
+impl Cluster {
+    /// Whether admission would let a VM onto a host that it is not on.
+    pub fn fits(&self, vm: &Vm, host: HostId) -> bool {
+        self.check_admission(vm, host).is_ok()
+    }
+
+    pub(crate) fn check_admission(&self, vm: &Vm, host: HostId) -> Result<(), Refusal> {
+        self.check_possible(vm, host)?;
+        let has_cpu = vm.booking(&self.admission).cpu_mhz <= self.host(host).room().cpu_mhz;
+        if has_cpu { Ok(()) } else { Err(Refusal::NoCpu) }
+    }
+
+    /// CPU can be shared, so too little of it does not make a host impossible.
+    pub(crate) fn check_possible(&self, vm: &Vm, host: HostId) -> Result<(), Refusal> {
+        let target = self.available_host(host)?;
+        if vm.host == Some(host) {
+            Err(Refusal::SameHost)
+        } else if vm.memory_booked_mib > target.room().memory_mib {
+            Err(Refusal::NoMemory)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn available_host(&self, host: HostId) -> Result<&Host, Refusal> {
+        self.hosts.get(host.index()).filter(|host| host.state.is_available()).ok_or(Refusal::HostUnavailable)
+    }
+
+    /// The hosts that a VM [fits](Self::fits), by number from `start` and wrapping round: first those
+    /// that are awake, then those that would have to boot.
+    pub fn fitting_hosts<'a>(&'a self, vm: &'a Vm, start: HostId) -> impl Iterator<Item = HostId> + 'a {
+        let need = self.indexes.profile(vm.booking(&self.admission));
+        let stretches = [(start.index(), self.hosts.len()), (0, start.index())];
+        let pools = self.indexes.by_number().iter();
+        pools
+            .flat_map(move |tree| stretches.map(|stretch| (tree, stretch)))
+            .flat_map(move |(tree, (mut from, until))| {
+                std::iter::from_fn(move || {
+                    let found = (from < until).then(|| tree.find(from, &need))?.filter(|&found| found < until)?;
+                    from = found + 1;
+                    Some(HostId::new(found))
+                })
+            })
+            .filter(move |&host| self.fits(vm, host))
+    }
+
+    /// The lowest-numbered host that a VM fits, preferring those that are awake.
+    pub fn first_fit(&self, vm: &Vm) -> Option<HostId> {
+        self.fitting_hosts(vm, HostId::new(0)).next()
+    }
+
+    /// The host with the least unbooked CPU that a VM fits, preferring those that are awake.
+    pub fn best_fit(&self, vm: &Vm) -> Option<HostId> {
+        let need = vm.booking(&self.admission);
+        self.indexes.by_room().iter().find_map(|pool| pool.tightest(need, |host| self.fits(vm, host)))
+    }
+
+    /// The host with the most unbooked CPU that a VM fits, preferring those that are awake.
+    pub fn worst_fit(&self, vm: &Vm) -> Option<HostId> {
+        let need = vm.booking(&self.admission);
+        self.indexes.by_room().iter().find_map(|pool| pool.roomiest(need, |host| self.fits(vm, host)))
+    }
+}

@@ -1,0 +1,229 @@
+//! A VM during a run.
+
+use std::sync::Arc;
+
+use crate::{Admission, Basis, Host, HostId, Resources, Size, VmId, VmSpec};
+
+/// What a VM is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum VmState {
+    /// In the queue for a host.
+    Waiting,
+    /// On a host, and served whenever that host is on.
+    Running,
+    /// On a host, holding memory and taking no CPU.
+    Suspended,
+    /// On no host, until a policy starts it.
+    Stopped,
+}
+
+/// A VM during a run.
+// What a change of demand touches comes first, to share a cache line.
+#[repr(C, align(64))]
+pub struct Vm {
+    since_s: f64,
+    /// The demand that the trace gives it.
+    pub(crate) trace_mhz: f64,
+    pub(crate) served_mhz: f64,
+    demand_mhz_s: f64,
+    served_mhz_s: f64,
+    pub(crate) core_mhz: f64,
+    /// What its vCPUs can take on its present host.
+    pub(crate) ceiling_mhz: f64,
+    /// Set while it simply runs there, with no migration, cap, pin or task. A change of demand then
+    /// takes a short cut.
+    pub(crate) steady_on: Option<HostId>,
+
+    pub(crate) memory_booked_mib: f64,
+    pub(crate) memory_used_mib: Option<f64>,
+    /// The demand of its tasks.
+    pub(crate) task_mhz: f64,
+    pub(crate) cap_mhz: f64,
+    pub(crate) cpu_priority: f64,
+    pub(crate) size: Size,
+    pub(crate) id: VmId,
+    pub(crate) host: Option<HostId>,
+    pub(crate) state: VmState,
+    /// A suspension that takes effect when it gets a host.
+    pub(crate) starts_suspended: bool,
+    pub(crate) moving: Option<Moving>,
+    /// Requests to migrate it that have not finished.
+    pub(crate) open_moves: u32,
+    pub(crate) tasks: Vec<usize>,
+    pub(crate) pinned: Option<Box<[u32]>>,
+    pub(crate) spec: Arc<VmSpec>,
+    pub(crate) history: History,
+}
+
+/// How a migration under way bears on its VM.
+#[derive(Clone, Copy)]
+pub(crate) struct Moving {
+    pub migration: u32,
+    pub to: HostId,
+    /// The share of its vCPUs' time that it is denied: all of it during the pause.
+    pub throttle: f64,
+}
+
+/// What the VM's row of the results needs.
+pub(crate) struct History {
+    pub arrival_s: f64,
+    pub start_s: Option<f64>,
+    pub waiting_since_s: f64,
+    pub waited_s: f64,
+    pub migrations: u32,
+    pub evictions: u32,
+}
+
+impl Vm {
+    pub(crate) fn new(id: VmId, spec: Arc<VmSpec>, default_core_mhz: f64, now_s: f64) -> Self {
+        let core_mhz = spec.core_mhz.unwrap_or(default_core_mhz);
+        Self {
+            since_s: now_s,
+            trace_mhz: 0.0,
+            served_mhz: 0.0,
+            demand_mhz_s: 0.0,
+            served_mhz_s: 0.0,
+            core_mhz,
+            ceiling_mhz: 0.0,
+            steady_on: None,
+            memory_booked_mib: spec.size.memory_mib,
+            memory_used_mib: None,
+            task_mhz: 0.0,
+            cap_mhz: spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz),
+            cpu_priority: spec.cpu_priority,
+            size: spec.size,
+            id,
+            host: None,
+            state: VmState::Waiting,
+            starts_suspended: false,
+            moving: None,
+            open_moves: 0,
+            tasks: Vec::new(),
+            pinned: None,
+            spec,
+            history: History {
+                arrival_s: now_s,
+                start_s: None,
+                waiting_since_s: now_s,
+                waited_s: 0.0,
+                migrations: 0,
+                evictions: 0,
+            },
+        }
+    }
+
+    /// Its handle.
+    pub fn id(&self) -> VmId {
+        self.id
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.spec.name
+    }
+
+    /// The job, deployment or application that it belongs to.
+    pub fn job(&self) -> Option<&str> {
+        self.spec.job.as_deref()
+    }
+
+    /// Its importance on the trace's own scale.
+    pub fn priority(&self) -> Option<i64> {
+        self.spec.priority
+    }
+
+    /// The host where the traced cluster ran it.
+    pub fn recorded_host(&self) -> Option<&str> {
+        self.spec.recorded_host.as_deref()
+    }
+
+    /// What it is doing.
+    pub fn state(&self) -> VmState {
+        self.state
+    }
+
+    /// Its present size.
+    pub fn size(&self) -> Size {
+        self.size
+    }
+
+    /// The speed of the cores that its size and demand are counted in.
+    pub fn core_mhz(&self) -> f64 {
+        self.core_mhz
+    }
+
+    /// The host that it is on: during a migration, the source.
+    pub fn host(&self) -> Option<HostId> {
+        self.host
+    }
+
+    /// The destination of its migration, if one is under way.
+    pub fn destination(&self) -> Option<HostId> {
+        self.moving.map(|moving| moving.to)
+    }
+
+    /// Whether it is on a host, with no migration under way or planned.
+    pub fn is_movable(&self) -> bool {
+        self.host.is_some() && self.open_moves == 0
+    }
+
+    /// What it adds to a host's [load](Host::load): its demand up to its cap, or no CPU while it is
+    /// suspended, and the memory that admission books for it.
+    pub fn load(&self) -> Resources {
+        let suspended = self.state == VmState::Suspended;
+        Resources::new(if suspended { 0.0 } else { self.demand_mhz().min(self.cap_mhz) }, self.memory_booked_mib)
+    }
+
+    /// The CPU that it asks for now.
+    pub fn demand_mhz(&self) -> f64 {
+        self.trace_mhz + self.task_mhz
+    }
+
+    /// The CPU that it gets. Changes made in this very instant may not show yet.
+    pub fn served_mhz(&self) -> f64 {
+        self.served_mhz
+    }
+
+    pub(crate) fn booking(&self, admission: &Admission) -> Resources {
+        match admission.cpu {
+            Basis::Use => self.load(),
+            Basis::Request => Resources::new(self.size.cpu_request_cores * self.core_mhz, self.memory_booked_mib),
+        }
+    }
+
+    /// The most that it would take on `host` now.
+    pub(crate) fn bound_mhz(&self, host: &Host) -> f64 {
+        let allowed = 1.0 - self.moving.map_or(0.0, |moving| moving.throttle);
+        self.load().cpu_mhz.min(self.size.vcpus * host.core_mhz * allowed)
+    }
+
+    /// Its weight on a host. With only tasks to run, idle vCPUs do not count.
+    pub(crate) fn weight(&self) -> f64 {
+        let only_tasks = self.trace_mhz == 0.0 && !self.tasks.is_empty();
+        self.cpu_priority * if only_tasks { self.busy_vcpus() } else { self.size.vcpus }
+    }
+
+    pub(crate) fn busy_vcpus(&self) -> f64 {
+        self.size.vcpus.min(self.tasks.len() as f64)
+    }
+
+    /// Brings the integrals up to now. Must precede any change of demand or of the rate served.
+    pub(crate) fn settle(&mut self, now_s: f64) {
+        (self.demand_mhz_s, self.served_mhz_s) = self.integrals_mhz_s(now_s);
+        self.since_s = now_s;
+    }
+
+    /// `settle` for a steady VM, which has no tasks, without touching a second cache line.
+    pub(crate) fn settle_steady(&mut self, now_s: f64) {
+        let elapsed_s = now_s - std::mem::replace(&mut self.since_s, now_s);
+        self.demand_mhz_s += self.trace_mhz * elapsed_s;
+        self.served_mhz_s += self.served_mhz * elapsed_s;
+    }
+
+    /// CPU demanded and CPU served up to now.
+    pub(crate) fn integrals_mhz_s(&self, now_s: f64) -> (f64, f64) {
+        let elapsed_s = now_s - self.since_s;
+        (self.demand_mhz_s + self.demand_mhz() * elapsed_s, self.served_mhz_s + self.served_mhz * elapsed_s)
+    }
+}

@@ -1,0 +1,84 @@
+//! What a workload does to the cluster, whatever the policy.
+
+use std::sync::Arc;
+
+use crate::{HostId, SettingError, VmSpec};
+
+/// A change at a point in simulated time.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    /// Seconds from the start of the run.
+    pub time_s: f64,
+    /// What happens.
+    pub change: Change,
+}
+
+impl Event {
+    /// `change` at `time_s`.
+    pub fn new(time_s: f64, change: Change) -> Self {
+        Self { time_s, change }
+    }
+}
+
+/// What happens in an [`Event`].
+///
+/// A workload refers to a VM by a *slot*: a small number of its own choosing that is taken from
+/// `Arrive` until `End`. The kernel's memory follows the highest slot, so slots should be reused.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the fields are described with their variants")]
+pub enum Change {
+    /// A VM asks to be started. It demands no CPU until told otherwise.
+    Arrive { slot: u32, spec: Arc<VmSpec> },
+    /// A VM's demand changes, in its own cores.
+    Cpu { slot: u32, cores: f64 },
+    /// A VM's demand changes, and so does the memory that it uses.
+    Usage { slot: u32, cores: f64, memory_mib: f64 },
+    /// A VM changes size. If it no longer fits its host, it is placed again.
+    Resize { slot: u32, size: Arc<Size> },
+    /// A VM stops running, keeping its memory on the host.
+    Suspend { slot: u32 },
+    /// A suspended VM runs again.
+    Resume { slot: u32 },
+    /// A VM ends, wherever it is.
+    End { slot: u32 },
+    /// A host joins the cluster, switched on.
+    HostJoin { host: HostId },
+    /// A host leaves the cluster. Its VMs are placed again.
+    HostLeave { host: HostId },
+    /// A host's capacity changes. VMs that no longer fit its memory are placed again, newest first.
+    HostResize { host: HostId, cores: f64, memory_mib: f64 },
+}
+
+impl Change {
+    /// The arrival of `spec` in `slot`.
+    pub fn arrive(slot: u32, spec: VmSpec) -> Self {
+        Self::Arrive { slot, spec: Arc::new(spec) }
+    }
+}
+
+/// How large a VM is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Size {
+    /// How many cores it can use at once, and its weight when CPU is contended.
+    pub vcpus: f64,
+    /// What a migration has to send.
+    pub memory_mib: f64,
+    /// What admission by request books for it, in its own cores.
+    pub cpu_request_cores: f64,
+}
+
+impl Size {
+    /// The size of a VM that requests all of its vCPUs.
+    pub fn new(vcpus: f64, memory_mib: f64) -> Self {
+        Self { vcpus, memory_mib, cpu_request_cores: vcpus }
+    }
+
+    /// Checks that a VM can have this size.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        SettingError::positive("vcpus", self.vcpus)?;
+        SettingError::not_negative("memory_mib", self.memory_mib)?;
+        SettingError::not_negative("cpu_request_cores", self.cpu_request_cores)
+    }
+}

@@ -1,0 +1,187 @@
+//! Re-derives the invariants from scratch during a run.
+//!
+//! Each host is checked whenever it changes. The whole cluster is checked as often as keeps the cost
+//! in proportion to the events, which on a small one is nearly always.
+
+use super::cpu::{claims_in, claims_on, constraints_of};
+use crate::sharing::{Allocation, Claim, Uses, check_max_min};
+use crate::{Basis, Cluster, Host, HostId, HostState, SimError, Simulation, VmState};
+
+/// How many hosts, VMs and transfers a full check may visit for each instant.
+const VISITS_PER_INSTANT: usize = 16;
+
+#[derive(Default)]
+pub(super) struct Auditor {
+    visits_earned: usize,
+    /// Integrals of the cluster's rates, to hold against the sums of the VMs' and hosts' own.
+    demand_mhz_s: f64,
+    served_mhz_s: f64,
+}
+
+type Finding = Result<(), String>;
+
+fn ensure(holds: bool, problem: impl FnOnce() -> String) -> Finding {
+    if holds { Ok(()) } else { Err(problem()) }
+}
+
+fn agree(what: &str, kept: f64, derived: f64, scale: f64) -> Finding {
+    let tolerance = 1e-7 * scale.max(derived.abs());
+    ensure((kept - derived).abs() <= tolerance, || format!("{what} is kept as {kept} but adds up to {derived}"))
+}
+
+fn check_books(cluster: &Cluster, host: &Host) -> Finding {
+    let (demand_mhz, booked) = cluster.sums_of(host);
+    agree("the demand", host.demand_mhz, demand_mhz, host.physical_mhz)?;
+    agree("the booked CPU", host.booked.cpu_mhz, booked.cpu_mhz, host.physical_mhz)?;
+    agree("the booked memory", host.booked.memory_mib, booked.memory_mib, host.memory_mib)?;
+    ensure(cluster.admission.memory == Basis::Use || !host.lacks_memory(), || {
+        "more memory is booked than exists".into()
+    })?;
+    ensure(host.is_empty() || !matches!(host.state, HostState::Off | HostState::Absent), || {
+        "it is off and not empty".into()
+    })?;
+    let is_here = |vm| cluster.vm(vm).is_some_and(|vm| vm.host == Some(host.id));
+    let is_coming = |vm| cluster.vm(vm).is_some_and(|vm| vm.destination() == Some(host.id));
+    let lists_agree = host.vms.iter().copied().all(is_here) && host.incoming.iter().copied().all(is_coming);
+    ensure(lists_agree, || "it lists a VM that is elsewhere".into())
+}
+
+fn allocation((claim, rate): (Claim, f64), uses: Uses) -> Allocation {
+    Allocation { weight: claim.weight, bound: claim.bound, rate, uses }
+}
+
+fn check_shares(cluster: &Cluster, host: &Host, metered_mhz: f64) -> Finding {
+    let rate_of = |&task: &usize| cluster.tasks[task].served_mhz;
+    let rates = || cluster.vms_on(host.id).map(|vm| vm.served_mhz).chain(host.tasks.iter().map(rate_of));
+    let (capacities, uses) = constraints_of(cluster, host);
+    let shares: Vec<_> =
+        claims_on(cluster, host).zip(rates()).zip(uses).map(|(share, uses)| allocation(share, uses)).collect();
+    check_max_min(&shares, |constraint| capacities[constraint as usize])?;
+    agree("the CPU served", metered_mhz, rates().sum(), host.physical_mhz)?;
+
+    for vm in cluster.vms_on(host.id).filter(|vm| !vm.tasks.is_empty()) {
+        let rest_mhz = (vm.served_mhz - vm.tasks.iter().map(rate_of).sum::<f64>()).clamp(0.0, vm.trace_mhz);
+        let rates = vm.tasks.iter().map(rate_of).chain([rest_mhz]);
+        let shares: Vec<_> =
+            claims_in(vm, host).zip(rates).map(|share| allocation(share, Uses::from_slice(&[(0, 1.0)]))).collect();
+        check_max_min(&shares, |_| vm.served_mhz).map_err(|problem| format!("in VM `{}`, {problem}", vm.name()))?;
+    }
+    Ok(())
+}
+
+fn check_whereabouts(cluster: &Cluster) -> Finding {
+    let mut places = vec![(0, 0); cluster.vms.len()];
+    for host in &cluster.hosts {
+        host.vms.iter().for_each(|vm| places[vm.index()].0 += 1);
+        host.incoming.iter().for_each(|vm| places[vm.index()].1 += 1);
+    }
+    cluster.waiting_vms().for_each(|vm| places[vm.id.index()].0 += 1);
+    cluster.vms().try_for_each(|vm| {
+        let expected = (i32::from(vm.state != VmState::Stopped), i32::from(vm.moving.is_some()));
+        let is_placed = matches!(vm.state, VmState::Running | VmState::Suspended);
+        let is_consistent = places[vm.id.index()] == expected && is_placed == vm.host.is_some();
+        ensure(is_consistent, || format!("VM `{}` is not in exactly one place", vm.name()))?;
+        ensure(is_placed || vm.served_mhz == 0.0, || format!("VM `{}` is served without a host", vm.name()))
+    })
+}
+
+impl Simulation<'_> {
+    fn verdict(&self, finding: Finding) -> Result<(), SimError> {
+        finding.map_err(|problem| SimError::Audit { time_s: self.cluster.now_s, problem })
+    }
+
+    fn host_verdict(&self, host: HostId, finding: Finding) -> Result<(), SimError> {
+        self.verdict(finding.map_err(|problem| format!("on host `{}`, {problem}", self.cluster.host(host).name)))
+    }
+
+    fn audit_books(&self, host: HostId) -> Result<(), SimError> {
+        self.host_verdict(host, check_books(&self.cluster, self.cluster.host(host)))
+    }
+
+    fn audit_shares(&self, host: HostId) -> Result<(), SimError> {
+        self.host_verdict(
+            host,
+            check_shares(&self.cluster, self.cluster.host(host), self.meters[host.index()].served_mhz),
+        )
+    }
+
+    pub(super) fn reshare_hosts_audited(&mut self, network_changed: bool) -> Result<(), SimError> {
+        while let Some(host) = self.cluster.lists.unshared.pop() {
+            // Before sharing, which sums the books afresh and would hide a slip.
+            self.audit_books(host)?;
+            self.reshare_host(host);
+            self.audit_shares(host)?;
+        }
+        if network_changed && self.network.transfers() <= 4 * VISITS_PER_INSTANT {
+            self.verdict(self.network.audit())?;
+        }
+        Ok(())
+    }
+
+    /// Checks the rates that are about to hold for `elapsed_s`.
+    pub(super) fn audit_interval(&mut self, elapsed_s: f64) -> Result<(), SimError> {
+        let size = self.cluster.hosts.len() + self.cluster.vms.len() + self.network.transfers();
+        let Some(auditor) = &mut self.auditor else { return Ok(()) };
+        auditor.demand_mhz_s += self.ledger.timeline.rates.cpu_demand_mhz * elapsed_s;
+        auditor.served_mhz_s += self.ledger.timeline.rates.cpu_served_mhz * elapsed_s;
+        auditor.visits_earned += VISITS_PER_INSTANT;
+        if auditor.visits_earned < size && self.cluster.now_s > 0.0 {
+            return Ok(());
+        }
+        auditor.visits_earned = 0;
+        for host in &self.cluster.hosts {
+            self.audit_books(host.id)?;
+            self.audit_shares(host.id)?;
+        }
+        self.verdict(check_whereabouts(&self.cluster).and_then(|()| self.network.audit()))
+    }
+
+    /// Demand and service were each integrated twice, by VM or host and over the cluster.
+    pub(super) fn audit_totals(&self) -> Result<(), SimError> {
+        let Some(auditor) = &self.auditor else { return Ok(()) };
+        let (ledger, now_s) = (&self.ledger, self.cluster.now_s);
+        let scale = 1e-3 * now_s * self.cluster.hosts.iter().map(|host| host.physical_mhz).sum::<f64>();
+        self.verdict(agree("the CPU demanded", ledger.vm_demand_mhz_s, auditor.demand_mhz_s, scale))?;
+        self.verdict(agree("the CPU served", ledger.host_served_mhz_s, auditor.served_mhz_s, scale))?;
+        let most_mhz_s =
+            ledger.vm_demand_mhz_s.min(ledger.host_served_mhz_s) + 1e-7 * scale.max(ledger.vm_served_mhz_s);
+        self.verdict(ensure(ledger.vm_served_mhz_s <= most_mhz_s, || {
+            "VMs got more CPU than was demanded or served".into()
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Change, Event, HostId, HostSpec, Policy, Settings, SimError, Simulation, VmSpec};
+
+    struct Idle;
+    impl Policy for Idle {}
+
+    fn audit_after(damage: impl FnOnce(&mut Simulation<'_>)) -> Result<(), SimError> {
+        let settings = Settings { audit: true, ..Settings::default() };
+        let hosts = [HostSpec::new("a", 2, 4096.0), HostSpec::new("b", 2, 4096.0)];
+        let (mut policy, mut recorder) = (Idle, ());
+        let mut simulation = Simulation::new(&hosts, &settings, &mut policy, &mut recorder)?;
+        let arrival = Event::new(0.0, Change::arrive(0, VmSpec::new("v", 1.0, 512.0)));
+        simulation.feed(&[arrival, Event::new(1.0, Change::Cpu { slot: 0, cores: 0.5 })])?;
+        simulation.run_until(2.0)?;
+        damage(&mut simulation);
+        simulation.finish(10.0).map(drop)
+    }
+
+    #[test]
+    fn each_kind_of_damage_is_found() {
+        assert!(audit_after(|_| {}).is_ok());
+        let damages: [fn(&mut Simulation<'_>); 5] = [
+            |run| run.cluster.hosts[0].booked.memory_mib += 512.0,
+            |run| run.cluster.vms[0].as_mut().unwrap().served_mhz = 400.0,
+            |run| run.cluster.vms[0].as_mut().unwrap().host = Some(HostId::new(1)),
+            |run| run.cluster.demand_mhz += 100.0,
+            |run| run.ledger.timeline.rates.cpu_served_mhz += 100.0,
+        ];
+        for (number, damage) in damages.into_iter().enumerate() {
+            assert!(matches!(audit_after(damage), Err(SimError::Audit { .. })), "damage {number}");
+        }
+    }
+}

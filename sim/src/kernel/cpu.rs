@@ -1,0 +1,126 @@
+//! Shares out a host's CPU: among its VMs and tasks, then each VM's share among that VM's tasks.
+
+use crate::sharing::{Claim, System, Uses, share_one};
+use crate::{Cluster, Host, HostId, HostState, Simulation, Vm, VmId, VmState};
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    on_host: Vec<Claim>,
+    in_vm: Vec<Claim>,
+}
+
+/// The claims on a host: those of its VMs in order, then those of its own tasks.
+pub(super) fn claims_on<'a>(cluster: &'a Cluster, host: &'a Host) -> impl Iterator<Item = Claim> + 'a {
+    let available = if host.state == HostState::On { 1.0 } else { 0.0 };
+    let of_vms = cluster.vms_on(host.id).map(move |vm| Claim::new(vm.weight(), available * vm.bound_mhz(host)));
+    of_vms.chain(host.tasks.iter().map(move |_| Claim::new(1.0, available * host.core_mhz)))
+}
+
+/// The claims on a VM's share: those of its tasks in order, then its trace's demand.
+pub(super) fn claims_in(vm: &Vm, host: &Host) -> impl Iterator<Item = Claim> {
+    let of_tasks = std::iter::repeat_n(Claim::new(1.0, host.core_mhz), vm.tasks.len());
+    of_tasks.chain([Claim::new(vm.size.vcpus, vm.trace_mhz)])
+}
+
+/// A host with pinned VMs as constraints: their capacities, and which of them each claim uses. The
+/// first is the whole host, and each distinct set of cores adds one.
+pub(super) fn constraints_of(cluster: &Cluster, host: &Host) -> (Vec<f64>, Vec<Uses>) {
+    let pins = || cluster.vms_on(host.id).map(|vm| vm.pinned.as_deref());
+    let mut sets: Vec<&[u32]> = pins().flatten().collect();
+    sets.sort_unstable();
+    sets.dedup();
+    let uses = pins().chain(host.tasks.iter().map(|_| None)).map(|pin| {
+        let within = |set: &&[u32]| pin.is_some_and(|pin| pin.iter().all(|core| set.contains(core)));
+        let of_sets = (1..).zip(&sets).filter(|(_, set)| within(set)).map(|(index, _)| (index, 1.0));
+        std::iter::once((0, 1.0)).chain(of_sets).collect()
+    });
+    let capacities = sets.iter().map(|set| set.len() as f64 * host.core_mhz);
+    (std::iter::once(host.physical_mhz).chain(capacities).collect(), uses.collect())
+}
+
+fn share_pinned(cluster: &Cluster, host: &Host, claims: &mut [Claim]) {
+    let (capacities, uses) = constraints_of(cluster, host);
+    let mut system = System::default();
+    for capacity in capacities {
+        system.add_constraint(capacity);
+    }
+    for (owner, (claim, uses)) in claims.iter().zip(uses).enumerate() {
+        system.insert(owner, claim.weight, claim.bound, uses);
+    }
+    system.solve(|owner, rate| claims[owner].rate = rate);
+}
+
+impl Simulation<'_> {
+    #[inline]
+    pub(super) fn reshare_host(&mut self, id: HostId) {
+        let host = &mut self.cluster.hosts[id.index()];
+        host.mark_shared();
+        // Next to nothing may be rounding error, and an idle host can have a power figure of its own.
+        let is_clear = host.wanted_mhz <= host.physical_mhz && host.wanted_mhz > 1e-6;
+        let served_mhz = if is_clear && !host.needs_solving { host.wanted_mhz } else { self.solve_host(id) };
+        self.meter(id, served_mhz);
+    }
+
+    /// Returns the CPU that the host now serves.
+    #[inline(never)]
+    fn solve_host(&mut self, id: HostId) -> f64 {
+        let mut claims = std::mem::take(&mut self.scratch.on_host);
+        let host = self.cluster.host(id);
+        claims.clear();
+        claims.extend(claims_on(&self.cluster, host));
+        let has_pins = self.cluster.vms_on(id).any(|vm| vm.pinned.is_some());
+        let contended = if has_pins {
+            share_pinned(&self.cluster, host, &mut claims);
+            true
+        } else {
+            share_one(host.physical_mhz, &mut claims)
+        };
+
+        // Summing afresh keeps rounding errors from piling up.
+        let sums = self.cluster.sums_of(host);
+        let host = &mut self.cluster.hosts[id.index()];
+        (host.demand_mhz, host.booked) = sums;
+        host.wanted_mhz = claims.iter().map(|claim| claim.bound).sum();
+        host.needs_solving = contended;
+        self.meters[id.index()].occupied = !host.is_empty();
+        let vms = host.vms.len();
+        for (position, claim) in claims.iter().enumerate() {
+            let host = self.cluster.host(id);
+            match position.checked_sub(vms) {
+                None => self.serve_vm(host.vms[position], id, claim.rate),
+                Some(position) => self.serve_task(host.tasks[position], claim.rate),
+            }
+        }
+        let served_mhz = claims.iter().fold(0.0, |sum, claim| sum + claim.rate);
+        self.scratch.on_host = claims;
+        self.watch_idleness(id);
+        served_mhz
+    }
+
+    fn serve_vm(&mut self, id: VmId, on: HostId, mhz: f64) {
+        let (now_s, host) = (self.cluster.now_s, self.cluster.host(on));
+        let (core_mhz, is_on) = (host.core_mhz, host.state == HostState::On);
+        let vm = self.cluster.live_mut(id);
+        if vm.served_mhz != mhz {
+            vm.settle(now_s);
+            vm.served_mhz = mhz;
+        }
+        let is_plain = vm.moving.is_none() && vm.cap_mhz.is_infinite() && vm.tasks.is_empty();
+        vm.steady_on = (is_on && is_plain && vm.state == VmState::Running).then_some(on);
+        vm.ceiling_mhz = vm.size.vcpus * core_mhz;
+        if !vm.tasks.is_empty() {
+            self.serve_tasks_in(id, on, mhz);
+        }
+    }
+
+    fn serve_tasks_in(&mut self, id: VmId, on: HostId, mhz: f64) {
+        let mut claims = std::mem::take(&mut self.scratch.in_vm);
+        claims.clear();
+        claims.extend(claims_in(self.cluster.live(id), self.cluster.host(on)));
+        share_one(mhz, &mut claims);
+        for (position, claim) in claims[..claims.len() - 1].iter().enumerate() {
+            self.serve_task(self.cluster.live(id).tasks[position], claim.rate);
+        }
+        self.scratch.in_vm = claims;
+    }
+}

@@ -1,0 +1,172 @@
+//! The life of a host: joining, leaving, resizing, booting, shutting down.
+
+use super::migration::Abort;
+use super::{Call, Due};
+use crate::agenda::Ticket;
+use crate::{Basis, HostId, HostState, Notice, Outcome, Refusal, RequestId, Simulation};
+
+/// What is pending on a host's power switch.
+#[derive(Default)]
+pub(super) struct Switch {
+    transition: Option<Ticket>,
+    idle_timer: Option<Ticket>,
+    boots_when_off: bool,
+    /// Requests that finish when the host reaches a state.
+    waiters: Vec<(RequestId, HostState)>,
+}
+
+impl Simulation<'_> {
+    pub(super) fn join(&mut self, host: HostId) {
+        if self.cluster.host(host).state == HostState::Absent {
+            self.set_state(host, HostState::On);
+        }
+    }
+
+    pub(super) fn leave(&mut self, host: HostId) {
+        if self.cluster.host(host).state == HostState::Absent {
+            return;
+        }
+        while let Some(&vm) = self.cluster.host(host).incoming.first() {
+            self.abort_migration_of(vm, Abort::HostLost);
+        }
+        while let Some(&vm) = self.cluster.host(host).vms.first() {
+            self.evict(vm, Abort::HostLost);
+        }
+        while let Some(&task) = self.cluster.host(host).tasks.last() {
+            self.abort_task(task);
+        }
+        let switch = &mut self.switches[host.index()];
+        switch.boots_when_off = false;
+        if let Some(ticket) = switch.transition.take() {
+            self.agenda.cancel(ticket);
+        }
+        for (request, _) in std::mem::take(&mut switch.waiters) {
+            self.conclude(request, Outcome::Aborted);
+        }
+        self.set_state(host, HostState::Absent);
+    }
+
+    pub(super) fn resize_host(&mut self, id: HostId, cores: f64, memory_mib: f64) {
+        let host = &mut self.cluster.hosts[id.index()];
+        let shrinks = memory_mib < host.memory_mib;
+        host.resize(cores, memory_mib, &self.cluster.admission);
+        self.cluster.touch(id);
+        if !shrinks && self.cluster.admission.memory == Basis::Use {
+            return;
+        }
+        while self.cluster.host(id).lacks_memory() {
+            let host = self.cluster.host(id);
+            match (host.incoming.last(), host.vms.last()) {
+                (Some(&vm), _) => self.abort_migration_of(vm, Abort::Resized),
+                (None, Some(&vm)) => self.evict(vm, Abort::Resized),
+                (None, None) => break,
+            }
+        }
+    }
+
+    /// Makes sure that a host is on, or will be.
+    pub(super) fn wake(&mut self, host: HostId) {
+        match self.cluster.host(host).state {
+            HostState::Off => {
+                self.meters[host.index()].boots += 1;
+                let power = &self.settings.power;
+                self.begin_transition(host, HostState::Booting, power.boot_time.0, power.boot_j);
+            }
+            HostState::ShuttingDown => self.switches[host.index()].boots_when_off = true,
+            _ => {}
+        }
+    }
+
+    pub(super) fn power_on(&mut self, host: HostId, request: RequestId) -> Result<(), Refusal> {
+        self.cluster.available_host(host)?;
+        self.wake(host);
+        self.await_state(host, HostState::On, request);
+        Ok(())
+    }
+
+    pub(super) fn power_off(&mut self, id: HostId, request: RequestId) -> Result<(), Refusal> {
+        let host = self.cluster.available_host(id)?;
+        if !host.is_empty() {
+            return Err(Refusal::HostNotEmpty);
+        }
+        if host.state == HostState::Booting {
+            return Err(Refusal::HostUnavailable);
+        }
+        self.power_off_if_idle(id);
+        self.await_state(id, HostState::Off, request);
+        Ok(())
+    }
+
+    pub(super) fn power_off_if_idle(&mut self, host: HostId) {
+        if self.is_idle(host) {
+            self.meters[host.index()].shutdowns += 1;
+            let power = &self.settings.power;
+            self.begin_transition(host, HostState::ShuttingDown, power.shutdown_time.0, power.shutdown_j);
+        }
+    }
+
+    fn is_idle(&self, host: HostId) -> bool {
+        let host = self.cluster.host(host);
+        host.state == HostState::On && host.is_empty()
+    }
+
+    /// Keeps a timer running for as long as a host is on and empty.
+    pub(super) fn watch_idleness(&mut self, host: HostId) {
+        let Some(after) = self.settings.power_off_after else { return };
+        let is_idle = self.is_idle(host);
+        let timer = &mut self.switches[host.index()].idle_timer;
+        if is_idle && timer.is_none() {
+            *timer = Some(self.agenda.schedule(self.cluster.now_s + after.0, Due::IdleTimeout(host)));
+        } else if !is_idle && let Some(ticket) = timer.take() {
+            self.agenda.cancel(ticket);
+        }
+    }
+
+    pub(super) fn end_idle_timer(&mut self, host: HostId) {
+        self.switches[host.index()].idle_timer = None;
+        self.calls.push_back(Call::PowerOffIfIdle(host));
+    }
+
+    fn await_state(&mut self, host: HostId, state: HostState, request: RequestId) {
+        if self.cluster.host(host).state == state {
+            self.conclude(request, Outcome::Done);
+        } else {
+            self.switches[host.index()].waiters.push((request, state));
+        }
+    }
+
+    fn begin_transition(&mut self, host: HostId, state: HostState, time_s: f64, joules: Option<f64>) {
+        self.set_state(host, state);
+        if time_s > 0.0 {
+            let ticket = self.agenda.schedule(self.cluster.now_s + time_s, Due::HostTransition(host));
+            self.switches[host.index()].transition = Some(ticket);
+        } else {
+            self.charge_at_once(host, joules.unwrap_or(0.0));
+            self.end_transition(host);
+        }
+    }
+
+    pub(super) fn end_transition(&mut self, host: HostId) {
+        self.switches[host.index()].transition = None;
+        if self.cluster.host(host).state == HostState::Booting {
+            self.set_state(host, HostState::On);
+            self.begin_migrations_to(host);
+        } else {
+            self.set_state(host, HostState::Off);
+            if std::mem::take(&mut self.switches[host.index()].boots_when_off) {
+                self.wake(host);
+            }
+        }
+    }
+
+    fn set_state(&mut self, host: HostId, state: HostState) {
+        self.cluster.hosts[host.index()].state = state;
+        self.cluster.touch(host);
+        self.calls.push_back(Call::Notice(Notice::HostChanged(host)));
+        let waiters = &mut self.switches[host.index()].waiters;
+        let satisfied: Vec<_> = waiters.extract_if(.., |waiter| waiter.1 == state).collect();
+        for (request, _) in satisfied {
+            self.conclude(request, Outcome::Done);
+        }
+    }
+}

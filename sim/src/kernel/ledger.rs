@@ -1,0 +1,142 @@
+//! Passes finished rows to the recorder, and keeps the run's totals and digest.
+
+use std::collections::BTreeMap;
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::timeline::Timeline;
+use crate::units::{MIB, Seconds};
+use crate::{
+    Cluster, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Refusal, Summary,
+    ViolationRecord, Vm, VmRecord, VmState,
+};
+
+pub(super) struct Ledger<'a> {
+    pub summary: Summary,
+    pub timeline: Timeline,
+    pub review_times_s: Vec<f64>,
+    pub vm_demand_mhz_s: f64,
+    pub vm_served_mhz_s: f64,
+    pub host_served_mhz_s: f64,
+    pub denied_migrating_mhz_s: f64,
+    recorder: &'a mut dyn Recorder,
+    active_host_s: f64,
+    powered_host_s: f64,
+    refusals: BTreeMap<Refusal, u64>,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(recorder: &'a mut dyn Recorder, timeline_interval: Option<Seconds>) -> Self {
+        Self {
+            summary: Summary::default(),
+            timeline: Timeline::new(timeline_interval),
+            review_times_s: Vec::new(),
+            vm_demand_mhz_s: 0.0,
+            vm_served_mhz_s: 0.0,
+            host_served_mhz_s: 0.0,
+            denied_migrating_mhz_s: 0.0,
+            recorder,
+            active_host_s: 0.0,
+            powered_host_s: 0.0,
+            refusals: BTreeMap::new(),
+        }
+    }
+
+    #[inline]
+    pub fn pass_time(&mut self, from_s: f64, to_s: f64) {
+        self.timeline.pass_time(from_s, to_s, self.recorder);
+    }
+
+    pub fn count_refusal(&mut self, refusal: Refusal) {
+        *self.refusals.entry(refusal).or_default() += 1;
+    }
+
+    pub fn add_vm(&mut self, cluster: &Cluster, vm: &Vm, end_s: Option<f64>) {
+        let (demand_mhz_s, served_mhz_s) = vm.integrals_mhz_s(cluster.now_s);
+        let history = &vm.history;
+        let still_waiting_s = if vm.state == VmState::Waiting { cluster.now_s - history.waiting_since_s } else { 0.0 };
+        let row = VmRecord {
+            vm: vm.name(),
+            host: vm.host.map(|host| cluster.host(host).name()),
+            vcpus: vm.size.vcpus,
+            memory_mib: vm.size.memory_mib,
+            arrival_s: history.arrival_s,
+            start_s: history.start_s,
+            end_s,
+            waited_s: history.waited_s + still_waiting_s,
+            cpu_demand_core_s: demand_mhz_s / vm.core_mhz,
+            cpu_served_core_s: served_mhz_s / vm.core_mhz,
+            migrations: history.migrations.into(),
+            evictions: history.evictions.into(),
+        };
+        self.vm_demand_mhz_s += demand_mhz_s;
+        self.vm_served_mhz_s += served_mhz_s;
+        self.summary.cpu_demand_core_s += row.cpu_demand_core_s;
+        self.summary.cpu_served_core_s += row.cpu_served_core_s;
+        self.summary.waited_vm_s += row.waited_s;
+        self.summary.vms_evicted += row.evictions;
+        self.summary.vms_rejected += u64::from(row.start_s.is_none() && row.waited_s > 0.0);
+        self.digest(
+            &["vm", row.vm, row.host.unwrap_or("")],
+            &[row.waited_s, row.cpu_demand_core_s, row.cpu_served_core_s],
+        );
+        self.recorder.record(Record::Vm(row));
+    }
+
+    pub fn add_host(&mut self, row: HostRecord<'_>) {
+        self.host_served_mhz_s += row.cpu_served_core_s * row.core_mhz;
+        self.active_host_s += row.active_s;
+        self.powered_host_s += row.powered_s;
+        self.summary.energy_kwh += row.energy_kwh;
+        self.summary.violation_host_s += row.violation_s;
+        self.summary.memory_overload_host_s += row.memory_overload_s;
+        self.summary.host_boots += row.boots;
+        self.summary.host_shutdowns += row.shutdowns;
+        self.digest(&["host", row.host], &[row.energy_kwh, row.powered_s, row.active_s, row.violation_s]);
+        self.recorder.record(Record::Host(row));
+    }
+
+    pub fn add_migration(&mut self, row: MigrationRecord<'_>) {
+        self.summary.migrations += 1;
+        self.summary.migrations_aborted += u64::from(row.outcome == MigrationOutcome::Aborted);
+        self.summary.migrations_unfinished += u64::from(row.outcome == MigrationOutcome::Unfinished);
+        self.summary.migrated_gib += row.bytes as f64 / (1024.0 * MIB);
+        self.summary.downtime_s += row.downtime_s;
+        let names = ["migration", row.vm, row.source, row.destination, row.outcome.name()];
+        self.digest(&names, &[row.start_s, row.end_s.unwrap_or(-1.0), row.downtime_s, row.bytes as f64]);
+        self.recorder.record(Record::Migration(row));
+    }
+
+    pub fn add_violation(&mut self, mut row: ViolationRecord<'_>) {
+        if row.end_s > row.start_s {
+            let first_review = self.review_times_s.partition_point(|&time_s| time_s < row.start_s);
+            row.detected_s = self.review_times_s.get(first_review).copied();
+            self.recorder.record(Record::Violation(row));
+        }
+    }
+
+    pub fn add_decision(&mut self, row: DecisionRecord<'_>) {
+        self.recorder.record(Record::Decision(row));
+    }
+
+    /// The rows' hashes are summed, so the digest does not depend on the order that they come in.
+    fn digest(&mut self, names: &[&str], figures: &[f64]) {
+        let hash = names.iter().fold(0, |hash, name| xxh3_64_with_seed(name.as_bytes(), hash));
+        let hash = figures.iter().fold(hash, |hash, figure| xxh3_64_with_seed(&figure.to_le_bytes(), hash));
+        self.summary.digest = self.summary.digest.wrapping_add(hash);
+    }
+
+    pub fn close(mut self, end_s: f64) -> Summary {
+        self.timeline.end_row(end_s, self.recorder);
+        let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
+        Summary {
+            duration_s: end_s,
+            slatah: share(self.summary.violation_host_s, self.active_host_s),
+            pdm: share(self.denied_migrating_mhz_s, self.vm_demand_mhz_s),
+            mean_active_hosts: share(self.active_host_s, end_s),
+            mean_powered_hosts: share(self.powered_host_s, end_s),
+            refusals: self.refusals.into_iter().collect(),
+            ..self.summary
+        }
+    }
+}

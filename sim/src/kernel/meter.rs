@@ -1,0 +1,148 @@
+//! Integrates what each host serves and draws, and how long it spends in each condition.
+
+use crate::cluster::exceeds;
+use crate::{Host, HostId, HostRecord, HostState, PowerStates, Simulation, ViolationRecord};
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Condition {
+    powered: bool,
+    active: bool,
+    short_of_cpu: bool,
+    short_of_memory: bool,
+}
+
+#[derive(Default)]
+#[repr(C, align(64))]
+pub(super) struct Meter {
+    since_s: f64,
+    pub served_mhz: f64,
+    watts: f64,
+    served_mhz_s: f64,
+    joules: f64,
+    /// What it adds to the timeline's capacity.
+    offered_mhz: f64,
+    peak_load: f64,
+    condition: Condition,
+    /// Whether it holds anything, as of the last time that it was solved in full.
+    pub occupied: bool,
+
+    condition_since_s: f64,
+    powered_s: f64,
+    active_s: f64,
+    violation_s: f64,
+    memory_overload_s: f64,
+    violation_since_s: f64,
+    pub last_arrival_s: Option<f64>,
+    violation_caused_by_migration: bool,
+    pub boots: u32,
+    pub shutdowns: u32,
+}
+
+impl Meter {
+    fn settle(&mut self, now_s: f64) {
+        let elapsed_s = now_s - std::mem::replace(&mut self.since_s, now_s);
+        self.served_mhz_s += self.served_mhz * elapsed_s;
+        self.joules += self.watts * elapsed_s;
+    }
+
+    fn settle_condition(&mut self, now_s: f64) {
+        let elapsed_s = now_s - std::mem::replace(&mut self.condition_since_s, now_s);
+        let when = |holds: bool| if holds { elapsed_s } else { 0.0 };
+        self.powered_s += when(self.condition.powered);
+        self.active_s += when(self.condition.active);
+        self.violation_s += when(self.condition.short_of_cpu);
+        self.memory_overload_s += when(self.condition.short_of_memory);
+    }
+}
+
+fn watts(host: &Host, served_mhz: f64, states: &PowerStates) -> f64 {
+    let spread = |joules: Option<f64>, time_s: f64| joules.map_or(host.watts_at(0.0), |joules| joules / time_s);
+    match host.state {
+        HostState::On => host.watts_at(served_mhz),
+        HostState::Booting => spread(states.boot_j, states.boot_time.0),
+        HostState::ShuttingDown => spread(states.shutdown_j, states.shutdown_time.0),
+        HostState::Off => states.off_w,
+        HostState::Absent => 0.0,
+    }
+}
+
+impl Simulation<'_> {
+    /// Records that from now on a host serves this much.
+    #[inline]
+    pub(super) fn meter(&mut self, id: HostId, served_mhz: f64) {
+        let (host, meter) = (&self.cluster.hosts[id.index()], &mut self.meters[id.index()]);
+        let powered = host.state == HostState::On;
+        let offered_mhz = if powered { host.capacity.cpu_mhz } else { 0.0 };
+        let watts = watts(host, served_mhz, &self.settings.power);
+        meter.settle(self.cluster.now_s);
+        let rates = &mut self.ledger.timeline.rates;
+        rates.cpu_served_mhz += served_mhz - std::mem::replace(&mut meter.served_mhz, served_mhz);
+        rates.cpu_capacity_mhz += offered_mhz - std::mem::replace(&mut meter.offered_mhz, offered_mhz);
+        rates.power_w += watts - std::mem::replace(&mut meter.watts, watts);
+
+        let condition = Condition {
+            powered,
+            active: powered && meter.occupied,
+            short_of_cpu: powered && exceeds(host.demand_mhz, host.capacity.cpu_mhz),
+            short_of_memory: powered && exceeds(host.booked.memory_mib, host.capacity.memory_mib),
+        };
+        if condition.short_of_cpu {
+            meter.peak_load = meter.peak_load.max(host.demand_mhz / host.capacity.cpu_mhz);
+        }
+        if condition != meter.condition {
+            self.change_condition(id, condition);
+        }
+    }
+
+    fn change_condition(&mut self, id: HostId, new: Condition) {
+        let (now_s, meter) = (self.cluster.now_s, &mut self.meters[id.index()]);
+        meter.settle_condition(now_s);
+        let old = std::mem::replace(&mut meter.condition, new);
+        let step = |old: bool, new: bool| f64::from(i8::from(new) - i8::from(old));
+        let rates = &mut self.ledger.timeline.rates;
+        rates.powered_hosts += step(old.powered, new.powered);
+        rates.active_hosts += step(old.active, new.active);
+        rates.overloaded_hosts += step(old.short_of_cpu, new.short_of_cpu);
+        if new.short_of_cpu && !old.short_of_cpu {
+            meter.violation_since_s = now_s;
+            meter.violation_caused_by_migration = meter.last_arrival_s == Some(now_s);
+        } else if old.short_of_cpu && !new.short_of_cpu {
+            self.ledger.add_violation(ViolationRecord {
+                host: self.cluster.host(id).name(),
+                start_s: meter.violation_since_s,
+                end_s: now_s,
+                peak_load: std::mem::take(&mut meter.peak_load),
+                caused_by_migration: meter.violation_caused_by_migration,
+                detected_s: None,
+            });
+        }
+    }
+
+    /// Charges the energy of a boot or shutdown that takes no time.
+    pub(super) fn charge_at_once(&mut self, host: HostId, joules: f64) {
+        self.meters[host.index()].joules += joules;
+        self.ledger.timeline.add_joules(joules);
+    }
+
+    pub(super) fn close_hosts(&mut self) {
+        for index in 0..self.meters.len() {
+            self.change_condition(HostId::new(index), Condition::default());
+            let (host, meter) = (&self.cluster.hosts[index], &mut self.meters[index]);
+            meter.settle(self.cluster.now_s);
+            self.ledger.add_host(HostRecord {
+                host: host.name(),
+                cores: host.cores,
+                core_mhz: host.core_mhz,
+                memory_mib: host.memory_mib,
+                energy_kwh: meter.joules / 3.6e6,
+                powered_s: meter.powered_s,
+                active_s: meter.active_s,
+                violation_s: meter.violation_s,
+                memory_overload_s: meter.memory_overload_s,
+                cpu_served_core_s: meter.served_mhz_s / host.core_mhz,
+                boots: meter.boots.into(),
+                shutdowns: meter.shutdowns.into(),
+            });
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! Precopy live migration.
+//!
+//! The first round sends all memory. Each later one sends what was dirtied during the round before,
+//! until that can be sent within the allowed downtime. Then the VM pauses for a last round.
+
+use super::{Cargo, Due};
+use crate::agenda::Ticket;
+use crate::cluster::Moving;
+use crate::network::{Shipment, TransferId};
+use crate::units::{MBIT_S, MIB};
+use crate::{
+    HostId, HostState, MigrationModel, MigrationOutcome, MigrationRecord, OnTimeout, Outcome, Refusal, RequestId,
+    Simulation, VmId,
+};
+
+/// Why a migration is given up.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Abort {
+    VmEnded,
+    HostLost,
+    Resized,
+    TimedOut,
+}
+
+impl Abort {
+    fn cause(self) -> &'static str {
+        match self {
+            Self::VmEnded => "vm-ended",
+            Self::HostLost => "host-lost",
+            Self::Resized => "resized",
+            Self::TimedOut => "timeout",
+        }
+    }
+}
+
+pub(super) struct Migration {
+    vm: VmId,
+    source: HostId,
+    destination: HostId,
+    request: RequestId,
+    start_s: f64,
+    paused_s: Option<f64>,
+    /// None while the destination boots.
+    round: Option<Round>,
+    rounds: u64,
+    sent_bytes: f64,
+    denied_before_mhz_s: f64,
+    timeout: Option<Ticket>,
+}
+
+struct Round {
+    transfer: TransferId,
+    bytes: f64,
+    start_s: f64,
+    served_before_mhz_s: f64,
+    memory_before_mib: f64,
+}
+
+impl Simulation<'_> {
+    pub(super) fn migrate(&mut self, id: VmId, destination: HostId, request: RequestId) -> Result<(), Refusal> {
+        let vm = self.existing(id)?;
+        let source = vm.host.filter(|&host| self.cluster.host(host).state == HostState::On).ok_or(Refusal::VmState)?;
+        if vm.moving.is_some() {
+            return Err(Refusal::AlreadyMigrating);
+        }
+        self.cluster.check_possible(vm, destination)?;
+        self.wake(destination);
+        let key = self.migrations.insert(Migration {
+            vm: id,
+            source,
+            destination,
+            request,
+            start_s: self.cluster.now_s,
+            paused_s: None,
+            round: None,
+            rounds: 0,
+            sent_bytes: 0.0,
+            denied_before_mhz_s: 0.0,
+            timeout: None,
+        });
+        self.cluster.alter(id, |vm| {
+            vm.moving = Some(Moving { migration: key as u32, to: destination, throttle: 0.0 });
+            vm.history.migrations += 1;
+        });
+        if self.cluster.host(destination).state == HostState::On {
+            self.begin_copying(key);
+        }
+        Ok(())
+    }
+
+    pub(super) fn begin_migrations_to(&mut self, host: HostId) {
+        for position in 0..self.cluster.host(host).incoming.len() {
+            if let Some(moving) = self.cluster.live(self.cluster.host(host).incoming[position]).moving {
+                self.begin_copying(moving.migration as usize);
+            }
+        }
+    }
+
+    fn begin_copying(&mut self, key: usize) {
+        let (now_s, id) = (self.cluster.now_s, self.migrations[key].vm);
+        let denied_mhz_s = self.denied_mhz_s(id);
+        let migration = &mut self.migrations[key];
+        (migration.start_s, migration.denied_before_mhz_s) = (now_s, denied_mhz_s);
+        let timeout = self.settings.migration.timeout;
+        migration.timeout = timeout.map(|after| self.agenda.schedule(now_s + after.0, Due::MigrationTimeout(key)));
+        self.begin_round(key, self.cluster.live(id).size.memory_mib * MIB);
+    }
+
+    fn begin_round(&mut self, key: usize, bytes: f64) {
+        let (now_s, migration) = (self.cluster.now_s, &mut self.migrations[key]);
+        let vm = self.cluster.live(migration.vm);
+        let cap_mbit_s = vm.spec.migration_mbit_s.or(self.settings.migration.mbit_s).unwrap_or(f64::INFINITY);
+        let shipment =
+            Shipment { from: migration.source, to: migration.destination, bytes, cap_bytes_s: cap_mbit_s * MBIT_S };
+        migration.rounds += 1;
+        migration.round = Some(Round {
+            transfer: self.network.start(shipment, Cargo::Migration(key), now_s, &mut self.agenda),
+            bytes,
+            start_s: now_s,
+            served_before_mhz_s: vm.integrals_mhz_s(now_s).1,
+            memory_before_mib: vm.size.memory_mib,
+        });
+    }
+
+    pub(super) fn end_round(&mut self, key: usize) {
+        let migration = &mut self.migrations[key];
+        let round = migration.round.take().expect("a delivered transfer belongs to a round");
+        migration.sent_bytes += round.bytes;
+        if migration.paused_s.is_some() || self.settings.migration.model == MigrationModel::Naive {
+            return self.complete(key);
+        }
+        let id = migration.vm;
+        let dirty_bytes = self.dirtied_bytes(id, &round);
+        // Multiplied out, so that a round of no length does not divide by zero.
+        let round_s = self.cluster.now_s - round.start_s;
+        if dirty_bytes * round_s <= round.bytes * self.settings.migration.max_downtime.0 {
+            return self.pause_and_send(key, dirty_bytes);
+        }
+        if let Some(rule) = self.settings.migration.auto_converge
+            && dirty_bytes > rule.trigger * round.bytes
+        {
+            self.throttle(id, |old| (if old > 0.0 { old + rule.increment } else { rule.initial }).min(rule.max));
+        }
+        self.begin_round(key, dirty_bytes);
+    }
+
+    /// What a VM has dirtied during a round, and any memory that it has gained meanwhile.
+    fn dirtied_bytes(&self, id: VmId, round: &Round) -> f64 {
+        let (vm, settings) = (self.cluster.live(id), &self.settings.migration);
+        let core_s = (vm.integrals_mhz_s(self.cluster.now_s).1 - round.served_before_mhz_s).max(0.0) / vm.core_mhz;
+        let dirtied_mib = vm.spec.dirty_mib_s.unwrap_or(settings.dirty_mib_s) * core_s;
+        let gained_mib = (vm.size.memory_mib - round.memory_before_mib).max(0.0);
+        (dirtied_mib.min(settings.working_set * vm.size.memory_mib) + gained_mib).min(vm.size.memory_mib) * MIB
+    }
+
+    fn pause_and_send(&mut self, key: usize, bytes: f64) {
+        self.cancel_timeout(key);
+        self.migrations[key].paused_s = Some(self.cluster.now_s);
+        self.throttle(self.migrations[key].vm, |_| 1.0);
+        self.begin_round(key, bytes);
+    }
+
+    fn throttle(&mut self, id: VmId, change: impl FnOnce(f64) -> f64) {
+        self.cluster.alter(id, |vm| vm.moving = vm.moving.map(|old| Moving { throttle: change(old.throttle), ..old }));
+    }
+
+    pub(super) fn time_out(&mut self, key: usize) {
+        self.migrations[key].timeout = None;
+        let id = self.migrations[key].vm;
+        if self.settings.migration.on_timeout == OnTimeout::Abort {
+            return self.abort_migration_of(id, Abort::TimedOut);
+        }
+        if let Some((round, sent_bytes)) = self.cut_round_short(key) {
+            let is_naive = self.settings.migration.model == MigrationModel::Naive;
+            let dirty_bytes = if is_naive { 0.0 } else { self.dirtied_bytes(id, &round) };
+            let memory_bytes = self.cluster.live(id).size.memory_mib * MIB;
+            self.pause_and_send(key, (round.bytes - sent_bytes + dirty_bytes).min(memory_bytes));
+        }
+    }
+
+    fn cut_round_short(&mut self, key: usize) -> Option<(Round, f64)> {
+        let round = self.migrations[key].round.take()?;
+        let sent_bytes = self.network.cancel(round.transfer, self.cluster.now_s, &mut self.agenda);
+        self.migrations[key].sent_bytes += sent_bytes;
+        Some((round, sent_bytes))
+    }
+
+    fn cancel_timeout(&mut self, key: usize) {
+        if let Some(ticket) = self.migrations[key].timeout.take() {
+            self.agenda.cancel(ticket);
+        }
+    }
+
+    fn complete(&mut self, key: usize) {
+        let migration = self.retire(key, MigrationOutcome::Completed, None);
+        self.cluster.alter(migration.vm, |vm| (vm.host, vm.moving) = (Some(migration.destination), None));
+        self.meters[migration.destination.index()].last_arrival_s = Some(self.cluster.now_s);
+        self.conclude(migration.request, Outcome::Done);
+    }
+
+    /// Leaves the VM on its source. Does nothing if it is not migrating.
+    pub(super) fn abort_migration_of(&mut self, id: VmId, why: Abort) {
+        let Some(moving) = self.cluster.live(id).moving else { return };
+        let migration = self.retire(moving.migration as usize, MigrationOutcome::Aborted, Some(why.cause()));
+        self.cluster.alter(id, |vm| vm.moving = None);
+        // A VM that ends frees its source just as well, so the rest of a plan can go on.
+        self.conclude_with(migration.request, Outcome::Aborted, why == Abort::VmEnded);
+    }
+
+    pub(super) fn close_migrations(&mut self) {
+        let keys: Vec<usize> = self.migrations.iter().map(|(key, _)| key).collect();
+        for key in keys {
+            self.retire(key, MigrationOutcome::Unfinished, None);
+        }
+    }
+
+    fn retire(&mut self, key: usize, outcome: MigrationOutcome, cause: Option<&str>) -> Migration {
+        self.cut_round_short(key);
+        self.cancel_timeout(key);
+        let (now_s, migration) = (self.cluster.now_s, self.migrations.remove(key));
+        if migration.rounds > 0 {
+            let denied_mhz_s = self.denied_mhz_s(migration.vm) - migration.denied_before_mhz_s;
+            self.ledger.denied_migrating_mhz_s += denied_mhz_s.max(0.0);
+        }
+        self.ledger.add_migration(MigrationRecord {
+            vm: self.cluster.live(migration.vm).name(),
+            source: self.cluster.host(migration.source).name(),
+            destination: self.cluster.host(migration.destination).name(),
+            start_s: migration.start_s,
+            end_s: (outcome != MigrationOutcome::Unfinished).then_some(now_s),
+            downtime_s: migration.paused_s.map_or(0.0, |paused_s| now_s - paused_s),
+            rounds: migration.rounds,
+            bytes: migration.sent_bytes.round() as u64,
+            outcome,
+            cause,
+        });
+        migration
+    }
+
+    fn denied_mhz_s(&self, id: VmId) -> f64 {
+        let (demand_mhz_s, served_mhz_s) = self.cluster.live(id).integrals_mhz_s(self.cluster.now_s);
+        demand_mhz_s - served_mhz_s
+    }
+}

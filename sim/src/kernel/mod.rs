@@ -1,0 +1,231 @@
+//! The event loop.
+//!
+//! Within one instant the order is: the workload's events; whatever finishes then; requests whose
+//! turn has come; placement of waiting VMs; the policy's other invocations; and last the sharing out
+//! of CPU and links, whose rates hold until the next instant.
+
+mod audit;
+mod cpu;
+mod hosts;
+mod invoke;
+mod ledger;
+mod meter;
+mod migration;
+mod placement;
+mod requests;
+mod tasks;
+mod timeline;
+mod vms;
+mod workload;
+
+use std::collections::VecDeque;
+
+use slab::Slab;
+
+use crate::agenda::Agenda;
+use crate::network::{Network, TransferId};
+use crate::{
+    Cluster, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId, SettingError, Settings,
+    SimError, Summary,
+};
+use audit::Auditor;
+use ledger::Ledger;
+use meter::Meter;
+use migration::Migration;
+use requests::Requests;
+
+/// Something on the agenda.
+enum Due {
+    Transfer(TransferId),
+    Task(usize),
+    MigrationTimeout(usize),
+    HostTransition(HostId),
+    IdleTimeout(HostId),
+    Decided(RequestId),
+    Call(Call),
+}
+
+impl From<TransferId> for Due {
+    fn from(transfer: TransferId) -> Self {
+        Self::Transfer(transfer)
+    }
+}
+
+/// Something that waits until the instant's VMs have been placed.
+enum Call {
+    Start,
+    Review,
+    Notice(Notice),
+    PowerOffIfIdle(HostId),
+}
+
+/// What a transfer is for.
+enum Cargo {
+    Migration(usize),
+    Message(RequestId),
+}
+
+/// One run: feed it the workload in time order, then finish it.
+pub struct Simulation<'a> {
+    cluster: Cluster,
+    settings: Settings,
+    policy: &'a mut dyn Policy,
+    decision: Decision,
+    agenda: Agenda<Due>,
+    calls: VecDeque<Call>,
+    requests: Requests,
+    network: Network<Cargo>,
+    migrations: Slab<Migration>,
+    meters: Vec<Meter>,
+    switches: Vec<hosts::Switch>,
+    ledger: Ledger<'a>,
+    auditor: Option<Auditor>,
+    scratch: cpu::Scratch,
+    slowest_core_mhz: f64,
+}
+
+impl<'a> Simulation<'a> {
+    /// A run at time 0, with no VMs yet.
+    pub fn new(
+        hosts: &[HostSpec],
+        settings: &Settings,
+        policy: &'a mut dyn Policy,
+        recorder: &'a mut dyn Recorder,
+    ) -> Result<Self, SimError> {
+        settings.validate()?;
+        let mut agenda = Agenda::new();
+        if let Some(period_s) = policy.period_s() {
+            SettingError::period("period", period_s)?;
+            agenda.schedule(period_s, Due::Call(Call::Review));
+        }
+        Ok(Self {
+            cluster: Cluster::new(hosts, settings.admission)?,
+            settings: settings.clone(),
+            policy,
+            decision: Decision::default(),
+            agenda,
+            calls: VecDeque::from([Call::Start]),
+            requests: Requests::default(),
+            network: Network::new(hosts, &settings.network),
+            migrations: Slab::new(),
+            meters: hosts.iter().map(|_| Meter::default()).collect(),
+            switches: hosts.iter().map(|_| hosts::Switch::default()).collect(),
+            ledger: Ledger::new(recorder, settings.timeline_interval),
+            auditor: settings.audit.then(Auditor::default),
+            scratch: cpu::Scratch::default(),
+            slowest_core_mhz: hosts.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min),
+        })
+    }
+
+    /// The cluster as it is now.
+    pub fn cluster(&self) -> &Cluster {
+        &self.cluster
+    }
+
+    /// Runs up to each event in turn and applies it.
+    pub fn feed(&mut self, events: &[Event]) -> Result<(), SimError> {
+        for event in events {
+            if event.time_s != self.cluster.now_s {
+                self.run_until(event.time_s)?;
+            }
+            self.apply(&event.change).map_err(|problem| self.invalid_workload(problem))?;
+        }
+        self.ledger.summary.events += events.len() as u64;
+        Ok(())
+    }
+
+    /// Does everything that is due before `time_s`, and sets the clock to it.
+    pub fn run_until(&mut self, time_s: f64) -> Result<(), SimError> {
+        if !(time_s >= self.cluster.now_s && time_s.is_finite()) {
+            return Err(self.invalid_workload(format!("time cannot move to {time_s} s")));
+        }
+        while self.cluster.now_s < time_s {
+            self.close_instant()?;
+            self.move_clock(self.agenda.next_time_s().min(time_s))?;
+        }
+        Ok(())
+    }
+
+    /// Runs until `end_s`, records what is still open, and returns the totals.
+    pub fn finish(mut self, end_s: f64) -> Result<Summary, SimError> {
+        self.run_until(end_s)?;
+        self.close_migrations();
+        self.close_hosts();
+        for vm in self.cluster.vms() {
+            self.ledger.add_vm(&self.cluster, vm, None);
+        }
+        self.audit_totals()?;
+        Ok(self.ledger.close(end_s))
+    }
+
+    fn invalid_workload(&self, problem: String) -> SimError {
+        SimError::Workload { time_s: self.cluster.now_s, problem }
+    }
+
+    fn close_instant(&mut self) -> Result<(), SimError> {
+        let now_s = self.cluster.now_s;
+        let mut calls_made = 0;
+        loop {
+            if let Some(due) = self.agenda.pop_due(now_s) {
+                self.handle(due);
+            } else if let Some(request) = self.requests.next_ready() {
+                self.begin(request);
+            } else if self.has_vms_to_place() {
+                self.place_waiting_vms()?;
+            } else if let Some(call) = self.calls.pop_front() {
+                calls_made += 1;
+                self.make_call(call, calls_made)?;
+            } else {
+                self.reshare()?;
+                if self.agenda.next_time_s() > now_s {
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    fn handle(&mut self, due: Due) {
+        self.ledger.summary.events += 1;
+        match due {
+            Due::Transfer(transfer) => match self.network.advance(transfer, &mut self.agenda) {
+                Some(Cargo::Migration(migration)) => self.end_round(migration),
+                Some(Cargo::Message(request)) => self.conclude(request, Outcome::Done),
+                None => {}
+            },
+            Due::Task(task) => self.end_task(task, Outcome::Done),
+            Due::MigrationTimeout(migration) => self.time_out(migration),
+            Due::HostTransition(host) => self.end_transition(host),
+            Due::IdleTimeout(host) => self.end_idle_timer(host),
+            Due::Decided(request) => self.requests.release(request),
+            Due::Call(call) => self.calls.push_back(call),
+        }
+    }
+
+    fn reshare(&mut self) -> Result<(), SimError> {
+        let network_changed = !self.network.is_shared();
+        if network_changed {
+            self.network.reshare(self.cluster.now_s, &mut self.agenda);
+        }
+        if self.auditor.is_some() {
+            return self.reshare_hosts_audited(network_changed);
+        }
+        while let Some(host) = self.cluster.lists.unshared.pop() {
+            self.reshare_host(host);
+        }
+        Ok(())
+    }
+
+    fn move_clock(&mut self, to_s: f64) -> Result<(), SimError> {
+        let rates = &mut self.ledger.timeline.rates;
+        rates.cpu_demand_mhz = self.cluster.demand_mhz;
+        rates.vms = self.cluster.vm_count() as f64;
+        rates.waiting_vms = self.cluster.queue_len() as f64;
+        rates.migrations = self.migrations.len() as f64;
+        if self.auditor.is_some() {
+            self.audit_interval(to_s - self.cluster.now_s)?;
+        }
+        self.ledger.pass_time(self.cluster.now_s, to_s);
+        self.cluster.now_s = to_s;
+        Ok(())
+    }
+}

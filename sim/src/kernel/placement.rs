@@ -1,0 +1,77 @@
+//! Offers waiting VMs to the policy: first those in the queue, oldest first, then new arrivals.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Call;
+use crate::{Notice, SimError, Simulation, VmId, VmState};
+
+impl Simulation<'_> {
+    #[inline]
+    pub(super) fn has_vms_to_place(&mut self) -> bool {
+        if self.cluster.queue_len() > 0 {
+            self.cluster.refresh();
+        }
+        !(self.cluster.lists.freed.is_empty() && self.cluster.lists.unoffered.is_empty())
+    }
+
+    pub(super) fn place_waiting_vms(&mut self) -> Result<(), SimError> {
+        let mut arrivals = std::mem::take(&mut self.cluster.lists.unoffered);
+        // These go first, or the policy could give their room away.
+        arrivals.retain(|&vm| !self.start_where_the_trace_says(vm));
+        self.offer_queue()?;
+        for vm in arrivals.drain(..) {
+            self.offer(vm)?;
+        }
+        self.cluster.lists.unoffered = arrivals;
+        Ok(())
+    }
+
+    fn start_where_the_trace_says(&mut self, id: VmId) -> bool {
+        let is_new = |vm: &&crate::Vm| vm.history.start_s.is_none() && vm.history.arrival_s == self.cluster.now_s;
+        let Some(vm) = self.cluster.vm(id).filter(is_new).filter(|vm| vm.state == VmState::Waiting) else {
+            return false;
+        };
+        let Some(host) = vm.spec.host.as_deref().and_then(|name| self.cluster.find_host(name)) else { return false };
+        let is_possible = self.cluster.check_possible(vm, host.id).is_ok();
+        if is_possible {
+            self.put_on_host(id, host.id);
+        } else {
+            self.ledger.summary.vms_redirected += 1;
+        }
+        is_possible
+    }
+
+    /// Each host that gained room names the next queued VM that fits it. The oldest of those is
+    /// offered, so a long queue costs nothing while none of it fits.
+    fn offer_queue(&mut self) -> Result<(), SimError> {
+        let mut next_by_host: BinaryHeap<_> =
+            self.cluster.lists.freed.drain(..).map(|host| Reverse((0, host))).collect();
+        let mut unoffered_from = 0;
+        while let Some(Reverse((position, host))) = next_by_host.pop() {
+            let Some((found, vm)) = self.cluster.next_waiting_for(host, position.max(unoffered_from)) else { continue };
+            if found == position {
+                self.offer(vm)?;
+                unoffered_from = found + 1;
+            }
+            next_by_host.push(Reverse((found, host)));
+        }
+        Ok(())
+    }
+
+    fn offer(&mut self, id: VmId) -> Result<(), SimError> {
+        self.cluster.refresh();
+        let Some(vm) = self.cluster.vm(id).filter(|vm| vm.state == VmState::Waiting) else { return Ok(()) };
+        let choice = self.policy.place(vm, &self.cluster).map_err(|cause| self.policy_failed(cause))?;
+        match choice.map(|host| self.start_vm(id, host)) {
+            Some(Ok(())) => return Ok(()),
+            Some(Err(refusal)) => {
+                self.ledger.count_refusal(refusal);
+                self.calls.push_back(Call::Notice(Notice::PlacementRefused(id, refusal)));
+            }
+            None => {}
+        }
+        self.cluster.enqueue(id);
+        Ok(())
+    }
+}

@@ -1,0 +1,133 @@
+//! Takes a policy's requests from decision to outcome, each after those that it depends on.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::{Call, Cargo, Due};
+use crate::network::Shipment;
+use crate::policy::Order;
+use crate::{Action, HostId, HostState, Notice, Outcome, Refusal, RequestId, SettingError, Simulation};
+
+struct Request {
+    action: Action,
+    /// Unfinished requests that it follows, and one more while it is being decided.
+    waits_for: usize,
+    follows_failure: bool,
+    followers: Vec<RequestId>,
+}
+
+#[derive(Default)]
+pub(super) struct Requests {
+    open: FxHashMap<RequestId, Request>,
+    ready: VecDeque<RequestId>,
+}
+
+impl Requests {
+    pub fn next_ready(&mut self) -> Option<RequestId> {
+        self.ready.pop_front()
+    }
+
+    /// Ends one of the waits of a request.
+    pub fn release(&mut self, id: RequestId) {
+        let request = self.get(id);
+        request.waits_for -= 1;
+        if request.waits_for == 0 {
+            self.ready.push_back(id);
+        }
+    }
+
+    fn get(&mut self, id: RequestId) -> &mut Request {
+        self.open.get_mut(&id).expect("a request stays open until it is concluded")
+    }
+}
+
+impl Simulation<'_> {
+    pub(super) fn submit(&mut self, Order { id, action, after }: Order, delay_s: f64) {
+        let mut waits_for = 1;
+        for earlier in after {
+            if let Some(earlier) = self.requests.open.get_mut(&earlier) {
+                earlier.followers.push(id);
+                waits_for += 1;
+            }
+        }
+        if let Action::Migrate { vm, to } = action
+            && self.cluster.vm(vm).is_some()
+            && to.index() < self.cluster.hosts.len()
+        {
+            self.cluster.live_mut(vm).open_moves += 1;
+            self.cluster.planned_moves.insert((vm, id), to);
+        }
+        self.requests.open.insert(id, Request { action, waits_for, follows_failure: false, followers: Vec::new() });
+        if delay_s > 0.0 {
+            self.agenda.schedule(self.cluster.now_s + delay_s, Due::Decided(id));
+        } else {
+            self.requests.release(id);
+        }
+    }
+
+    pub(super) fn begin(&mut self, id: RequestId) {
+        let request = self.requests.get(id);
+        let (action, follows_failure) = (request.action.clone(), request.follows_failure);
+        let reconfigures = action.reconfigures();
+        let result = if follows_failure { Err(Refusal::EarlierStepFailed) } else { self.carry_out(action, id) };
+        if let Err(refusal) = result {
+            if reconfigures {
+                self.ledger.count_refusal(refusal);
+            }
+            self.conclude_with(id, Outcome::Refused(refusal), refusal == Refusal::VmGone);
+        }
+    }
+
+    fn carry_out(&mut self, action: Action, id: RequestId) -> Result<(), Refusal> {
+        match action {
+            // These take time, and conclude their request themselves.
+            Action::Migrate { vm, to } => return self.migrate(vm, to, id),
+            Action::PowerOn { host } => return self.power_on(host, id),
+            Action::PowerOff { host } => return self.power_off(host, id),
+            Action::Compute { on, mhz_s } => return self.start_task(on, mhz_s, id),
+            Action::Send { from, to, bytes } => return self.send(from, to, bytes, id),
+
+            Action::Start { vm, on } => self.start_vm(vm, on)?,
+            Action::Suspend { vm } => self.switch_suspended(vm, true)?,
+            Action::Resume { vm } => self.switch_suspended(vm, false)?,
+            Action::ShutDown { vm } => self.shut_down(vm)?,
+            Action::SetCap { vm, cores } => self.set_cap(vm, cores)?,
+            Action::SetPriority { vm, priority } => self.set_priority(vm, priority)?,
+            Action::Pin { vm, cores } => self.pin(vm, cores)?,
+        }
+        self.conclude(id, Outcome::Done);
+        Ok(())
+    }
+
+    fn send(&mut self, from: HostId, to: HostId, bytes: f64, id: RequestId) -> Result<(), Refusal> {
+        SettingError::not_negative("bytes", bytes).map_err(|_| Refusal::BadValue)?;
+        for host in [from, to] {
+            if self.cluster.available_host(host)?.state != HostState::On {
+                return Err(Refusal::HostUnavailable);
+            }
+        }
+        let shipment = Shipment { from, to, bytes, cap_bytes_s: f64::INFINITY };
+        self.network.start(shipment, Cargo::Message(id), self.cluster.now_s, &mut self.agenda);
+        Ok(())
+    }
+
+    pub(super) fn conclude(&mut self, id: RequestId, outcome: Outcome) {
+        self.conclude_with(id, outcome, outcome == Outcome::Done);
+    }
+
+    pub(super) fn conclude_with(&mut self, id: RequestId, outcome: Outcome, followers_may_go: bool) {
+        let request = self.requests.open.remove(&id).expect("a request is concluded once");
+        if let Action::Migrate { vm, .. } = request.action
+            && self.cluster.planned_moves.remove(&(vm, id)).is_some()
+            && self.cluster.vm(vm).is_some()
+        {
+            self.cluster.live_mut(vm).open_moves -= 1;
+        }
+        for follower in request.followers {
+            self.requests.get(follower).follows_failure |= !followers_may_go;
+            self.requests.release(follower);
+        }
+        self.calls.push_back(Call::Notice(Notice::Finished(id, outcome)));
+    }
+}

@@ -1,0 +1,129 @@
+//! The life of a VM: starting, suspending, resizing, losing its host, ending.
+
+use super::migration::Abort;
+use crate::{Host, HostId, Refusal, SettingError, Simulation, Size, Vm, VmId, VmState};
+
+impl Simulation<'_> {
+    pub(super) fn existing(&self, vm: VmId) -> Result<&Vm, Refusal> {
+        self.cluster.vm(vm).ok_or(Refusal::VmGone)
+    }
+
+    pub(super) fn start_vm(&mut self, id: VmId, host: HostId) -> Result<(), Refusal> {
+        let vm = self.existing(id)?;
+        if vm.host.is_some() {
+            return Err(Refusal::VmState);
+        }
+        self.cluster.check_admission(vm, host)?;
+        self.put_on_host(id, host);
+        Ok(())
+    }
+
+    pub(super) fn put_on_host(&mut self, id: VmId, host: HostId) {
+        let now_s = self.cluster.now_s;
+        self.cluster.alter(id, |vm| {
+            vm.host = Some(host);
+            vm.state = if std::mem::take(&mut vm.starts_suspended) { VmState::Suspended } else { VmState::Running };
+            vm.history.start_s.get_or_insert(now_s);
+        });
+        self.wake(host);
+    }
+
+    pub(super) fn set_suspended(&mut self, id: VmId, suspended: bool) {
+        self.cluster.alter(id, |vm| match vm.host {
+            Some(_) => vm.state = if suspended { VmState::Suspended } else { VmState::Running },
+            None => vm.starts_suspended = suspended,
+        });
+    }
+
+    /// A policy's suspend or resume, which unlike a trace's must find the VM in the other state.
+    pub(super) fn switch_suspended(&mut self, id: VmId, suspended: bool) -> Result<(), Refusal> {
+        let needed = if suspended { VmState::Running } else { VmState::Suspended };
+        if self.existing(id)?.state != needed {
+            return Err(Refusal::VmState);
+        }
+        self.set_suspended(id, suspended);
+        Ok(())
+    }
+
+    pub(super) fn resize_vm(&mut self, id: VmId, size: Size) {
+        let booked_before_mib = self.cluster.live(id).memory_booked_mib;
+        self.cluster.alter(id, |vm| vm.size = size);
+        let vm = self.cluster.live(id);
+        if vm.memory_booked_mib <= booked_before_mib {
+            return;
+        }
+        let lacks_memory = |host: Option<HostId>| host.is_some_and(|host| self.cluster.host(host).lacks_memory());
+        if lacks_memory(vm.host) {
+            self.evict(id, Abort::Resized);
+        } else if lacks_memory(vm.destination()) {
+            self.abort_migration_of(id, Abort::Resized);
+        }
+    }
+
+    /// Sends a VM back to the queue.
+    pub(super) fn evict(&mut self, id: VmId, why: Abort) {
+        self.take_off_host(id, VmState::Waiting, why);
+        self.cluster.live_mut(id).history.evictions += 1;
+    }
+
+    pub(super) fn shut_down(&mut self, id: VmId) -> Result<(), Refusal> {
+        if self.existing(id)?.state == VmState::Stopped {
+            return Err(Refusal::VmState);
+        }
+        self.take_off_host(id, VmState::Stopped, Abort::VmEnded);
+        Ok(())
+    }
+
+    pub(super) fn end_vm(&mut self, id: VmId) {
+        self.abort_migration_of(id, Abort::VmEnded);
+        self.ledger.add_vm(&self.cluster, self.cluster.live(id), Some(self.cluster.now_s));
+        self.take_off_host(id, VmState::Stopped, Abort::VmEnded);
+        self.cluster.remove_vm(id);
+    }
+
+    fn take_off_host(&mut self, id: VmId, state: VmState, why: Abort) {
+        self.abort_migration_of(id, why);
+        while let Some(&task) = self.cluster.live(id).tasks.last() {
+            self.abort_task(task);
+        }
+        self.cluster.alter(id, |vm| {
+            vm.starts_suspended = vm.state == VmState::Suspended && state == VmState::Waiting;
+            (vm.host, vm.state) = (None, state);
+        });
+    }
+
+    pub(super) fn set_cap(&mut self, id: VmId, cores: Option<f64>) -> Result<(), Refusal> {
+        self.existing(id)?;
+        SettingError::not_negative("cores", cores.unwrap_or(0.0)).map_err(|_| Refusal::BadValue)?;
+        self.cluster.alter(id, |vm| vm.cap_mhz = cores.map_or(f64::INFINITY, |cores| cores * vm.core_mhz));
+        Ok(())
+    }
+
+    pub(super) fn set_priority(&mut self, id: VmId, priority: f64) -> Result<(), Refusal> {
+        self.existing(id)?;
+        SettingError::positive("priority", priority).map_err(|_| Refusal::BadValue)?;
+        self.cluster.alter(id, |vm| vm.cpu_priority = priority);
+        Ok(())
+    }
+
+    pub(super) fn pin(&mut self, id: VmId, mut cores: Vec<u32>) -> Result<(), Refusal> {
+        let host = self.cluster.host(self.existing(id)?.host.ok_or(Refusal::VmState)?);
+        cores.sort_unstable();
+        cores.dedup();
+        if !self.can_pin(id, host, &cores) {
+            return Err(Refusal::BadValue);
+        }
+        self.cluster.alter(id, |vm| vm.pinned = (!cores.is_empty()).then(|| cores.into()));
+        Ok(())
+    }
+
+    /// While sets are nested or apart, one constraint for each describes exactly what can be served.
+    fn can_pin(&self, id: VmId, host: &Host, cores: &[u32]) -> bool {
+        let mut others = self.cluster.vms_on(host.id).filter(|vm| vm.id != id).filter_map(|vm| vm.pinned.as_deref());
+        cores.iter().all(|&core| f64::from(core) < host.cores)
+            && others.all(|other| {
+                let common = cores.iter().filter(|core| other.contains(core)).count();
+                common == 0 || common == cores.len().min(other.len())
+            })
+    }
+}

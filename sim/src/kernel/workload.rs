@@ -1,0 +1,90 @@
+//! Applies the workload's events.
+
+use std::sync::Arc;
+
+use crate::{Change, HostId, SettingError, Simulation, Vm, VmId, VmSpec};
+
+/// Slots index an array, so a stray huge one would exhaust memory.
+const MAX_SLOT: u32 = 100_000_000;
+
+impl Simulation<'_> {
+    #[inline]
+    pub(super) fn apply(&mut self, change: &Change) -> Result<(), String> {
+        match *change {
+            Change::Cpu { slot, cores } => self.set_usage(slot, cores, None),
+            Change::Usage { slot, cores, memory_mib } => self.set_usage(slot, cores, Some(memory_mib)),
+            _ => self.apply_rare(change),
+        }
+    }
+
+    #[inline]
+    fn set_usage(&mut self, slot: u32, cores: f64, memory_mib: Option<f64>) -> Result<(), String> {
+        let is_amount = |amount: f64| (0.0..f64::INFINITY).contains(&amount);
+        if !is_amount(cores) || !memory_mib.is_none_or(is_amount) {
+            return Err(format!("the usage of slot {slot} is negative or not finite"));
+        }
+        if !self.cluster.set_steady_usage(slot, cores, memory_mib) {
+            self.cluster.alter(self.vm_in(slot)?, |vm| {
+                vm.trace_mhz = cores * vm.core_mhz;
+                vm.memory_used_mib = memory_mib.or(vm.memory_used_mib);
+            });
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn apply_rare(&mut self, change: &Change) -> Result<(), String> {
+        let explain = |error: SettingError| error.to_string();
+        match *change {
+            Change::Cpu { .. } | Change::Usage { .. } => return self.apply(change),
+            Change::Arrive { slot, ref spec } => self.arrive(slot, spec)?,
+            Change::Resize { slot, ref size } => {
+                size.validate().map_err(explain)?;
+                self.resize_vm(self.vm_in(slot)?, **size);
+            }
+            Change::Suspend { slot } => self.set_suspended(self.vm_in(slot)?, true),
+            Change::Resume { slot } => self.set_suspended(self.vm_in(slot)?, false),
+            Change::End { slot } => self.end_vm(self.vm_in(slot)?),
+            Change::HostJoin { host } => self.join(self.known(host)?),
+            Change::HostLeave { host } => self.leave(self.known(host)?),
+            Change::HostResize { host, cores, memory_mib } => {
+                SettingError::positive("cores", cores).map_err(explain)?;
+                SettingError::positive("memory_mib", memory_mib).map_err(explain)?;
+                self.resize_host(self.known(host)?, cores, memory_mib);
+            }
+        }
+        Ok(())
+    }
+
+    fn arrive(&mut self, slot: u32, spec: &Arc<VmSpec>) -> Result<(), String> {
+        let name = &spec.name;
+        spec.validate().map_err(|error| format!("VM `{name}`: {error}"))?;
+        if slot > MAX_SLOT || self.vm_in(slot).is_ok() {
+            return Err(format!("VM `{name}` arrives in slot {slot}, which is taken or above {MAX_SLOT}"));
+        }
+        if let Some(host) = spec.host.as_deref().filter(|host| self.cluster.find_host(host).is_none()) {
+            return Err(format!("VM `{name}` starts on `{host}`, which is no host of the platform"));
+        }
+        let id = VmId { arrival: self.ledger.summary.vms as u32, slot };
+        self.ledger.summary.vms += 1;
+        self.cluster.add_vm(Vm::new(id, spec.clone(), self.slowest_core_mhz, self.cluster.now_s));
+        Ok(())
+    }
+
+    fn vm_in(&self, slot: u32) -> Result<VmId, EmptySlot> {
+        self.cluster.vms.get(slot as usize).and_then(Option::as_ref).map(Vm::id).ok_or(EmptySlot(slot))
+    }
+
+    fn known(&self, host: HostId) -> Result<HostId, String> {
+        let exists = host.index() < self.cluster.hosts.len();
+        if exists { Ok(host) } else { Err(format!("the platform has no host number {}", host.index())) }
+    }
+}
+
+struct EmptySlot(u32);
+
+impl From<EmptySlot> for String {
+    fn from(EmptySlot(slot): EmptySlot) -> Self {
+        format!("slot {slot} holds no VM")
+    }
+}

@@ -1,0 +1,59 @@
+//! The simulation kernel of restow.
+//!
+//! A [`Simulation`] takes a time-ordered stream of [`Event`]s, lets a [`Policy`] place and move
+//! the VMs, and hands what happened to a [`Recorder`]. Rates are constant between events, so CPU
+//! served, bytes sent and energy are integrated exactly.
+//!
+//! ```
+//! use restow_sim::{Change, Event, HostSpec, Policy, Settings, Simulation, VmSpec};
+//!
+//! struct LeaveAlone;
+//! impl Policy for LeaveAlone {}
+//!
+//! let hosts = [HostSpec::new("h0", 2, 4096.0)];
+//! let (mut policy, mut recorder) = (LeaveAlone, ());
+//! let mut simulation = Simulation::new(&hosts, &Settings::default(), &mut policy, &mut recorder)?;
+//! simulation.feed(&[
+//!     Event::new(0.0, Change::arrive(0, VmSpec::new("web", 4.0, 1024.0))),
+//!     Event::new(10.0, Change::Cpu { slot: 0, cores: 3.0 }),
+//! ])?;
+//! let summary = simulation.finish(60.0)?;
+//!
+//! // For 50 s the VM asks for three cores and the host has two.
+//! assert_eq!(summary.cpu_demand_core_s, 150.0);
+//! assert_eq!(summary.cpu_served_core_s, 100.0);
+//! # Ok::<(), restow_sim::SimError>(())
+//! ```
+
+mod agenda;
+mod cluster;
+mod error;
+mod event;
+mod ids;
+mod kernel;
+mod network;
+mod policy;
+mod power;
+pub mod random;
+mod record;
+mod settings;
+mod sharing;
+mod spec;
+pub mod units;
+
+pub use cluster::{Cluster, Host, HostState, Resources, Task, Vm, VmState};
+pub use error::{SettingError, SimError};
+pub use event::{Change, Event, Size};
+pub use ids::{HostId, RequestId, VmId};
+pub use kernel::Simulation;
+pub use policy::{Action, Decision, Notice, Outcome, Place, Policy, PolicyError, PolicyResult, Refusal};
+pub use power::{PowerCurve, PowerStates};
+pub use record::{
+    DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Summary, TimelineRecord,
+    ViolationRecord, VmRecord,
+};
+pub use settings::{
+    Admission, AutoConverge, Basis, DecisionTime, MigrationModel, MigrationSettings, NetworkModel, NetworkSettings,
+    OnTimeout, Settings, TcpSettings,
+};
+pub use spec::{HostSpec, VmSpec};

@@ -1,0 +1,70 @@
+//! What one invocation of a policy comes to.
+
+use crate::{Action, HostId, RequestId, VmId};
+
+pub(crate) struct Order {
+    pub id: RequestId,
+    pub action: Action,
+    pub after: Vec<RequestId>,
+}
+
+/// Collects the requests of one invocation. They take effect once the decision time has passed.
+#[derive(Default)]
+pub struct Decision {
+    next_request: u64,
+    pub(crate) orders: Vec<Order>,
+    pub(crate) timers: Vec<(f64, u64)>,
+    pub(crate) considered: Option<(usize, usize)>,
+    pub(crate) status: Option<String>,
+    pub(crate) lower_bound_mib: Option<f64>,
+}
+
+impl Decision {
+    /// Asks for an action. [`Notice::Finished`](crate::Notice::Finished) tells how it went.
+    pub fn request(&mut self, action: Action) -> RequestId {
+        self.request_after(action, &[])
+    }
+
+    /// Asks for an action to begin as soon as earlier requests have ended.
+    ///
+    /// It is refused if one of them fails while it waits, unless that is because a VM has ended.
+    pub fn request_after(&mut self, action: Action, after: &[RequestId]) -> RequestId {
+        let id = RequestId(self.next_request);
+        self.next_request += 1;
+        self.orders.push(Order { id, action, after: after.to_vec() });
+        id
+    }
+
+    /// Asks for a live migration.
+    pub fn migrate(&mut self, vm: VmId, to: HostId) -> RequestId {
+        self.request(Action::Migrate { vm, to })
+    }
+
+    /// Asks for a [`Notice::Timer`](crate::Notice::Timer) with this tag at a simulated time.
+    pub fn wake_at(&mut self, time_s: f64, tag: u64) {
+        self.timers.push((time_s, tag));
+    }
+
+    /// Says how much of the cluster this decision looked at, for a decision time that depends on
+    /// size. The default is all of it.
+    pub fn considered(&mut self, hosts: usize, vms: usize) {
+        self.considered = Some((hosts, vms));
+    }
+
+    /// Sets the `status` of this decision in the results.
+    pub fn set_status(&mut self, status: impl Into<String>) {
+        self.status = Some(status.into());
+    }
+
+    /// Sets the `lower_bound_mib` of this decision in the results.
+    pub fn set_lower_bound_mib(&mut self, mib: f64) {
+        self.lower_bound_mib = Some(mib);
+    }
+
+    /// Whether the invocation did more than keep timers, tasks and messages going.
+    pub(crate) fn is_substantial(&self) -> bool {
+        self.considered.is_some()
+            || self.status.is_some()
+            || self.orders.iter().any(|order| order.action.reconfigures())
+    }
+}

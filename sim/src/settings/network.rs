@@ -1,0 +1,109 @@
+//! The links between hosts, and how transfers share them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::SettingError;
+use crate::units::Seconds;
+
+/// How a transfer behaves on its route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum NetworkModel {
+    /// It waits out the latency, then takes its max-min share.
+    Ideal,
+    /// SimGrid's LV08 model of TCP: slow start, a window, overhead and acknowledgements.
+    Tcp,
+}
+
+/// The `[network]` table: a star of full-duplex links, optionally around one shared backbone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct NetworkSettings {
+    /// How transfers behave.
+    pub model: NetworkModel,
+    /// Of each host's link.
+    pub latency: Seconds,
+    /// Capacity of a backbone that every transfer crosses. Left out, the centre never limits.
+    pub backbone_mbit_s: Option<f64>,
+    /// Of the backbone. Left out, the same as `latency`.
+    pub backbone_latency: Option<Seconds>,
+    /// The constants of the `tcp` model.
+    pub tcp: TcpSettings,
+}
+
+impl Default for NetworkSettings {
+    fn default() -> Self {
+        Self {
+            model: NetworkModel::Ideal,
+            latency: Seconds(50e-6),
+            backbone_mbit_s: None,
+            backbone_latency: None,
+            tcp: TcpSettings::default(),
+        }
+    }
+}
+
+impl NetworkSettings {
+    pub(crate) fn validate(&self) -> Result<(), SettingError> {
+        SettingError::not_negative("latency", self.latency.0)?;
+        SettingError::positive("backbone_mbit_s", self.backbone_mbit_s.unwrap_or(1.0))?;
+        if let Some(latency) = self.backbone_latency {
+            SettingError::not_negative("backbone_latency", latency.0)?;
+            if self.backbone_mbit_s.is_none() {
+                return Err(SettingError::new("backbone_latency", "needs `backbone_mbit_s` too"));
+            }
+        }
+        self.tcp.validate().map_err(|error| error.within("tcp"))
+    }
+}
+
+/// The constants of the `tcp` model. The defaults are SimGrid's.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct TcpSettings {
+    /// A transfer waits this many times its route's latency before data flows.
+    pub latency_factor: f64,
+    /// The share of the solved rate that carries data.
+    pub bandwidth_factor: f64,
+    /// The most data in flight, which limits the rate to one window per round trip.
+    pub window_bytes: f64,
+    /// Each link adds the time that it takes to send this much to the delay that weights a flow.
+    pub weight_bytes: f64,
+    /// What acknowledgements take of the reverse direction, as a share of the rate.
+    pub ack_share: f64,
+}
+
+impl Default for TcpSettings {
+    fn default() -> Self {
+        Self {
+            latency_factor: 13.01,
+            bandwidth_factor: 0.97,
+            window_bytes: 4_194_304.0,
+            weight_bytes: 20_537.0,
+            ack_share: 0.05,
+        }
+    }
+}
+
+impl TcpSettings {
+    /// The constants that reduce the model to `ideal`.
+    pub(crate) const IDEAL: Self = Self {
+        latency_factor: 1.0,
+        bandwidth_factor: 1.0,
+        window_bytes: f64::INFINITY,
+        weight_bytes: 0.0,
+        ack_share: 0.0,
+    };
+
+    fn validate(&self) -> Result<(), SettingError> {
+        SettingError::not_negative("latency_factor", self.latency_factor)?;
+        SettingError::positive("bandwidth_factor", self.bandwidth_factor)?;
+        SettingError::fraction("bandwidth_factor", self.bandwidth_factor)?;
+        SettingError::positive("window_bytes", self.window_bytes)?;
+        SettingError::not_negative("weight_bytes", self.weight_bytes)?;
+        SettingError::fraction("ack_share", self.ack_share)
+    }
+}

@@ -1,0 +1,14 @@
+//! Weighted max-min sharing.
+//!
+//! One level rises from zero with every unfrozen variable at `weight * level`. A variable freezes
+//! when it reaches its bound or when one of its constraints is full.
+
+mod certificate;
+mod single;
+mod system;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use certificate::{Allocation, check_max_min};
+pub(crate) use single::{Claim, share_one};
+pub(crate) use system::{System, Uses};

@@ -1,0 +1,258 @@
+//! Sharing of many resources at once. A change re-solves only the variables that it can affect.
+//!
+//! Variables are coupled through *binding* constraints: those that stopped some variable in the last
+//! solution. Any other constraint just offers what the rest of its members leave. If that turns out
+//! to stop a variable, it becomes binding, and the larger component is solved again.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use slab::Slab;
+use smallvec::SmallVec;
+
+use super::Allocation;
+
+/// The constraints that a variable uses, each with its coefficient.
+pub(crate) type Uses = SmallVec<[(u32, f64); 6]>;
+
+struct Variable {
+    owner: usize,
+    weight: f64,
+    bound: f64,
+    uses: Uses,
+    rate: f64,
+    /// While solving: the rate that it has frozen at.
+    frozen_at: Option<f64>,
+    in_component: bool,
+}
+
+#[derive(Default)]
+struct Constraint {
+    capacity: f64,
+    /// By the present rates of all members.
+    used: f64,
+    members: Vec<u32>,
+    is_binding: bool,
+
+    /// While solving: whether all members are in the component, the capacity that frozen variables
+    /// and outsiders leave, and the pull of the variables that still rise.
+    is_gathered: bool,
+    is_involved: bool,
+    has_stopped_one: bool,
+    left: f64,
+    pull: f64,
+    rising: u32,
+}
+
+impl Constraint {
+    fn level_when_full(&self) -> f64 {
+        if self.left > 0.0 && self.pull > 0.0 { self.left / self.pull } else { 0.0 }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Limit {
+    Bound(u32),
+    Constraint(u32),
+}
+
+/// Levels are never negative, so their bits sort as they do.
+fn at_level(level: f64, limit: Limit) -> Reverse<(u64, Limit)> {
+    Reverse((level.to_bits(), limit))
+}
+
+#[derive(Default)]
+pub(crate) struct System {
+    variables: Slab<Variable>,
+    constraints: Vec<Constraint>,
+    /// The variables to solve for: at first the new ones.
+    component: Vec<u32>,
+    /// Binding constraints whose members are still to join the component.
+    to_gather: Vec<u32>,
+    gathered: Vec<u32>,
+    /// The constraints that the component uses.
+    involved: Vec<u32>,
+    limits: BinaryHeap<Reverse<(u64, Limit)>>,
+}
+
+impl System {
+    pub fn add_constraint(&mut self, capacity: f64) -> u32 {
+        self.constraints.push(Constraint { capacity, ..Constraint::default() });
+        self.constraints.len() as u32 - 1
+    }
+
+    pub fn capacity(&self, constraint: u32) -> f64 {
+        self.constraints[constraint as usize].capacity
+    }
+
+    /// Adds a variable at rate 0. It must use at least one constraint.
+    pub fn insert(&mut self, owner: usize, weight: f64, bound: f64, uses: Uses) -> usize {
+        let key = self.variables.vacant_key() as u32;
+        uses.iter().for_each(|&(constraint, _)| self.constraints[constraint as usize].members.push(key));
+        self.component.push(key);
+        self.variables.insert(Variable { owner, weight, bound, uses, rate: 0.0, frozen_at: None, in_component: true })
+    }
+
+    pub fn remove(&mut self, key: usize) {
+        let variable = self.variables.remove(key);
+        if variable.in_component {
+            self.component.retain(|&member| member as usize != key);
+        }
+        for (index, coefficient) in variable.uses {
+            let constraint = &mut self.constraints[index as usize];
+            if let Some(position) = constraint.members.iter().position(|&member| member as usize == key) {
+                constraint.members.swap_remove(position);
+            }
+            constraint.used -= coefficient * variable.rate;
+            if constraint.members.is_empty() {
+                (constraint.used, constraint.is_binding) = (0.0, false);
+            } else if constraint.is_binding {
+                self.to_gather.push(index);
+            }
+        }
+    }
+
+    pub fn is_solved(&self) -> bool {
+        self.component.is_empty() && self.to_gather.is_empty()
+    }
+
+    /// Brings all rates up to date, and reports the owner and new rate of each that changed.
+    pub fn solve(&mut self, mut changed: impl FnMut(usize, f64)) {
+        let mut followed = 0;
+        while followed < self.component.len() || !self.to_gather.is_empty() {
+            followed = self.gather(followed);
+            self.prepare();
+            self.fill();
+        }
+        for key in self.component.drain(..) {
+            let variable = &mut self.variables[key as usize];
+            let rate = variable.frozen_at.take().unwrap_or(0.0);
+            variable.in_component = false;
+            if rate != variable.rate {
+                let growth = rate - std::mem::replace(&mut variable.rate, rate);
+                variable
+                    .uses
+                    .iter()
+                    .for_each(|&(index, share)| self.constraints[index as usize].used += share * growth);
+                changed(variable.owner, rate);
+            }
+        }
+        for index in self.involved.drain(..).chain(self.gathered.drain(..)) {
+            let constraint = &mut self.constraints[index as usize];
+            (constraint.is_involved, constraint.is_gathered) = (false, false);
+            constraint.is_binding = constraint.has_stopped_one && !constraint.members.is_empty();
+        }
+    }
+
+    /// Grows the component until it is closed under binding constraints. Those of its first `followed`
+    /// variables have been followed already. Returns its size.
+    fn gather(&mut self, mut followed: usize) -> usize {
+        loop {
+            if let Some(index) = self.to_gather.pop() {
+                let constraint = &mut self.constraints[index as usize];
+                if !std::mem::replace(&mut constraint.is_gathered, true) {
+                    self.gathered.push(index);
+                    let is_new = |&key: &u32| !std::mem::replace(&mut self.variables[key as usize].in_component, true);
+                    self.component.extend(constraint.members.iter().copied().filter(is_new));
+                }
+            } else if let Some(&key) = self.component.get(followed) {
+                followed += 1;
+                let used = self.variables[key as usize].uses.iter().map(|&(index, _)| index);
+                self.to_gather.extend(used.filter(|&index| self.constraints[index as usize].is_binding));
+            } else {
+                return followed;
+            }
+        }
+    }
+
+    /// Sets the component's rates back to zero, and lists the levels at which they can stop.
+    fn prepare(&mut self) {
+        self.involved.drain(..).for_each(|index| self.constraints[index as usize].is_involved = false);
+        for &key in &self.component {
+            let variable = &mut self.variables[key as usize];
+            variable.frozen_at = None;
+            if variable.bound.is_finite() {
+                self.limits.push(at_level(variable.bound / variable.weight, Limit::Bound(key)));
+            }
+            for &(index, coefficient) in &variable.uses {
+                let constraint = &mut self.constraints[index as usize];
+                if !std::mem::replace(&mut constraint.is_involved, true) {
+                    (constraint.left, constraint.pull) = (constraint.capacity - constraint.used, 0.0);
+                    constraint.has_stopped_one = false;
+                    self.involved.push(index);
+                }
+                constraint.left += coefficient * variable.rate;
+                constraint.pull += coefficient * variable.weight;
+                constraint.rising += 1;
+            }
+        }
+        for &index in &self.involved {
+            let constraint = &mut self.constraints[index as usize];
+            if constraint.rising as usize == constraint.members.len() {
+                constraint.left = constraint.capacity;
+                if !std::mem::replace(&mut constraint.is_gathered, true) {
+                    self.gathered.push(index);
+                }
+            }
+            self.limits.push(at_level(constraint.level_when_full(), Limit::Constraint(index)));
+        }
+    }
+
+    /// Raises the level until the whole component is frozen.
+    fn fill(&mut self) {
+        let mut rising = self.component.len();
+        while rising > 0
+            && let Some(Reverse((level, limit))) = self.limits.pop()
+        {
+            match limit {
+                Limit::Bound(key) => rising -= usize::from(self.freeze(key, f64::INFINITY)),
+                Limit::Constraint(index) => rising -= self.freeze_members(index, f64::from_bits(level)),
+            }
+        }
+        self.limits.clear();
+    }
+
+    /// Returns how many it froze.
+    fn freeze_members(&mut self, index: u32, level: f64) -> usize {
+        let constraint = &mut self.constraints[index as usize];
+        if constraint.rising == 0 {
+            return 0;
+        }
+        // Freezing a member elsewhere only raises this constraint's level, so a stale one is a floor.
+        if constraint.level_when_full() > level {
+            self.limits.push(at_level(constraint.level_when_full(), Limit::Constraint(index)));
+            return 0;
+        }
+        constraint.has_stopped_one = true;
+        if !constraint.is_gathered {
+            self.to_gather.push(index);
+        }
+        let positions = 0..constraint.members.len();
+        positions.filter(|&position| self.freeze(self.constraints[index as usize].members[position], level)).count()
+    }
+
+    /// Returns whether the variable was still rising.
+    fn freeze(&mut self, key: u32, level: f64) -> bool {
+        let variable = &mut self.variables[key as usize];
+        if !variable.in_component || variable.frozen_at.is_some() {
+            return false;
+        }
+        let rate = *variable.frozen_at.insert(variable.bound.min(variable.weight * level));
+        for &(index, coefficient) in &variable.uses {
+            let constraint = &mut self.constraints[index as usize];
+            constraint.left -= coefficient * rate;
+            constraint.pull -= coefficient * variable.weight;
+            constraint.rising -= 1;
+        }
+        true
+    }
+
+    pub fn allocations(&self) -> impl Iterator<Item = Allocation> {
+        self.variables.iter().map(|(_, variable)| Allocation {
+            weight: variable.weight,
+            bound: variable.bound,
+            rate: variable.rate,
+            uses: variable.uses.clone(),
+        })
+    }
+}

@@ -1,0 +1,144 @@
+//! Units, and durations as people write them.
+
+use std::fmt;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+/// Bytes in a mebibyte.
+pub const MIB: f64 = 1_048_576.0;
+
+/// Bytes per second in one megabit per second.
+pub const MBIT_S: f64 = 125_000.0;
+
+/// A length of time. Files give it as a number of seconds or as text such as `50us` or `1h 30m`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Seconds(pub f64);
+
+impl std::str::FromStr for Seconds {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let seconds = text.trim().parse().ok().or_else(|| sum_of_parts(text));
+        seconds.and_then(Self::checked).ok_or_else(|| {
+            format!(
+                "`{text}` is not a length of time; write a number of 0 or more and one of the \
+                 units ns, us, ms, s, m, h, d, as in \"90s\" or \"1h 30m\""
+            )
+        })
+    }
+}
+
+impl Seconds {
+    fn checked(seconds: f64) -> Option<Self> {
+        (seconds >= 0.0 && seconds.is_finite()).then_some(Self(seconds))
+    }
+}
+
+fn sum_of_parts(text: &str) -> Option<f64> {
+    let mut rest = text.trim();
+    let mut total = None;
+    while !rest.is_empty() {
+        let (number, tail) = rest.split_at(length_of_number(rest));
+        let tail = tail.trim_start();
+        let (unit, tail) = tail.split_at(tail.find(|c: char| !c.is_alphabetic()).unwrap_or(tail.len()));
+        total = Some(total.unwrap_or(0.0) + in_seconds(number.parse().ok()?, unit)?);
+        rest = tail.trim_start();
+    }
+    total
+}
+
+/// No unit begins with `e`, so that letter and a sign after it always belong to the number.
+fn length_of_number(text: &str) -> usize {
+    let mut previous = ' ';
+    let ends_number = |c: char| {
+        let signs_exponent = matches!(c, '-' | '+') && matches!(previous, 'e' | 'E');
+        previous = c;
+        !(c.is_ascii_digit() || matches!(c, '.' | 'e' | 'E') || signs_exponent)
+    };
+    text.find(ends_number).unwrap_or(text.len())
+}
+
+fn in_seconds(number: f64, unit: &str) -> Option<f64> {
+    Some(match unit {
+        "ns" => number / 1e9,
+        "us" | "µs" | "μs" => number / 1e6,
+        "ms" => number / 1e3,
+        "s" | "sec" | "second" | "seconds" => number,
+        "m" | "min" | "minute" | "minutes" => number * 60.0,
+        "h" | "hour" | "hours" => number * 3600.0,
+        "d" | "day" | "days" => number * 86_400.0,
+        _ => return None,
+    })
+}
+
+impl fmt::Display for Seconds {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}s", self.0)
+    }
+}
+
+impl Serialize for Seconds {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Seconds {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(SecondsVisitor)
+    }
+}
+
+struct SecondsVisitor;
+
+impl de::Visitor<'_> for SecondsVisitor {
+    type Value = Seconds;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a length of time such as \"90s\" or \"1h\"")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Seconds, E> {
+        text.parse().map_err(E::custom)
+    }
+
+    fn visit_f64<E: de::Error>(self, seconds: f64) -> Result<Seconds, E> {
+        self.visit_str(&seconds.to_string())
+    }
+
+    fn visit_i64<E: de::Error>(self, seconds: i64) -> Result<Seconds, E> {
+        self.visit_f64(seconds as f64)
+    }
+
+    fn visit_u64<E: de::Error>(self, seconds: u64) -> Result<Seconds, E> {
+        self.visit_f64(seconds as f64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Seconds;
+
+    #[test]
+    fn reads_each_unit_and_sums_of_them() {
+        let cases = [
+            ("50us", 5e-5),
+            ("30 ms", 0.03),
+            ("600s", 600.0),
+            ("1h 30m", 5400.0),
+            ("1.5d", 129_600.0),
+            ("5E-4s", 5e-4),
+            ("12", 12.0),
+        ];
+        for (text, seconds) in cases {
+            assert_eq!(text.parse(), Ok(Seconds(seconds)), "{text}");
+        }
+    }
+
+    #[test]
+    fn refuses_what_is_no_length_of_time() {
+        for text in ["", "h", "-1s", "-3", "1h 30", "5 parsecs", "inf", "NaN", "1e999s", "1,5h"] {
+            assert!(text.parse::<Seconds>().is_err(), "{text}");
+        }
+    }
+}

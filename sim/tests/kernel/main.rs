@@ -1,0 +1,10 @@
+//! The kernel through its public interface, against cases worked out by hand and published ones.
+
+mod bench;
+mod cpu;
+mod hosts;
+mod migration;
+mod paper;
+mod placement;
+mod random_runs;
+mod requests;

@@ -1,0 +1,70 @@
+//! Reads each trace and platform once, however many runs use it.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use restow_sim::HostSpec;
+use restow_traces::{Note, ReadOptions, Trace, hash_file, read_hosts};
+
+use crate::error::Result;
+use crate::experiment::{Hosts, Point};
+
+/// Hosts, with what was assumed about them.
+pub(super) type Platform = (Arc<[HostSpec]>, Vec<Note>);
+
+#[derive(Default)]
+pub(super) struct Inputs {
+    traces: Vec<(PathBuf, ReadOptions, Arc<Trace>)>,
+    /// By the text of the `[platform]` table.
+    platforms: BTreeMap<String, Platform>,
+    pub hashes: BTreeMap<String, String>,
+}
+
+impl Inputs {
+    pub fn trace(&mut self, path: &Path, options: ReadOptions) -> Result<Arc<Trace>> {
+        if let Some((.., trace)) = self.traces.iter().find(|known| known.0 == path && known.1 == options) {
+            return Ok(trace.clone());
+        }
+        let trace = Arc::new(Trace::open(path, &options)?);
+        self.hashes.insert(path.to_string_lossy().into_owned(), trace.facts().hash.clone());
+        self.traces.push((path.to_owned(), options, trace.clone()));
+        Ok(trace)
+    }
+
+    /// The hosts that an experiment gives, if it gives any.
+    pub fn platform(&mut self, point: &Point) -> Result<Option<Platform>> {
+        let platform = &point.spec.platform;
+        let Some(hosts) = &platform.hosts else { return Ok(None) };
+        let description = toml::to_string(platform).unwrap_or_default();
+        if !self.platforms.contains_key(&description) {
+            let (hosts, notes) = if let Hosts::File(path) = hosts {
+                must_exist(path, point, "platform.hosts")?;
+                self.hash_file(path)?;
+                read_hosts(path)?
+            } else {
+                let hosts = platform.expand().map_err(|error| point.document.invalid("platform", error))?;
+                (hosts, Note::of_host_defaults(platform.defaults_taken()).collect())
+            };
+            self.platforms.insert(description.clone(), (hosts.into(), notes));
+        }
+        Ok(self.platforms.get(&description).cloned())
+    }
+
+    pub fn hash_file(&mut self, path: &Path) -> Result {
+        let name = path.to_string_lossy().into_owned();
+        if !self.hashes.contains_key(&name) {
+            self.hashes.insert(name, hash_file(path)?);
+        }
+        Ok(())
+    }
+}
+
+/// Reports a missing file at the key that names it.
+pub(super) fn must_exist(path: &Path, point: &Point, key: &str) -> Result {
+    if path.exists() {
+        Ok(())
+    } else {
+        Err(point.document.error(key, format_args!("there is no file or folder `{}`", path.display())))
+    }
+}

@@ -1,0 +1,176 @@
+//! What all runs at one point of a sweep have in common: hosts, workload and duration.
+
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+use restow_policies::Setup;
+use restow_sim::units::Seconds;
+use restow_sim::{Event, HostSpec, Settings};
+use restow_traces::{InputError, Note, Replay, Trace, VmPlaces};
+
+use super::inputs::{Inputs, must_exist};
+use crate::error::{Failure, Result};
+use crate::experiment::{Point, PolicyEntry};
+
+const MAX_TIMELINE_ROWS: f64 = 1e7;
+
+enum Workload<'e> {
+    Trace(Arc<Trace>),
+    Generated(&'e VmPlaces),
+}
+
+pub(crate) struct Scenario<'e> {
+    pub point: &'e Point,
+    pub hosts: Arc<[HostSpec]>,
+    pub duration_s: f64,
+    pub notes: Vec<Note>,
+    workload: Workload<'e>,
+    uses_trace_hosts: bool,
+}
+
+impl<'e> Scenario<'e> {
+    pub(super) fn prepare(point: &'e Point, seeds: &[u64], inputs: &mut Inputs) -> Result<Self> {
+        let (spec, document) = (&point.spec, &point.document);
+        let platform = inputs.platform(point)?;
+        let workload = match (&spec.workload.trace, &spec.workload.vmplaces) {
+            (_, Some(generator)) => Workload::Generated(generator),
+            (path, None) => {
+                let path = path.clone().unwrap_or_default();
+                must_exist(&path, point, "workload.trace")?;
+                Workload::Trace(inputs.trace(&path, spec.workload.read_options())?)
+            }
+        };
+        let trace = if let Workload::Trace(trace) = &workload { Some(&**trace) } else { None };
+        let own_hosts = trace.map_or(&[][..], Trace::hosts);
+        let (hosts, uses_trace_hosts, mut notes) = match platform {
+            Some((hosts, notes)) if !is_same_platform(&hosts, own_hosts) => (hosts, false, notes),
+            _ if own_hosts.is_empty() => {
+                return Err(document
+                    .error("workload", "the workload has no machines of its own; give `hosts` in a [platform] table"));
+            }
+            _ => (own_hosts.into(), true, Vec::new()),
+        };
+        let duration_s = spec
+            .duration
+            .map(|duration| duration.0)
+            .or(trace.map(Trace::duration_s))
+            .filter(|&duration_s| duration_s > 0.0);
+        let duration_s = duration_s.ok_or_else(|| {
+            document.error("workload", "the workload does not end by itself; give a `duration` at the top of the file")
+        })?;
+        if let Some(trace) = trace {
+            trace.check_start_hosts(&hosts)?;
+            notes.extend(notes_on(trace, uses_trace_hosts, duration_s, spec.migration.dirty_mib_s));
+        }
+        let scenario = Self { point, hosts, duration_s, notes, workload, uses_trace_hosts };
+        scenario.check(seeds)?;
+        Ok(scenario)
+    }
+
+    fn check(&self, seeds: &[u64]) -> Result {
+        if self.point.spec.output.interval.is_some_and(|interval| self.duration_s / interval.0 > MAX_TIMELINE_ROWS) {
+            return Err(self.point.document.error(
+                "output.interval",
+                format_args!("the timeline would have more rows than the limit of {MAX_TIMELINE_ROWS}"),
+            ));
+        }
+        let names = OnceCell::new();
+        let has_vm = |name: &str| match &self.workload {
+            Workload::Trace(trace) => {
+                names.get_or_init(|| trace.vm_names()).as_ref().map_or(true, |names| names.contains(name))
+            }
+            Workload::Generated(generator) => name
+                .strip_prefix("vm")
+                .and_then(|number| number.parse().ok())
+                .is_some_and(|number: usize| number < generator.vm_count(&self.hosts)),
+        };
+        if let Workload::Generated(_) = self.workload {
+            self.replay(seeds[0])?;
+        }
+        self.point.policies.iter().try_for_each(|policy| {
+            let settings = self.settings(policy);
+            let mut setup = self.setup(policy, seeds[0], &settings);
+            setup.has_vm = &has_vm;
+            policy.config.check(&setup).map_err(|error| match error.downcast::<InputError>() {
+                Ok(located) => Failure::from(*located),
+                Err(other) => self.point.document.error(&policy.key, other),
+            })
+        })
+    }
+
+    pub fn settings(&self, policy: &PolicyEntry) -> Settings {
+        let mut settings = self.point.spec.settings();
+        (settings.decision_time, settings.power_off_after) =
+            (policy.common.decision_time, policy.common.power_off_after);
+        settings.timeline_interval.get_or_insert(round_interval(self.duration_s));
+        settings
+    }
+
+    pub fn setup<'a>(&'a self, policy: &'a PolicyEntry, seed: u64, settings: &'a Settings) -> Setup<'a> {
+        let mut setup = Setup::new(&policy.name, seed, &self.hosts, settings);
+        if let Workload::Trace(trace) = &self.workload {
+            setup.trace_start_s = trace.facts().start_s;
+        }
+        setup
+    }
+
+    pub fn replay(&self, seed: u64) -> Result<Box<dyn Replay + '_>> {
+        match &self.workload {
+            Workload::Trace(trace) => Ok(trace.replay()?),
+            Workload::Generated(generator) => match generator.replay(&self.hosts, seed) {
+                Ok(replay) => Ok(Box::new(replay)),
+                Err(error) => Err(self.point.document.invalid("workload.vmplaces", error)),
+            },
+        }
+    }
+
+    pub fn host_events(&self) -> &[Event] {
+        match &self.workload {
+            Workload::Trace(trace) if self.uses_trace_hosts => trace.host_events(),
+            _ => &[],
+        }
+    }
+}
+
+/// Whether a `hosts` file is the trace's own table, so that the trace's host events apply to it.
+fn is_same_platform(given: &[HostSpec], own: &[HostSpec]) -> bool {
+    let is_same = |(given, own): (&HostSpec, &HostSpec)| {
+        let mut own = own.clone();
+        own.present = given.present;
+        *given == own
+    };
+    given.len() == own.len() && given.iter().zip(own).all(is_same)
+}
+
+fn notes_on(trace: &Trace, uses_its_hosts: bool, duration_s: f64, dirty_mib_s: f64) -> impl Iterator<Item = Note> {
+    let facts = trace.facts();
+    let unused_events = if uses_its_hosts { 0 } else { trace.host_events().len() as u64 };
+    let beyond_s = if trace.duration_s() > 0.0 { (duration_s - trace.duration_s()).max(0.0).round() as u64 } else { 0 };
+    let of_this_run = [
+        Note::assumption(
+            "dirty_rate",
+            facts.vms_without_dirty_rate,
+            format!("VMs have no dirty rate, and take {dirty_mib_s} MiB/s for each busy core"),
+        ),
+        Note::assumption(
+            "unused_host_events",
+            unused_events,
+            "events of the trace's own machines do not apply to the hosts given",
+        ),
+        Note::assumption(
+            "beyond_the_trace",
+            beyond_s,
+            "seconds of the run follow the trace's last row; each VM's last demand holds",
+        ),
+    ];
+    let applies =
+        move |note: &&Note| uses_its_hosts || !(note.name.starts_with("host_") || note.name.starts_with("machines_"));
+    facts.notes.iter().filter(applies).cloned().chain(of_this_run.into_iter().filter(|note| note.count > 0))
+}
+
+/// A round length of time that cuts a run into at most 500 rows.
+fn round_interval(duration_s: f64) -> Seconds {
+    const ROUND_S: [f64; 14] = [0.001, 0.01, 0.1, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1800.0, 3600.0];
+    let least_s = duration_s / 500.0;
+    Seconds(ROUND_S.into_iter().find(|&round_s| round_s >= least_s).unwrap_or((least_s / 3600.0).ceil() * 3600.0))
+}

@@ -1,0 +1,55 @@
+//! `restow check`
+
+use std::path::PathBuf;
+
+use super::Changes;
+use super::output::{counted, grouped, notes, say, table, warn};
+use crate::batch::{Batch, plain_text};
+use crate::error::Result;
+use crate::experiment::Kinds;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The experiment file
+    file: PathBuf,
+    #[command(flatten)]
+    changes: Changes,
+}
+
+pub(super) fn check(arguments: &Arguments, kinds: &Kinds) -> Result {
+    let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
+    let batch = Batch::prepare(&experiment)?;
+    show_notes(&batch);
+    let header = ["run", "policy"].into_iter().chain(experiment.swept_keys.iter().map(String::as_str)).chain([
+        "seed",
+        "hosts",
+        "duration_s",
+    ]);
+    let rows = batch.runs.iter().map(|run| {
+        let scenario = &batch.scenarios[run.scenario];
+        let labels =
+            [run.id.clone(), run.policy.name.clone()].into_iter().chain(scenario.point.values.iter().map(plain_text));
+        labels
+            .chain([run.seed.to_string(), grouped(scenario.hosts.len() as f64, 0), grouped(scenario.duration_s, 0)])
+            .collect()
+    });
+    say(table(header.map(String::from).collect(), rows, 2 + experiment.swept_keys.len()))?;
+    say(format_args!("\n{} is valid: {}.", arguments.file.display(), size_of(&batch)))
+}
+
+pub(super) fn show_notes(batch: &Batch<'_>) {
+    if !batch.notes.is_empty() {
+        warn(format_args!("{}\n", notes(&batch.notes)));
+    }
+}
+
+/// As in "30 runs (3 policies, 10 seeds)".
+pub(super) fn size_of(batch: &Batch<'_>) -> String {
+    let experiment = batch.experiment;
+    let mut factors =
+        vec![counted(experiment.points[0].policies.len(), "policy"), counted(experiment.seeds.len(), "seed")];
+    if !experiment.swept_keys.is_empty() {
+        factors.push(counted(experiment.points.len(), "combination"));
+    }
+    format!("{} ({})", counted(batch.runs.len(), "run"), factors.join(", "))
+}

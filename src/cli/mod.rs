@@ -1,0 +1,123 @@
+//! The command line.
+
+mod check;
+mod init;
+mod means;
+mod output;
+mod run;
+mod trace;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use restow_policies::{PolicyKind, Registry};
+
+use crate::error::Result;
+use crate::experiment::{Experiment, Kinds, Source, built_in};
+
+/// Replays cluster traces against VM placement policies, and says which is better.
+#[derive(Parser)]
+#[command(name = "restow", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run an experiment, or without a file a built-in demonstration
+    Run(run::Arguments),
+    /// Validate an experiment and list its runs, without simulating
+    Check(check::Arguments),
+    /// List the built-in experiments, or write one out
+    Init(init::Arguments),
+    /// Work with traces
+    #[command(subcommand)]
+    Trace(trace::Command),
+}
+
+/// Changes to an experiment file.
+#[derive(Args)]
+struct Changes {
+    /// Change a key, as in network.model=tcp or policy.entropy.period=60s
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    settings: Vec<String>,
+    /// Keep only the policies named
+    #[arg(long = "policy", value_name = "NAME")]
+    policies: Vec<String>,
+}
+
+impl Changes {
+    fn apply_to(&self, file: Option<&PathBuf>, kinds: &Kinds) -> Result<Experiment> {
+        let source = file.map_or_else(|| Ok(Source::built_in(&built_in::ALL[0])), |file| Source::read(file))?;
+        Experiment::load(source, &self.settings, &self.policies, kinds)
+    }
+}
+
+/// The whole `restow` command, to which a program can add policies of its own.
+///
+/// ```no_run
+/// use restow::sim::{Cluster, HostId, Policy, PolicyResult, Vm};
+/// use restow::{CommandLine, PolicyKind, Setup};
+///
+/// #[derive(Clone, serde::Serialize, serde::Deserialize)]
+/// #[serde(deny_unknown_fields)]
+/// struct LastFit {}
+///
+/// impl Policy for LastFit {
+///     fn place(&mut self, vm: &Vm, cluster: &Cluster) -> PolicyResult<Option<HostId>> {
+///         Ok(cluster.fitting_hosts(vm, HostId::new(0)).last())
+///     }
+/// }
+///
+/// impl PolicyKind for LastFit {
+///     fn build(&self, _: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
+///         Ok(Box::new(self.clone()))
+///     }
+/// }
+///
+/// fn main() -> std::process::ExitCode {
+///     CommandLine::new().with_policy::<LastFit>("last-fit").run()
+/// }
+/// ```
+pub struct CommandLine {
+    kinds: Kinds,
+}
+
+impl Default for CommandLine {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl CommandLine {
+    /// The command with the built-in policies.
+    pub fn new() -> Self {
+        Self { kinds: Kinds::built_in() }
+    }
+
+    /// Lets experiment files name `K` as `kind`. It replaces a built-in policy of that kind.
+    #[must_use]
+    pub fn with_policy<K: PolicyKind>(mut self, kind: &'static str) -> Self {
+        self.kinds.add::<K>(kind);
+        self
+    }
+
+    /// Does what the process's arguments say. The status is 1 if a run failed, and 2 for bad input.
+    pub fn run(self) -> ExitCode {
+        let outcome = match Arguments::parse().command {
+            Command::Run(arguments) => run::run(&arguments, &self.kinds),
+            Command::Check(arguments) => check::check(&arguments, &self.kinds),
+            Command::Init(arguments) => init::init(&arguments),
+            Command::Trace(command) => trace::run(&command),
+        };
+        outcome.map_or_else(
+            |failure| {
+                output::warn(format_args!("error: {failure}"));
+                ExitCode::from(failure.exit_status())
+            },
+            |()| ExitCode::SUCCESS,
+        )
+    }
+}

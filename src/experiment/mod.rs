@@ -1,0 +1,78 @@
+//! Experiment files: reading them, changing them from the command line, and expanding their sweep.
+
+pub(crate) mod built_in;
+mod document;
+mod overrides;
+mod platform;
+mod policies;
+mod script;
+mod source;
+mod spec;
+mod sweep;
+
+use toml::{Table, Value};
+
+pub(crate) use document::Document;
+pub(crate) use platform::Hosts;
+pub(crate) use policies::{Kinds, PolicyEntry};
+pub(crate) use source::Source;
+pub(crate) use spec::Spec;
+
+use crate::error::Result;
+use sweep::Sweep;
+
+/// An experiment at one combination of its swept values.
+pub(crate) struct Point {
+    /// One for each swept key, in their order.
+    pub values: Vec<Value>,
+    pub document: Document,
+    pub spec: Spec,
+    pub policies: Vec<PolicyEntry>,
+}
+
+pub(crate) struct Experiment {
+    pub name: String,
+    pub swept_keys: Vec<String>,
+    pub seeds: Vec<u64>,
+    pub points: Vec<Point>,
+    /// The file as it was run, with every default written out and every path absolute.
+    pub resolved: String,
+}
+
+impl Experiment {
+    /// `settings` are the arguments of `--set`, and `only` those of `--policy`.
+    pub fn load(source: Source, settings: &[String], only: &[String], kinds: &Kinds) -> Result<Self> {
+        let name = source.name().to_owned();
+        let mut document = Document::parse(source, kinds)?;
+        settings.iter().try_for_each(|setting| overrides::apply_argument(&mut document, setting, kinds))?;
+        let sweep = Sweep::take_from(&mut document)?;
+        let points = sweep.combinations().into_iter().map(|values| {
+            let document = sweep.apply(&document, &values, kinds)?;
+            let spec = Spec::of(&document)?;
+            let policies = kinds.configure(&document, only)?;
+            Ok(Point { values, document, spec, policies })
+        });
+        let points: Vec<Point> = points.collect::<Result<_>>()?;
+        let seeds = points[0].spec.seeds.list();
+        sweep::check_size(&document, points.len() * points[0].policies.len(), seeds.len())?;
+        let resolved = resolved_text(&points[0], &sweep, kinds);
+        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, resolved })
+    }
+}
+
+fn resolved_text(first: &Point, sweep: &Sweep, kinds: &Kinds) -> String {
+    let mut table = first.spec.to_table();
+    table.insert(
+        "policy".into(),
+        first.policies.iter().map(|policy| Value::from(policy.resolved.clone())).collect::<Vec<_>>().into(),
+    );
+    let swept: Table = sweep.to_table(&first.policies);
+    if !swept.is_empty() {
+        table.insert("sweep".into(), swept.into());
+    }
+    kinds.visit_paths(&mut table, &mut |path| {
+        *path = std::path::absolute(&*path)
+            .map_or_else(|_| path.clone(), |absolute| absolute.to_string_lossy().into_owned());
+    });
+    format!("# The experiment as restow {} ran it, with every default written out.\n\n{table}", crate::VERSION)
+}

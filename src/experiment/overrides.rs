@@ -1,0 +1,74 @@
+//! Changes to an experiment by dotted key, from `--set` and from the sweep.
+
+use toml::Value;
+
+use super::document::{Document, Key, Origin, choices, key_of};
+use super::policies::name_of;
+use super::{Kinds, sweep};
+use crate::error::{Failure, Result};
+
+/// Applies one `KEY=VALUE`. The value is TOML, or else text. An empty one removes the key.
+pub(super) fn apply_argument(document: &mut Document, argument: &str, kinds: &Kinds) -> Result {
+    let Some((dotted, text)) = argument.split_once('=').filter(|(key, _)| !key.trim().is_empty()) else {
+        return Err(Failure::Input(format!("--set {argument}: expected KEY=VALUE, as in --set network.model=tcp")));
+    };
+    let (key, text, origin) = (key_of(dotted), text.trim(), Origin::Argument(argument.to_owned()));
+    let value = (!text.is_empty()).then(|| match text.parse() {
+        // A folder may well be called 20110303.
+        Ok(Value::Integer(_) | Value::Float(_) | Value::Boolean(_)) if kinds.is_path(&key) => text.into(),
+        Ok(Value::Datetime(_)) | Err(_) => text.into(),
+        Ok(value) => value,
+    });
+    sweep::flatten(document);
+    let swept = |name: String| vec!["sweep".to_owned(), name];
+    if key.len() > 1 && key[0] == "sweep" {
+        return document.put(swept(key[1..].join(".")), value, origin);
+    }
+    if document.table.get("sweep").is_some_and(|sweep| sweep.get(key.join(".")).is_some()) {
+        return document.put(swept(key.join(".")), value.map(|value| vec![value].into()), origin);
+    }
+    if key == ["workload", "trace"]
+        && let Some(Value::Table(workload)) = document.table.get_mut("workload")
+    {
+        workload.retain(|name, _| !super::spec::GENERATORS.contains(&name));
+    }
+    apply(document, &key, value, &origin, kinds)
+}
+
+/// Sets a key. `policy.NAME.KEY` means one policy's, and `policy.KEY` that of every policy that has it.
+pub(super) fn apply(
+    document: &mut Document,
+    key: &Key,
+    value: Option<Value>,
+    origin: &Origin,
+    kinds: &Kinds,
+) -> Result {
+    let (Some(Value::Array(policies)), ["policy", first, ..]) =
+        (document.table.get("policy"), &key.iter().map(String::as_str).collect::<Vec<_>>()[..])
+    else {
+        return document.put(key.clone(), value, origin.clone());
+    };
+    let (dotted, indices) = (key[1..].join("."), 0..policies.len());
+    let named = indices
+        .clone()
+        .find_map(|index| Some((index, dotted.strip_prefix(&format!("{}.", name_of(&policies[index])?))?)));
+    let numbered =
+        first.parse().ok().filter(|index| indices.contains(index)).zip(dotted.split_once('.').map(|(_, rest)| rest));
+    let keys: Vec<Vec<String>> = policies.iter().map(|policy| kinds.keys_of(policy)).collect();
+    let targets: Vec<(usize, &str)> = match named.or(numbered) {
+        Some(target) => vec![target],
+        None => indices.filter(|&index| keys[index].contains(&key[1])).map(|index| (index, dotted.as_str())).collect(),
+    };
+    if targets.is_empty() {
+        let mut valid: Vec<&str> =
+            policies.iter().filter_map(name_of).chain(keys.iter().flatten().map(String::as_str)).collect();
+        valid.sort_unstable();
+        valid.dedup();
+        let cause = format!("no policy is called `{first}` or has such a key{}", choices(first, &valid));
+        document.origins.push((key.clone(), origin.clone()));
+        return Err(document.error_at(key, &cause));
+    }
+    targets.into_iter().try_for_each(|(index, rest)| {
+        document.put(key_of(&format!("policy.{index}.{rest}")), value.clone(), origin.clone())
+    })
+}

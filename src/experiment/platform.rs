@@ -1,0 +1,153 @@
+//! The `[platform]` table.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use restow_sim::{HostSpec, PowerCurve, SettingError};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+const MAX_HOSTS: u64 = 10_000_000;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Platform {
+    pub hosts: Option<Hosts>,
+    /// Number the hosts by taking one from each group in turn.
+    pub interleave: bool,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+pub(crate) enum Hosts {
+    File(PathBuf),
+    Group(Group),
+    Groups(Vec<Group>),
+}
+
+/// Hosts that are alike.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Group {
+    count: u64,
+    /// Each host's name is this and its number in the platform.
+    #[serde(default = "default_prefix")]
+    prefix: String,
+    cores: f64,
+    memory_mib: f64,
+    core_mhz: Option<f64>,
+    nic_mbit_s: Option<f64>,
+    #[serde(default)]
+    reserved_cores: f64,
+    power: Option<Power>,
+    idle_w: Option<f64>,
+    max_w: Option<f64>,
+}
+
+fn default_prefix() -> String {
+    "h".to_owned()
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected the name of a server, or a list of watts at evenly spaced loads")]
+enum Power {
+    Server(String),
+    Watts(Vec<f64>),
+}
+
+impl Group {
+    fn template(&self) -> Result<HostSpec, SettingError> {
+        SettingError::positive("count", self.count as f64)?;
+        let curve = self.power.as_ref().map(|power| match power {
+            Power::Server(name) => PowerCurve::named(name),
+            Power::Watts(points) => PowerCurve::table(points),
+        });
+        let mut host = HostSpec::new("", self.cores, self.memory_mib);
+        host.core_mhz = self.core_mhz.unwrap_or(host.core_mhz);
+        host.nic_mbit_s = self.nic_mbit_s.unwrap_or(host.nic_mbit_s);
+        host.reserved_cores = self.reserved_cores;
+        host.power = PowerCurve::from_keys(curve.transpose()?, self.idle_w, self.max_w)?.unwrap_or_default();
+        host.validate().map(|()| host)
+    }
+}
+
+impl Platform {
+    fn groups(&self) -> &[Group] {
+        match &self.hosts {
+            Some(Hosts::Group(group)) => std::slice::from_ref(group),
+            Some(Hosts::Groups(groups)) => groups,
+            _ => &[],
+        }
+    }
+
+    /// The hosts of its groups.
+    pub fn expand(&self) -> Result<Vec<HostSpec>, SettingError> {
+        let groups = self.groups();
+        let total = groups.iter().fold(0, |total: u64, group| total.saturating_add(group.count));
+        let key = |index: usize| {
+            if matches!(self.hosts, Some(Hosts::Group(_))) { "hosts".to_owned() } else { format!("hosts.{index}") }
+        };
+        let templates =
+            groups.iter().enumerate().map(|(index, group)| group.template().map_err(|error| error.within(&key(index))));
+        let templates: Vec<HostSpec> = templates.collect::<Result<_, _>>()?;
+        if !(1..=MAX_HOSTS).contains(&total) {
+            return Err(SettingError::new(
+                "hosts",
+                format!("makes {total} hosts, and there must be from 1 to {MAX_HOSTS}"),
+            ));
+        }
+        let members =
+            groups.iter().enumerate().flat_map(|(index, group)| (0..group.count).map(move |turn| (turn, index)));
+        let mut order: Vec<(u64, usize)> = members.collect();
+        if self.interleave {
+            order.sort_unstable();
+        }
+        let named = order.into_iter().enumerate().map(|(number, (_, index))| {
+            let mut host = templates[index].clone();
+            host.name = format!("{}{number}", groups[index].prefix).into();
+            host
+        });
+        Ok(named.collect())
+    }
+
+    /// How many hosts of its groups take the default speed, link and power.
+    pub fn defaults_taken(&self) -> [u64; 3] {
+        let count = |takes: fn(&Group) -> bool| {
+            self.groups().iter().filter(|group| takes(group)).map(|group| group.count).sum()
+        };
+        [
+            count(|g| g.core_mhz.is_none()),
+            count(|g| g.nic_mbit_s.is_none()),
+            count(|g| g.power.is_none() && g.max_w.is_none()),
+        ]
+    }
+}
+
+impl<'de> Deserialize<'de> for Hosts {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(HostsVisitor)
+    }
+}
+
+/// Unlike an untagged enum, this keeps the key and cause of an error within a group.
+struct HostsVisitor;
+
+impl<'de> de::Visitor<'de> for HostsVisitor {
+    type Value = Hosts;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a file name, a group of hosts, or a list of groups")
+    }
+
+    fn visit_str<E: de::Error>(self, path: &str) -> Result<Hosts, E> {
+        Ok(Hosts::File(path.into()))
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, group: A) -> Result<Hosts, A::Error> {
+        Group::deserialize(MapAccessDeserializer::new(group)).map(Hosts::Group)
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, groups: A) -> Result<Hosts, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(groups)).map(Hosts::Groups)
+    }
+}

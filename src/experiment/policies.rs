@@ -1,0 +1,189 @@
+//! The `[[policy]]` tables, and the kinds that they can name.
+
+use std::sync::Arc;
+
+use restow_policies::{PolicyKind, Registry, Setup};
+use restow_sim::units::Seconds;
+use restow_sim::{DecisionTime, Policy, PolicyResult, SettingError};
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+use super::document::{Document, Mismatch, choices, deserialize, key_of};
+use super::script::ScriptKind;
+use crate::error::{Failure, Result};
+
+const COMMON_KEYS: [&str; 4] = ["kind", "name", "decision_time", "power_off_after"];
+
+/// The keys that every policy has.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Common {
+    pub kind: String,
+    name: Option<String>,
+    #[serde(default)]
+    pub decision_time: DecisionTime,
+    pub power_off_after: Option<Seconds>,
+}
+
+/// A [`PolicyKind`] of any type.
+pub(crate) trait AnyKind: Send + Sync {
+    fn validate(&self) -> std::result::Result<(), SettingError>;
+    fn check(&self, setup: &Setup<'_>) -> PolicyResult;
+    fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
+    fn to_table(&self) -> Table;
+}
+
+impl<K: PolicyKind> AnyKind for K {
+    fn validate(&self) -> std::result::Result<(), SettingError> {
+        PolicyKind::validate(self)
+    }
+
+    fn check(&self, setup: &Setup<'_>) -> PolicyResult {
+        PolicyKind::check(self, setup)
+    }
+
+    fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
+        PolicyKind::build(self, setup)
+    }
+
+    fn to_table(&self) -> Table {
+        Table::try_from(self).unwrap_or_default()
+    }
+}
+
+/// One policy of an experiment.
+pub(crate) struct PolicyEntry {
+    pub name: String,
+    /// Its dotted key in the file.
+    pub key: String,
+    pub common: Common,
+    pub config: Arc<dyn AnyKind>,
+    /// Its table with every default written out.
+    pub resolved: Table,
+    pub file_keys: &'static [&'static str],
+    keys: Vec<String>,
+}
+
+impl PolicyEntry {
+    /// Whether setting `policy.` followed by this changes it.
+    pub(super) fn is_addressed_by(&self, dotted: &str) -> bool {
+        dotted.starts_with(&format!("{}.", self.name)) || self.keys.contains(&key_of(dotted)[0])
+    }
+}
+
+struct Kind {
+    name: &'static str,
+    file_keys: &'static [&'static str],
+    parse: fn(Table) -> std::result::Result<Arc<dyn AnyKind>, Mismatch>,
+}
+
+/// The kinds of policy that this program knows.
+pub(crate) struct Kinds(Vec<Kind>);
+
+impl Registry for Kinds {
+    fn add<K: PolicyKind>(&mut self, name: &'static str) {
+        self.0.retain(|kind| kind.name != name);
+        self.0.push(Kind { name, file_keys: K::FILE_KEYS, parse: |table| Ok(Arc::new(deserialize::<K>(table)?)) });
+    }
+}
+
+pub(super) fn name_of(policy: &Value) -> Option<&str> {
+    policy.get("name").or_else(|| policy.get("kind"))?.as_str()
+}
+
+impl Kinds {
+    pub fn built_in() -> Self {
+        let mut kinds = Self(Vec::new());
+        restow_policies::register_built_in(&mut kinds);
+        kinds.add::<ScriptKind>("script");
+        kinds
+    }
+
+    fn find(&self, name: &str) -> Option<&Kind> {
+        self.0.iter().find(|kind| kind.name == name)
+    }
+
+    /// The keys that a policy's table may have. Serde lists them when it meets one that is unknown.
+    pub(super) fn keys_of(&self, policy: &Value) -> Vec<String> {
+        let kind = policy.get("kind").and_then(Value::as_str).and_then(|name| self.find(name));
+        let refusal = kind.and_then(|kind| (kind.parse)(Table::from_iter([("?".to_owned(), true.into())])).err());
+        let own = refusal.iter().filter(|refusal| refusal.is_unknown_key()).flat_map(|refusal| refusal.names().skip(1));
+        own.chain(COMMON_KEYS).map(String::from).collect()
+    }
+
+    /// Whether a key names a file or folder.
+    pub(super) fn is_path(&self, key: &[String]) -> bool {
+        match key {
+            [table, .., last] if table == "policy" => self.0.iter().any(|kind| kind.file_keys.contains(&last.as_str())),
+            _ => key == ["workload", "trace"] || key == ["platform", "hosts"],
+        }
+    }
+
+    /// Visits each path that an experiment names, in its sweep too.
+    pub(super) fn visit_paths(&self, experiment: &mut Table, visit: &mut dyn FnMut(&mut String)) {
+        experiment.iter_mut().for_each(|(name, value)| self.visit_paths_in(key_of(name), value, visit));
+    }
+
+    fn visit_paths_in(&self, key: Vec<String>, value: &mut Value, visit: &mut dyn FnMut(&mut String)) {
+        match value {
+            Value::Table(table) => table
+                .iter_mut()
+                .for_each(|(name, inner)| self.visit_paths_in([key.clone(), key_of(name)].concat(), inner, visit)),
+            Value::Array(items) => items.iter_mut().for_each(|item| self.visit_paths_in(key.clone(), item, visit)),
+            Value::String(path) if self.is_path(&key[usize::from(key[0] == "sweep")..]) => visit(path),
+            _ => {}
+        }
+    }
+
+    /// An experiment's policies: all, or those named in `only`.
+    pub(super) fn configure(&self, document: &Document, only: &[String]) -> Result<Vec<PolicyEntry>> {
+        let tables = document.table.get("policy").and_then(Value::as_array).filter(|tables| !tables.is_empty());
+        let none = || {
+            document.error(
+                "policy",
+                "the experiment needs one or more [[policy]] tables, in double brackets, each with a `kind`",
+            )
+        };
+        let mut policies: Vec<PolicyEntry> = Vec::new();
+        for (index, table) in tables.ok_or_else(none)?.iter().enumerate() {
+            let policy = self.configure_one(document, format!("policy.{index}"), table.as_table().ok_or_else(none)?)?;
+            if policies.iter().any(|earlier| earlier.name == policy.name) {
+                let cause = format!("two policies are called `{}`; give each its own `name`", policy.name);
+                return Err(document.error(&format!("{}.name", policy.key), cause));
+            }
+            policies.push(policy);
+        }
+        let names: Vec<&str> = policies.iter().map(|policy| policy.name.as_str()).collect();
+        if let Some(unknown) = only.iter().find(|name| !names.contains(&name.as_str())) {
+            return Err(Failure::Input(format!(
+                "--policy {unknown}: the experiment has no such policy{}",
+                choices(unknown, &names)
+            )));
+        }
+        policies.retain(|policy| only.is_empty() || only.contains(&policy.name));
+        Ok(policies)
+    }
+
+    fn configure_one(&self, document: &Document, key: String, table: &Table) -> Result<PolicyEntry> {
+        let (common, own): (Table, Table) =
+            table.clone().into_iter().partition(|(name, _)| COMMON_KEYS.contains(&name.as_str()));
+        let mismatch = |mismatch: Mismatch| document.mismatch(&key_of(&key), &mismatch, &COMMON_KEYS);
+        let mut common: Common = deserialize(common).map_err(mismatch)?;
+        let kind = self.find(&common.kind).ok_or_else(|| {
+            let kinds: Vec<&str> = self.0.iter().map(|kind| kind.name).collect();
+            document.error(
+                &format!("{key}.kind"),
+                format_args!("there is no policy of kind `{}`{}", common.kind, choices(&common.kind, &kinds)),
+            )
+        })?;
+        let config = (kind.parse)(own).map_err(mismatch)?;
+        config.validate().map_err(|error| document.invalid(&key, error))?;
+        let name = common.name.get_or_insert_with(|| common.kind.clone()).clone();
+        if name.trim().is_empty() || name.contains(char::is_control) {
+            return Err(document.error(&format!("{key}.name"), "a policy's `name` must be one line of text"));
+        }
+        let mut resolved = Table::try_from(&common).unwrap_or_default();
+        resolved.extend(config.to_table());
+        let keys = self.keys_of(&table.clone().into());
+        Ok(PolicyEntry { name, key, common, config, resolved, file_keys: kind.file_keys, keys })
+    }
+}

@@ -1,0 +1,76 @@
+//! The text of an experiment file, and messages that point into it.
+
+use std::path::{Path, PathBuf};
+
+use restow_traces::{Location, decode_text};
+use toml::de::{DeTable, DeValue};
+
+use super::built_in::BuiltIn;
+use crate::error::{Failure, Result};
+
+const MAX_BYTES: u64 = 16 << 20;
+
+pub(crate) struct Source {
+    path: PathBuf,
+    pub(super) text: String,
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self> {
+        let at = Location::of(path);
+        let metadata = path.metadata().map_err(|error| at.unreadable(error))?;
+        if metadata.is_dir() {
+            return Err(at
+                .error("this is a folder, not an experiment file; `restow init` lists files to start from")
+                .into());
+        }
+        if metadata.len() > MAX_BYTES {
+            return Err(at.error("the file is over the limit of 16 MiB for an experiment").into());
+        }
+        let (text, _) = std::fs::read(path).and_then(decode_text).map_err(|error| at.unreadable(error))?;
+        Ok(Self { path: path.to_owned(), text })
+    }
+
+    pub fn built_in(experiment: &BuiltIn) -> Self {
+        Self { path: format!("{}.toml", experiment.name).into(), text: experiment.text.to_owned() }
+    }
+
+    pub(super) fn name(&self) -> &str {
+        self.path.file_stem().and_then(|stem| stem.to_str()).unwrap_or("experiment")
+    }
+
+    /// What paths in the file are relative to.
+    pub(super) fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// An error that shows the line with this byte, if there is one.
+    pub(super) fn error_at(&self, offset: Option<usize>, cause: &str) -> Failure {
+        let at = Location::of(&self.path);
+        let Some(before) = offset.and_then(|offset| self.text.get(..offset)) else { return at.error(cause).into() };
+        let index = before.matches('\n').count();
+        let line: String =
+            self.text.lines().nth(index).unwrap_or_default().chars().take(200).filter(|c| !c.is_control()).collect();
+        Failure::Input(format!("{}\n{:>5} | {line}", at.line(index as u64 + 1).error(cause), index + 1))
+    }
+
+    /// Where the file gives a key, or else the nearest table around it.
+    pub(super) fn offset_of(&self, key: &[String]) -> Option<usize> {
+        let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
+        let (mut value, mut offset) = (&root, None);
+        for part in key {
+            let found = match value {
+                DeValue::Table(table) => {
+                    table.iter().find(|(name, _)| name.get_ref() == part).map(|(name, inner)| (name.span(), inner))
+                }
+                DeValue::Array(items) => {
+                    part.parse().ok().and_then(|index: usize| items.get(index)).map(|item| (item.span(), item))
+                }
+                _ => None,
+            };
+            let Some((span, inner)) = found else { break };
+            (value, offset) = (inner.get_ref(), Some(span.start));
+        }
+        offset
+    }
+}

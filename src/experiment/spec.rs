@@ -1,0 +1,160 @@
+//! The typed form of an experiment file, apart from its policies and its sweep.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::path::PathBuf;
+
+use restow_sim::units::Seconds;
+use restow_sim::{Admission, MigrationSettings, NetworkSettings, PowerStates, SettingError, Settings};
+use restow_traces::{LargestMachine, ReadOptions, VmPlaces, format_names};
+use serde::{Deserialize, Deserializer, Serialize, de};
+use toml::Table;
+
+use super::document::{Document, choices, deserialize};
+use super::platform::Platform;
+use crate::error::Result;
+
+/// The keys of `[workload]` that stand in place of `trace`.
+pub(super) const GENERATORS: [&str; 1] = ["vmplaces"];
+
+const MAX_SEEDS: u64 = 1_000_000;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Spec {
+    pub duration: Option<Seconds>,
+    pub seeds: Seeds,
+    pub platform: Platform,
+    pub workload: Workload,
+    pub admission: Admission,
+    pub network: NetworkSettings,
+    pub migration: MigrationSettings,
+    pub power: PowerStates,
+    pub output: Output,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Workload {
+    pub trace: Option<PathBuf>,
+    pub format: Option<String>,
+    pub largest_machine: LargestMachine,
+    pub vmplaces: Option<VmPlaces>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Output {
+    pub interval: Option<Seconds>,
+}
+
+impl Spec {
+    pub(super) fn of(document: &Document) -> Result<Self> {
+        let mut table = document.table.clone();
+        table.remove("policy");
+        let spec: Self =
+            deserialize(table).map_err(|mismatch| document.mismatch(&[], &mismatch, &["policy", "sweep"]))?;
+        spec.validate().map_err(|error| document.invalid("", error))?;
+        Ok(spec)
+    }
+
+    fn validate(&self) -> std::result::Result<(), SettingError> {
+        SettingError::positive("duration", self.duration.map_or(1.0, |duration| duration.0))?;
+        self.workload.validate().map_err(|error| error.within("workload"))?;
+        self.settings().validate()
+    }
+
+    /// The simulator's settings, apart from those that a policy's table gives.
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        (settings.admission, settings.network) = (self.admission, self.network.clone());
+        (settings.migration, settings.power) = (self.migration.clone(), self.power.clone());
+        settings.timeline_interval = self.output.interval;
+        settings
+    }
+
+    pub fn to_table(&self) -> Table {
+        Table::try_from(self).expect("what was read from TOML can be written as TOML")
+    }
+}
+
+impl Workload {
+    fn validate(&self) -> std::result::Result<(), SettingError> {
+        self.largest_machine.validate().map_err(|error| error.within("largest_machine"))?;
+        if let Some(format) = self.format.as_deref().filter(|format| format_names().all(|name| name != *format)) {
+            return Err(SettingError::new(
+                "format",
+                format!("cannot be `{format}`{}", choices(format, &format_names().collect::<Vec<_>>())),
+            ));
+        }
+        match (&self.trace, &self.vmplaces) {
+            (Some(_), None) => Ok(()),
+            (None, Some(generator)) => generator.validate().map_err(|error| error.within("vmplaces")),
+            (Some(_), Some(_)) => Err(SettingError::new("trace", "and a generator are both given; keep one")),
+            (None, None) => Err(SettingError::new(
+                "trace",
+                "is missing; name a trace, or give a generator such as [workload.vmplaces]",
+            )),
+        }
+    }
+
+    pub fn read_options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.format, options.largest_machine) = (self.format.clone(), self.largest_machine);
+        options
+    }
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+pub(crate) enum Seeds {
+    UpTo(u64),
+    Listed(Vec<u64>),
+}
+
+impl Default for Seeds {
+    fn default() -> Self {
+        Self::UpTo(1)
+    }
+}
+
+impl Seeds {
+    pub fn list(&self) -> Vec<u64> {
+        match self {
+            Self::UpTo(last) => (1..=*last).collect(),
+            Self::Listed(seeds) => seeds.clone(),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Seeds {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_any(SeedsVisitor)
+    }
+}
+
+struct SeedsVisitor;
+
+impl<'de> de::Visitor<'de> for SeedsVisitor {
+    type Value = Seeds;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "a count from 1 to {MAX_SEEDS}, or a list of different seeds")
+    }
+
+    fn visit_i64<E: de::Error>(self, count: i64) -> std::result::Result<Seeds, E> {
+        let valid = u64::try_from(count).ok().filter(|count| (1..=MAX_SEEDS).contains(count));
+        valid.map(Seeds::UpTo).ok_or_else(|| E::invalid_value(de::Unexpected::Signed(count), &self))
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> std::result::Result<Seeds, A::Error> {
+        let seeds = Vec::<u64>::deserialize(de::value::SeqAccessDeserializer::new(list))?;
+        if seeds.is_empty() || seeds.iter().collect::<BTreeSet<_>>().len() < seeds.len() {
+            return Err(de::Error::invalid_value(
+                de::Unexpected::Other("a list that is empty or repeats a seed"),
+                &self,
+            ));
+        }
+        Ok(Seeds::Listed(seeds))
+    }
+}

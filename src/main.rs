@@ -1,0 +1,5 @@
+//! The `restow` command.
+
+fn main() -> std::process::ExitCode {
+    restow::CommandLine::new().run()
+}

@@ -1,0 +1,102 @@
+//! The columns of the tables that each run writes.
+
+use restow_sim::{
+    DecisionRecord, HostRecord, MigrationRecord, Record, Recorder, TimelineRecord, ViolationRecord, VmRecord,
+};
+
+use super::Folder;
+use super::table::{Row, TableWriter};
+use crate::error::Result;
+
+/// The named fields of a record as cells, each in the column of the same name.
+macro_rules! cells {
+    ($record:ident: $($field:ident $(= $value:expr)?),* $(,)?) => {
+        [$((stringify!($field), $crate::results::table::Cell::from(cells!(@value $record.$field $(, $value)?)))),*]
+    };
+    (@value $record:ident.$field:ident) => { $record.$field };
+    (@value $record:ident.$field:ident, $value:expr) => { $value };
+}
+pub(super) use cells;
+
+/// In the order of the numbers that [`with_row`] gives.
+const NAMES: [&str; 6] = ["vms", "hosts", "migrations", "violations", "decisions", "timeline"];
+
+/// Hands `take` the number of a record's table, and its row.
+fn with_row(record: &Record<'_>, take: &mut dyn FnMut(usize, &Row<'_>)) {
+    match record {
+        Record::Vm(row) => take(
+            0,
+            &cells!(row:
+                vm, host, vcpus, memory_mib, arrival_s, start_s, end_s, waited_s, cpu_demand_core_s, cpu_served_core_s,
+                migrations, evictions
+            ),
+        ),
+        Record::Host(row) => take(
+            1,
+            &cells!(row:
+                host, cores, core_mhz, memory_mib, energy_kwh, powered_s, active_s, violation_s, memory_overload_s,
+                cpu_served_core_s, boots, shutdowns
+            ),
+        ),
+        Record::Migration(row) => take(
+            2,
+            &cells!(row:
+                vm, source, destination, start_s, end_s, downtime_s, rounds, bytes, outcome = row.outcome.name(), cause
+            ),
+        ),
+        Record::Violation(row) => {
+            take(3, &cells!(row: host, start_s, end_s, peak_load, caused_by_migration, detected_s))
+        }
+        Record::Decision(row) => take(
+            4,
+            &cells!(row:
+                time_s, status, hosts, overloaded_hosts, actions, migrations, moved_mib, lower_bound_mib, delay_s, wall_s
+            ),
+        ),
+        Record::Timeline(row) => take(
+            5,
+            &cells!(row:
+                start_s, end_s, cpu_demand_mhz, cpu_served_mhz, cpu_capacity_mhz, power_w, powered_hosts, active_hosts,
+                overloaded_hosts, vms, waiting_vms, migrations
+            ),
+        ),
+        _ => {}
+    }
+}
+
+/// The files of one run. None appears in the folder unless the run succeeds.
+pub(crate) struct RunTables<'a> {
+    run: &'a str,
+    writers: Vec<TableWriter>,
+}
+
+impl<'a> RunTables<'a> {
+    pub fn create(folder: &Folder, run: &'a str) -> Result<Self> {
+        let models = [
+            Record::Vm(VmRecord::default()),
+            Record::Host(HostRecord::default()),
+            Record::Migration(MigrationRecord::default()),
+            Record::Violation(ViolationRecord::default()),
+            Record::Decision(DecisionRecord::default()),
+            Record::Timeline(TimelineRecord::default()),
+        ];
+        let mut writers = Vec::new();
+        for model in &models {
+            with_row(model, &mut |table, row| {
+                writers.push(TableWriter::create(folder, format!("{}/{run}.parquet", NAMES[table]).into(), row))
+            });
+        }
+        Ok(Self { run, writers: writers.into_iter().collect::<Result<_>>()? })
+    }
+
+    pub fn finish(self) -> Result {
+        let drafts: Vec<_> = self.writers.into_iter().map(TableWriter::close).collect::<Result<_>>()?;
+        drafts.into_iter().try_for_each(|draft| draft.publish())
+    }
+}
+
+impl Recorder for RunTables<'_> {
+    fn record(&mut self, record: Record<'_>) {
+        with_row(&record, &mut |table, row| self.writers[table].push(self.run, row));
+    }
+}

@@ -1,0 +1,120 @@
+//! Merges sorted VMs, samples and VM events into the simulator's events, giving each VM a slot.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use restow_sim::{Change, Event};
+use rustc_hash::FxHashMap;
+
+use super::{Clock, Key, Sample, VmEvent, VmRow};
+use crate::error::Result;
+
+/// A sorted source with its next item read ahead.
+struct Ahead<T, I> {
+    next: Option<T>,
+    rest: I,
+}
+
+impl<T, I: Iterator<Item = Result<T>>> Ahead<T, I> {
+    fn new(mut rest: I) -> Result<Self> {
+        Ok(Self { next: rest.next().transpose()?, rest })
+    }
+
+    #[inline]
+    fn take_if(&mut self, is_due: impl FnOnce(&T) -> bool) -> Result<Option<T>> {
+        if !self.next.as_ref().is_some_and(is_due) {
+            return Ok(None);
+        }
+        Ok(std::mem::replace(&mut self.next, self.rest.next().transpose()?))
+    }
+}
+
+pub(super) struct Merger<V, S, E> {
+    vms: Ahead<VmRow, V>,
+    samples: Ahead<Sample, S>,
+    vm_events: Ahead<VmEvent, E>,
+    clock: Clock,
+    slots: FxHashMap<Key, u32>,
+    free_slots: Vec<u32>,
+    arrivals: u64,
+    /// The bits of the time, which sort as it does, then the order of arrival.
+    ends: BinaryHeap<Reverse<(u64, u64, Key)>>,
+}
+
+impl<V, S, E> Merger<V, S, E>
+where
+    V: Iterator<Item = Result<VmRow>>,
+    S: Iterator<Item = Result<Sample>>,
+    E: Iterator<Item = Result<VmEvent>>,
+{
+    pub fn new(vms: V, samples: S, vm_events: E, clock: Clock) -> Result<Self> {
+        Ok(Self {
+            vms: Ahead::new(vms)?,
+            samples: Ahead::new(samples)?,
+            vm_events: Ahead::new(vm_events)?,
+            clock,
+            slots: FxHashMap::default(),
+            free_slots: Vec::new(),
+            arrivals: 0,
+            ends: BinaryHeap::new(),
+        })
+    }
+
+    /// Appends events until there are `limit` or no more. At one instant VMs end, then arrive, then
+    /// change, then get their samples.
+    pub fn fill(&mut self, events: &mut Vec<Event>, limit: usize) -> Result<()> {
+        while events.len() < limit {
+            let end_s = self.ends.peek().map_or(f64::INFINITY, |end| f64::from_bits(end.0.0));
+            let arrival_s =
+                self.vms.next.as_ref().map_or(f64::INFINITY, |vm| vm.start_s.unwrap_or(self.clock.origin_s));
+            let change_s = self.vm_events.next.as_ref().map_or(f64::INFINITY, |event| event.time_s);
+            let time_s = end_s.min(arrival_s).min(change_s);
+            while let Some(sample) = self.samples.take_if(|sample| sample.time_s < time_s)? {
+                events.extend(self.usage(sample));
+                if events.len() >= limit {
+                    return Ok(());
+                }
+            }
+            let change = if time_s.is_infinite() {
+                return Ok(());
+            } else if time_s == end_s {
+                self.end()
+            } else if let Some(vm) = self.vms.take_if(|_| time_s == arrival_s)? {
+                Some(self.arrive(vm, time_s))
+            } else {
+                let event = self.vm_events.take_if(|_| true)?;
+                event.and_then(|event| Some(event.change.in_slot(*self.slots.get(&event.key)?)))
+            };
+            events.extend(change.map(|change| Event::new(self.clock.run_time(time_s), change)));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn usage(&self, sample: Sample) -> Option<Event> {
+        let (slot, cores) = (*self.slots.get(&sample.key)?, sample.cores);
+        let change = sample.memory_mib().map_or(Change::Cpu { slot, cores }, |memory_mib| Change::Usage {
+            slot,
+            cores,
+            memory_mib,
+        });
+        Some(Event::new(self.clock.run_time(sample.time_s), change))
+    }
+
+    fn arrive(&mut self, mut vm: VmRow, time_s: f64) -> Change {
+        let slot = self.free_slots.pop().unwrap_or(self.slots.len() as u32);
+        self.slots.insert(vm.key, slot);
+        if let Some(end_s) = vm.end_s.map(|end_s| end_s.max(time_s)) {
+            self.ends.push(Reverse((end_s.to_bits(), self.arrivals, vm.key)));
+            vm.spec.lifetime_s = Some(end_s - time_s);
+        }
+        self.arrivals += 1;
+        Change::arrive(slot, vm.spec)
+    }
+
+    fn end(&mut self) -> Option<Change> {
+        let slot = self.slots.remove(&self.ends.pop()?.0.2)?;
+        self.free_slots.push(slot);
+        Some(Change::End { slot })
+    }
+}

@@ -1,0 +1,237 @@
+//! Publishers' large CSV tables, parsed by polars a chunk at a time on a thread of their own.
+//!
+//! The schema is always given, because inference fails on real files. Polars does not say on which
+//! line it failed, so a chunk that looks wrong is gone through again, slowly, to find it.
+
+use std::io::{Cursor, Read};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+
+use polars::prelude::{CsvReadOptions, DataFrame, DataType, Field, PolarsResult, Schema, SerReader};
+
+use crate::error::{Result, excerpt};
+use crate::files::{Member, decode_cell, decoding};
+use crate::{InputError, Location};
+
+const CHUNK_BYTES: usize = 4 << 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Type {
+    Integer,
+    Float,
+}
+
+/// A column to read: its position from 0, its name in messages, and its type.
+pub(crate) struct Wanted(pub usize, pub &'static str, pub Type);
+
+pub(crate) struct Layout {
+    /// The numbers of columns that a file may have.
+    pub widths: &'static [usize],
+    /// In order of position.
+    pub columns: &'static [Wanted],
+}
+
+enum Values {
+    Integers(Vec<Option<i64>>),
+    Floats(Vec<Option<f64>>),
+}
+
+struct Chunk {
+    file: Location,
+    first_line: u64,
+    /// The line of each row, where blank lines keep that from being obvious.
+    lines: Option<Vec<u64>>,
+    rows: usize,
+    values: Vec<Values>,
+}
+
+/// Steps through the rows of some files. Columns go by their place in the layout's list.
+pub(crate) struct Rows {
+    layout: &'static Layout,
+    chunks: Receiver<Result<Chunk>>,
+    parser: Option<std::thread::JoinHandle<()>>,
+    chunk: Chunk,
+    row: usize,
+}
+
+impl Rows {
+    pub fn new(members: Vec<Member>, layout: &'static Layout) -> Self {
+        let (sender, chunks) = sync_channel(2);
+        let parser = std::thread::spawn(move || {
+            if let Err(Some(error)) = members.iter().try_for_each(|member| parse_file(member, layout, &sender)) {
+                // Nobody is listening if the reader has failed first.
+                sender.send(Err(error)).ok();
+            }
+        });
+        let chunk = Chunk { file: Location::of("".as_ref()), first_line: 0, lines: None, rows: 0, values: Vec::new() };
+        Self { layout, chunks, parser: Some(parser), chunk, row: 0 }
+    }
+
+    /// Moves to the next row, and says whether there is one.
+    #[inline]
+    pub fn advance(&mut self) -> Result<bool> {
+        self.row += 1;
+        while self.row >= self.chunk.rows {
+            let Ok(chunk) = self.chunks.recv() else {
+                let has_crashed = self.parser.take().is_some_and(|parser| parser.join().is_err());
+                return if has_crashed { Err(self.chunk.file.error("the CSV parser failed")) } else { Ok(false) };
+            };
+            (self.chunk, self.row) = (chunk?, 0);
+        }
+        Ok(true)
+    }
+
+    pub fn location(&self) -> Location {
+        let line = self.chunk.lines.as_ref().map_or(self.chunk.first_line + self.row as u64, |lines| lines[self.row]);
+        self.chunk.file.line(line)
+    }
+
+    #[cold]
+    pub fn fault(&self, column: usize, problem: impl std::fmt::Display) -> InputError {
+        let Wanted(position, name, _) = self.layout.columns[column];
+        self.location().error(format_args!("column {} ({name}) {problem}", position + 1))
+    }
+
+    /// A whole number of zero or more.
+    #[inline]
+    pub fn integer(&self, column: usize) -> Result<Option<i64>> {
+        let Values::Integers(values) = &self.chunk.values[column] else {
+            return Err(self.fault(column, "is not whole"));
+        };
+        match values[self.row] {
+            Some(value) if value < 0 => Err(self.fault(column, format_args!("is {value}, and cannot be negative"))),
+            value => Ok(value),
+        }
+    }
+
+    #[inline]
+    pub fn needed_integer(&self, column: usize) -> Result<i64> {
+        self.integer(column)?.ok_or_else(|| self.fault(column, "has no value"))
+    }
+
+    /// A finite number of zero or more.
+    #[inline]
+    pub fn amount(&self, column: usize) -> Result<Option<f64>> {
+        let Values::Floats(values) = &self.chunk.values[column] else { return Err(self.fault(column, "is no amount")) };
+        match values[self.row] {
+            Some(value) if !(0.0..1e15).contains(&value) => {
+                Err(self.fault(column, format_args!("is {value}, not a finite number of 0 or more")))
+            }
+            value => Ok(value),
+        }
+    }
+}
+
+/// The error is `None` when the reader has stopped listening.
+fn parse_file(
+    member: &Member,
+    layout: &Layout,
+    sender: &SyncSender<Result<Chunk>>,
+) -> std::result::Result<(), Option<InputError>> {
+    let file = &member.location;
+    let mut content = decoding(member.open()?).map_err(|error| file.unreadable(error))?;
+    let (mut text, mut first_line) = (Vec::new(), 1);
+    loop {
+        let result = content.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut text);
+        let is_last =
+            result.map_err(|error| file.line(first_line + count(b'\n', &text) as u64).unreadable(error))? == 0;
+        if is_last && !text.is_empty() {
+            text.push(b'\n');
+        }
+        let Some(end) = memchr::memrchr(b'\n', &text) else {
+            match (is_last, text.len() >= CHUNK_BYTES) {
+                (true, _) => return Ok(()),
+                (_, true) => {
+                    return Err(Some(file.line(first_line).error("the line is longer than the limit of 4 MiB")));
+                }
+                _ => continue,
+            }
+        };
+        let rest = text.split_off(end + 1);
+        let lines = count(b'\n', &text);
+        sender.send(Ok(parse_chunk(&text, lines, layout, file, first_line)?)).map_err(|_| None)?;
+        first_line += lines as u64;
+        text.clear();
+        text.extend(rest);
+    }
+}
+
+fn count(byte: u8, text: &[u8]) -> usize {
+    memchr::memchr_iter(byte, text).count()
+}
+
+fn parse_chunk(text: &[u8], rows: usize, layout: &Layout, file: &Location, first_line: u64) -> Result<Chunk> {
+    let width = 1 + count(b',', &text[..memchr::memchr(b'\n', text).unwrap_or(0)]);
+    let is_regular = layout.widths.contains(&width) && count(b',', text) == rows * (width - 1);
+    if let Some(values) = is_regular.then(|| parse_rows(text, rows, width, layout).ok()).flatten() {
+        return Ok(Chunk { file: file.clone(), first_line, lines: None, rows, values });
+    }
+    let (mut clean, mut lines, mut width) = (Vec::new(), Vec::new(), None);
+    for (number, line) in
+        (first_line..).zip(text.split(|&byte| byte == b'\n')).filter(|(_, line)| !line.trim_ascii().is_empty())
+    {
+        check_line(line, layout, &mut width).map_err(|cause| file.line(number).error(cause))?;
+        clean.extend(line.iter().chain(b"\n"));
+        lines.push(number);
+    }
+    let values = width.map_or(Ok(Vec::new()), |width| parse_rows(&clean, lines.len(), width, layout));
+    let values = values
+        .map_err(|error| file.line(first_line).error(format_args!("from here on the file cannot be read: {error}")))?;
+    Ok(Chunk { file: file.clone(), first_line, rows: lines.len(), lines: Some(lines), values })
+}
+
+fn check_line(line: &[u8], layout: &Layout, width: &mut Option<usize>) -> std::result::Result<(), String> {
+    let cells: Vec<_> = line.split(|&byte| byte == b',').map(|cell| decode_cell(cell.trim_ascii())).collect();
+    let expected =
+        *width.get_or_insert(if layout.widths.contains(&cells.len()) { cells.len() } else { layout.widths[0] });
+    if cells.len() != expected {
+        return Err(format!("the row has {} columns, and this table has {expected}", cells.len()));
+    }
+    for &Wanted(position, name, kind) in layout.columns {
+        let (is_valid, wanted) = match kind {
+            Type::Integer => (cells[position].parse::<i64>().is_ok(), "a whole number"),
+            Type::Float => (cells[position].parse::<f64>().is_ok(), "a number"),
+        };
+        if !is_valid && !cells[position].is_empty() {
+            return Err(format!(
+                "column {} ({name}) is {}, which is not {wanted}",
+                position + 1,
+                excerpt(&cells[position])
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn parse_rows(text: &[u8], rows: usize, width: usize, layout: &Layout) -> PolarsResult<Vec<Values>> {
+    let type_at =
+        |position: usize| match layout.columns.iter().find(|wanted| wanted.0 == position).map(|wanted| wanted.2) {
+            Some(Type::Integer) => DataType::Int64,
+            Some(Type::Float) => DataType::Float64,
+            None => DataType::String,
+        };
+    let schema: Schema =
+        (0..width).map(|position| Field::new(position.to_string().into(), type_at(position))).collect();
+    let frame = CsvReadOptions::default()
+        .with_has_header(false)
+        .with_schema(Some(Arc::new(schema)))
+        .with_projection(Some(Arc::new(layout.columns.iter().map(|wanted| wanted.0).collect())))
+        .with_n_threads(Some(1))
+        .map_parse_options(|options| options.with_quote_char(None))
+        .into_reader_with_file_handle(Cursor::new(text))
+        .finish()?;
+    polars::error::polars_ensure!(frame.height() == rows, ShapeMismatch: "{} rows were parsed from {rows} lines", frame.height());
+    layout.columns.iter().map(|wanted| values_of(&frame, wanted)).collect()
+}
+
+fn values_of(frame: &DataFrame, &Wanted(position, _, kind): &Wanted) -> PolarsResult<Values> {
+    let column = frame.column(&position.to_string())?;
+    Ok(match kind {
+        Type::Integer => Values::Integers(
+            column.i64()?.downcast_iter().flat_map(|array| array.iter().map(Option::<&i64>::copied)).collect(),
+        ),
+        Type::Float => Values::Floats(
+            column.f64()?.downcast_iter().flat_map(|array| array.iter().map(Option::<&f64>::copied)).collect(),
+        ),
+    })
+}

@@ -1,0 +1,97 @@
+//! One file of a trace.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::Location;
+use crate::error::Result;
+
+pub(crate) type Reader = Box<dyn Read + Send>;
+
+type Opener = Arc<dyn Fn() -> io::Result<Reader> + Send + Sync>;
+
+#[derive(Clone)]
+pub(crate) struct Member {
+    /// Its path within the trace, with `/` between the parts.
+    pub name: String,
+    pub location: Location,
+    /// Where it is a file of its own.
+    pub path: Option<PathBuf>,
+    opener: Opener,
+}
+
+impl Member {
+    pub fn of_file(path: &Path, name: String) -> Self {
+        let owned = path.to_owned();
+        let opener: Opener = Arc::new(move || Ok(Box::new(File::open(&owned)?)));
+        Self { name, location: Location::of(path), path: Some(path.to_owned()), opener }
+    }
+
+    /// A file that a user has named.
+    pub fn named(path: &Path) -> Self {
+        Self::of_file(path, path.file_name().unwrap_or_default().to_string_lossy().into_owned())
+    }
+
+    /// A file in the archive `self`, which lies at `path`.
+    pub(super) fn inner(
+        &self,
+        path: &Path,
+        name: &str,
+        open: impl Fn() -> io::Result<Reader> + Send + Sync + 'static,
+    ) -> Self {
+        let name = name.trim_start_matches("./").trim_start_matches('/');
+        let folder = &self.name[..self.name.len() - self.file_name().len()];
+        Self {
+            name: format!("{folder}{name}"),
+            location: Location::of(&path.join(name)),
+            path: None,
+            opener: Arc::new(open),
+        }
+    }
+
+    pub fn file_name(&self) -> &str {
+        self.name.rsplit('/').next().unwrap_or_default()
+    }
+
+    /// Its folder within the trace.
+    pub fn folder(&self) -> &str {
+        self.name.rsplit_once('/').map_or("", |(folder, _)| folder)
+    }
+
+    /// Its name in lower case, without the folder or an ending that only tells of compression.
+    pub fn plain_name(&self) -> String {
+        let name = self.file_name().to_lowercase();
+        [".gz", ".zst", ".zstd"].iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(&name).to_owned()
+    }
+
+    /// Its bytes as they are stored.
+    pub(super) fn open_stored(&self) -> io::Result<Reader> {
+        (self.opener)()
+    }
+
+    /// Its content. The first bytes decide whether it is compressed, whatever it is called.
+    pub(super) fn open_content(&self) -> io::Result<Reader> {
+        let mut stored = BufReader::with_capacity(1 << 16, self.open_stored()?);
+        Ok(match stored.fill_buf()? {
+            [0x1f, 0x8b, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(stored)),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => Box::new(zstd::Decoder::with_buffer(stored)?),
+            _ => Box::new(stored),
+        })
+    }
+
+    pub fn open(&self) -> Result<Reader> {
+        self.open_content().map_err(|error| self.location.unreadable(error))
+    }
+
+    /// Up to `length` bytes from the start of its content. Damage further on is left for whoever reads
+    /// that far, and can name the line.
+    pub fn head(&self, length: u64) -> Result<Vec<u8>> {
+        let mut head = Vec::new();
+        match self.open()?.take(length).read_to_end(&mut head) {
+            Err(error) if head.is_empty() => Err(self.location.unreadable(error)),
+            _ => Ok(head),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! The files of a trace, whether they lie in a folder or in archives, compressed or not.
+
+mod archive;
+mod member;
+mod text;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use xxhash_rust::xxh3::Xxh3;
+
+pub(crate) use member::Member;
+pub use text::decode_text;
+pub(crate) use text::{decode_cell, decoding};
+
+use crate::Location;
+use crate::error::Result;
+
+/// No publisher nests deeper, and a link that points upwards must not be followed for ever.
+const MAX_DEPTH: usize = 8;
+
+/// The files directly in a folder. Archives are not looked into.
+pub(crate) fn top_level(folder: &Path) -> Result<Vec<Member>> {
+    let files = children(folder)?.into_iter().filter(|path| path.is_file());
+    Ok(files.map(|path| Member::of_file(&path, relative(&path, folder))).collect())
+}
+
+/// Every file at or under a path, and in the archives there, in bytewise order of name.
+pub(crate) fn list(root: &Path) -> Result<Vec<Member>> {
+    let mut members = Vec::new();
+    gather(root, if root.is_dir() { root } else { root.parent().unwrap_or(root) }, 0, &mut members)?;
+    members.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(members)
+}
+
+fn gather(path: &Path, root: &Path, depth: usize, members: &mut Vec<Member>) -> Result<()> {
+    let metadata = path.metadata().map_err(|error| Location::of(path).unreadable(error))?;
+    if metadata.is_file() {
+        let file = Member::of_file(path, relative(path, root));
+        members.extend(archive::members_of(&file, path)?.unwrap_or_else(|| vec![file]));
+    } else if metadata.is_dir() && depth < MAX_DEPTH {
+        children(path)?.iter().try_for_each(|child| gather(child, root, depth + 1, members))?;
+    }
+    Ok(())
+}
+
+fn children(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = entries.map_err(|error| Location::of(folder).unreadable(error))?;
+    paths.retain(|path| !is_litter(&relative(path, folder)));
+    paths.sort();
+    Ok(paths)
+}
+
+fn relative(path: &Path, root: &Path) -> String {
+    let parts = path.strip_prefix(root).unwrap_or(path).iter().map(|part| part.to_string_lossy());
+    parts.collect::<Vec<_>>().join("/")
+}
+
+/// What operating systems, editors and archivers leave beside people's files.
+fn is_litter(name: &str) -> bool {
+    name.split('/').any(|part| {
+        part.starts_with('.') && part != "." && part != ".."
+            || part.starts_with("~$")
+            || ["__MACOSX", "Thumbs.db", "desktop.ini"].contains(&part)
+    })
+}
+
+fn hash_into(hasher: &mut Xxh3, mut reader: impl Read) -> std::io::Result<()> {
+    let mut buffer = vec![0; 1 << 16];
+    loop {
+        match reader.read(&mut buffer)? {
+            0 => return Ok(()),
+            length => hasher.update(&buffer[..length]),
+        }
+    }
+}
+
+/// The XXH3-128 of a file, in hexadecimal.
+pub fn hash_file(path: &Path) -> Result<String> {
+    let mut hasher = Xxh3::new();
+    File::open(path)
+        .and_then(|file| hash_into(&mut hasher, file))
+        .map_err(|error| Location::of(path).unreadable(error))?;
+    Ok(format!("{:032x}", hasher.digest128()))
+}
+
+/// A hash of the names and stored bytes of some files, wherever they lie.
+pub(crate) fn hash_members(members: &[Member]) -> Result<String> {
+    let mut hasher = Xxh3::new();
+    for member in members {
+        hasher.update(member.name.as_bytes());
+        hasher.update(&[0]);
+        member
+            .open_stored()
+            .and_then(|stored| hash_into(&mut hasher, stored))
+            .map_err(|error| member.location.unreadable(error))?;
+    }
+    Ok(format!("{:032x}", hasher.digest128()))
+}

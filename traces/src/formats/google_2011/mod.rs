@@ -1,0 +1,177 @@
+//! Google cluster-data 2011. Each time that a task is scheduled, a VM lives until that run ends.
+
+mod machines;
+mod tasks;
+
+use super::{Format, Glimpse, Input};
+use crate::assemble::Assembly;
+use crate::bulk::{Layout, Rows, Type, Wanted};
+use crate::error::Result;
+use crate::files::Member;
+use crate::notes::Repair;
+use tasks::{TaskEvent, Tasks, Transition, Usage};
+
+pub(super) const FORMAT: Format =
+    Format { name: "google-2011", recognises, reads: |file| table_of(file).is_some(), read };
+
+/// Time 0 means "before the trace", which begins here.
+const ORIGIN_S: f64 = 600.0;
+
+const TASK_EVENTS: Layout = Layout {
+    widths: &[13],
+    columns: &[
+        Wanted(0, "time", Type::Integer),
+        Wanted(2, "job", Type::Integer),
+        Wanted(3, "task index", Type::Integer),
+        Wanted(4, "machine", Type::Integer),
+        Wanted(5, "event type", Type::Integer),
+        Wanted(8, "priority", Type::Integer),
+        Wanted(9, "CPU request", Type::Float),
+        Wanted(10, "memory request", Type::Float),
+    ],
+};
+
+const TASK_USAGE: Layout = Layout {
+    widths: &[20, 19],
+    columns: &[
+        Wanted(0, "start", Type::Integer),
+        Wanted(1, "end", Type::Integer),
+        Wanted(2, "job", Type::Integer),
+        Wanted(3, "task index", Type::Integer),
+        Wanted(5, "mean CPU", Type::Float),
+        Wanted(6, "canonical memory", Type::Float),
+    ],
+};
+
+const TABLES: [(&str, &Layout); 3] =
+    [("machine_events", &machines::LAYOUT), ("task_events", &TASK_EVENTS), ("task_usage", &TASK_USAGE)];
+
+const AFTER_TRACE: Repair = Repair("events_after_trace", "events are marked as after the trace, and were dropped");
+const OUT_OF_ORDER: Repair =
+    Repair("rows_out_of_order", "rows are earlier than the row before, and count from that row's time");
+const NO_CPU: Repair = Repair("usage_without_cpu", "usage rows have no CPU figure, and were dropped");
+
+/// The table whose shape a file's first row has.
+fn shape_of(file: &Glimpse) -> Option<&'static str> {
+    let row = file.first_row();
+    let is_whole = |position: usize| row[position].parse::<u64>().is_ok();
+    let fits = |layout: &Layout| layout.widths.contains(&row.len()) && is_whole(0) && is_whole(2);
+    TABLES.into_iter().find(|(_, layout)| fits(layout)).map(|(table, _)| table)
+}
+
+fn named_table(member: &Member) -> Option<&'static str> {
+    let is_data = member.plain_name().ends_with(".csv");
+    TABLES.into_iter().map(|(table, _)| table).find(|table| is_data && member.name.contains(table))
+}
+
+fn table_of(file: &Glimpse) -> Option<&'static str> {
+    named_table(&file.member).or_else(|| shape_of(file))
+}
+
+fn recognises(file: &Glimpse) -> bool {
+    let is_part = file.member.plain_name().starts_with("part-");
+    let has_telling_shape = |table: &str| table != "machine_events" || file.first_row()[3].ends_with('=');
+    shape_of(file).is_some_and(has_telling_shape) || is_part && named_table(&file.member).is_some()
+}
+
+fn seconds(microseconds: i64) -> f64 {
+    (microseconds as f64 / 1e6).max(ORIGIN_S)
+}
+
+/// A table in time order, with its next row read ahead.
+struct Cursor {
+    rows: Rows,
+    /// Infinite at the end.
+    time_s: f64,
+    count: u64,
+}
+
+impl Cursor {
+    fn new(members: Vec<Member>, layout: &'static Layout, trace: &mut Assembly) -> Result<Self> {
+        let mut cursor = Self { rows: Rows::new(members, layout), time_s: 0.0, count: 0 };
+        cursor.advance(trace)?;
+        Ok(cursor)
+    }
+
+    #[inline]
+    fn advance(&mut self, trace: &mut Assembly) -> Result<()> {
+        while self.rows.advance()? {
+            self.count += 1;
+            match self.rows.needed_integer(0)? {
+                i64::MAX => trace.notes.repair(&AFTER_TRACE, || self.rows.location()),
+                time if seconds(time) < self.time_s => {
+                    trace.notes.repair(&OUT_OF_ORDER, || self.rows.location());
+                    return Ok(());
+                }
+                time => {
+                    self.time_s = seconds(time);
+                    return Ok(());
+                }
+            }
+        }
+        self.time_s = f64::INFINITY;
+        Ok(())
+    }
+}
+
+fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
+    let glimpses: Vec<Glimpse> = input.members.iter().cloned().map(Glimpse::of).collect::<Result<_>>()?;
+    let files_of = |table: &str| -> Vec<Member> {
+        glimpses.iter().filter(|file| table_of(file) == Some(table)).map(|file| file.member.clone()).collect()
+    };
+    if files_of("task_events").is_empty() {
+        return Err(input.root.error(
+            "there is no task_events table; name the folder that holds machine_events, task_events and task_usage",
+        ));
+    }
+    trace.origin_s = Some(ORIGIN_S);
+    let machines = machines::read(files_of("machine_events"), input.options.largest_machine, trace)?;
+    let mut tasks = Tasks::new(machines, input.options.largest_machine);
+    let mut events = Cursor::new(files_of("task_events"), &TASK_EVENTS, trace)?;
+    let mut usage = Cursor::new(files_of("task_usage"), &TASK_USAGE, trace)?;
+    while events.time_s.min(usage.time_s).is_finite() {
+        if events.time_s <= usage.time_s {
+            tasks.apply(task_event(&events)?, &|| events.rows.location(), trace)?;
+            events.advance(trace)?;
+        } else {
+            match usage_row(&usage)? {
+                Some(row) => tasks.measure(row, &|| usage.rows.location(), trace)?,
+                None => trace.notes.repair(&NO_CPU, || usage.rows.location()),
+            }
+            usage.advance(trace)?;
+        }
+    }
+    trace.samples_read = usage.count;
+    trace.figures.insert("task_event_rows".into(), events.count as f64);
+    tasks.finish(&input.root, trace)
+}
+
+fn task_event(Cursor { rows, time_s, .. }: &Cursor) -> Result<TaskEvent> {
+    let transition = match rows.needed_integer(4)? {
+        0 => Transition::Submit,
+        1 => Transition::Schedule,
+        2..=6 => Transition::End,
+        7 | 8 => Transition::Update,
+        other => return Err(rows.fault(4, format_args!("is {other}, and the types go from 0 to 8"))),
+    };
+    Ok(TaskEvent {
+        time_s: *time_s,
+        task: (rows.needed_integer(1)?, rows.needed_integer(2)?),
+        transition,
+        machine: rows.integer(3)?,
+        priority: rows.integer(5)?,
+        cpu: rows.amount(6)?,
+        memory: rows.amount(7)?,
+    })
+}
+
+#[inline]
+fn usage_row(Cursor { rows, time_s, .. }: &Cursor) -> Result<Option<Usage>> {
+    let (start, end) = (rows.needed_integer(0)?, rows.needed_integer(1)?);
+    if end < start {
+        return Err(rows.fault(1, "is before the start"));
+    }
+    let (task, memory) = ((rows.needed_integer(2)?, rows.needed_integer(3)?), rows.amount(5)?);
+    let end_s = if end == i64::MAX { *time_s } else { seconds(end).max(*time_s) };
+    Ok(rows.amount(4)?.map(|cpu| Usage { start_s: *time_s, end_s, task, cpu, memory }))
+}

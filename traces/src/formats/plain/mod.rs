@@ -1,0 +1,67 @@
+//! restow's own format: a folder of CSV or Parquet tables whose columns are found by name.
+
+mod actions;
+mod hosts;
+mod vms;
+
+pub use actions::{ActionRow, read_actions};
+pub use hosts::read_hosts;
+
+use super::{Format, Input};
+use crate::assemble::Assembly;
+use crate::error::Result;
+use crate::files::Member;
+
+pub(super) const FORMAT: Format = Format {
+    name: "plain",
+    recognises: |file| is_main_table(&file.member),
+    reads: |file| is_table(&file.member),
+    read,
+};
+
+const TABLES: [&str; 5] = ["vms", "usage", "vm_events", "hosts", "host_events"];
+
+fn table_of(member: &Member) -> Option<&'static str> {
+    let name = member.plain_name();
+    let (stem, ending) = name.rsplit_once('.')?;
+    TABLES.into_iter().find(|&table| table == stem && ["csv", "tsv", "txt", "parquet"].contains(&ending))
+}
+
+pub(super) fn is_table(member: &Member) -> bool {
+    table_of(member).is_some()
+}
+
+pub(super) fn is_main_table(member: &Member) -> bool {
+    matches!(table_of(member), Some("vms" | "usage"))
+}
+
+fn find<'a>(input: &Input<'a>, table: &str) -> Result<Option<&'a Member>> {
+    let mut files = input.members.iter().filter(|member| table_of(member) == Some(table));
+    match (files.next(), files.next()) {
+        (Some(one), Some(other)) => Err(input
+            .root
+            .error(format_args!("both {} and {} are here; keep one `{table}` table", one.name, other.name))),
+        (one, _) => Ok(one),
+    }
+}
+
+fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
+    let needed = |table: &str| {
+        let missing = || {
+            input.root.error(format_args!("there is no {table}.csv or {table}.parquet; a plain trace is a folder with the tables `vms` and `usage`"))
+        };
+        find(input, table)?.ok_or_else(missing)
+    };
+    if let Some(table) = find(input, "hosts")? {
+        trace.hosts = hosts::read_table(table, &mut trace.notes)?;
+    }
+    if let Some(table) = find(input, "host_events")? {
+        hosts::read_events(table, trace)?;
+    }
+    let vms = vms::read_vms(needed("vms")?, trace)?;
+    vms::read_usage(needed("usage")?, &vms, trace)?;
+    if let Some(table) = find(input, "vm_events")? {
+        vms::read_events(table, &vms, trace)?;
+    }
+    Ok(())
+}

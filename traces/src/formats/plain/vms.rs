@@ -1,0 +1,196 @@
+//! The `vms`, `usage` and `vm_events` tables.
+
+use std::sync::Arc;
+
+use restow_sim::{Size, VmSpec};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::Location;
+use crate::assemble::{Assembly, FIRST_UNIX_TIME_S, Key, Sample, VmChange, VmEvent, VmRow};
+use crate::error::{Result, excerpt};
+use crate::files::Member;
+use crate::notes::Repair;
+use crate::table::{self, Column, Kind, Row, optional, required};
+
+const VMS: [Column; 15] = [
+    required("vm", Kind::Text),
+    required("vcpus", Kind::Number),
+    required("memory_mib", Kind::Number),
+    optional("cpu_request_cores", Kind::Number),
+    optional("start_s", Kind::Time),
+    optional("end_s", Kind::Time),
+    optional("host", Kind::Text),
+    optional("core_mhz", Kind::Number),
+    optional("dirty_mib_s", Kind::Number),
+    optional("migration_mbit_s", Kind::Number),
+    optional("cpu_priority", Kind::Number),
+    optional("cpu_cap_cores", Kind::Number),
+    optional("job", Kind::Text),
+    optional("priority", Kind::Number),
+    optional("recorded_host", Kind::Text),
+];
+
+const USAGE: [Column; 4] = [
+    required("vm", Kind::Text),
+    required("time_s", Kind::Time),
+    required("cpu_cores", Kind::Number),
+    optional("memory_mib", Kind::Number),
+];
+
+const EVENTS: [Column; 6] = [
+    required("vm", Kind::Text),
+    optional("vcpus", Kind::Number),
+    optional("memory_mib", Kind::Number),
+    optional("cpu_request_cores", Kind::Number),
+    required("time_s", Kind::Time),
+    required("event", Kind::Text),
+];
+
+const BEFORE_START: Repair =
+    Repair("rows_before_start", "rows precede their VM's start; the latest applies from the start");
+const AFTER_END: Repair = Repair("rows_after_end", "rows follow their VM's end, and were dropped");
+
+struct Life {
+    key: Key,
+    start_s: f64,
+    end_s: f64,
+}
+
+#[derive(Default)]
+pub(super) struct Vms {
+    lives: FxHashMap<Arc<str>, Life>,
+    /// Whether the first time seen was a date.
+    has_dates: std::cell::Cell<Option<bool>>,
+}
+
+impl Vms {
+    #[inline]
+    fn life(&self, row: &Row<'_>) -> Result<&Life> {
+        let name = row.needed_text(0)?;
+        self.lives
+            .get(&*name)
+            .ok_or_else(|| row.error(format_args!("VM {} is unknown: it is not in the `vms` table", excerpt(&name))))
+    }
+
+    /// Dates beside seconds from zero would make a trace of decades.
+    #[inline]
+    fn check_clock(&self, row: &Row<'_>, time_s: f64) -> Result<f64> {
+        let is_date = time_s >= FIRST_UNIX_TIME_S;
+        match self.has_dates.replace(Some(is_date)) {
+            Some(had_dates) if had_dates != is_date => {
+                Err(row.error("the trace mixes dates or Unix times with seconds from its start; use one kind"))
+            }
+            _ => Ok(time_s),
+        }
+    }
+}
+
+/// From columns 1 to 3, which `vms` and `vm_events` have in common.
+fn size(row: &Row<'_>) -> Result<Size> {
+    let mut size = Size::new(row.needed_number(1)?, row.needed_number(2)?);
+    size.cpu_request_cores = row.number(3)?.unwrap_or(size.vcpus);
+    size.validate().map_err(|error| row.error(error))?;
+    Ok(size)
+}
+
+fn spec(row: &Row<'_>, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
+    let mut share = |column: usize| {
+        let text = row.text(column)?;
+        shared
+            .get(&*text)
+            .cloned()
+            .or_else(|| Some(Arc::from(text)).inspect(|text| _ = shared.insert(Arc::clone(text))))
+    };
+    let mut spec = VmSpec::new(row.needed_text(0)?, 1.0, 0.0);
+    spec.size = size(row)?;
+    (spec.host, spec.job, spec.recorded_host) = (share(6), share(12), share(14));
+    (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (row.number(7)?, row.number(8)?, row.number(9)?);
+    (spec.cpu_priority, spec.cpu_cap_cores) = (row.number(10)?.unwrap_or(1.0), row.number(11)?);
+    spec.priority = match row.signed(13)? {
+        Some(priority) if priority.fract() != 0.0 => {
+            return Err(row.error(format_args!("`priority` is {priority}, and must be a whole number")));
+        }
+        priority => priority.map(|priority| priority as i64),
+    };
+    spec.validate().map_err(|error| row.error(error))?;
+    Ok(spec)
+}
+
+pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
+    let (mut vms, mut shared, mut hosts) = (Vms::default(), FxHashSet::default(), FxHashSet::default());
+    let mut notes = std::mem::take(&mut trace.notes);
+    table::read(table, &VMS, &mut notes, |row| {
+        let spec = spec(row, &mut shared)?;
+        let time = |column: usize| row.number(column)?.map(|time_s| vms.check_clock(row, time_s)).transpose();
+        let (key, start_s, end_s) = (vms.lives.len() as Key, time(4)?, time(5)?);
+        let life = Life { key, start_s: start_s.unwrap_or(0.0), end_s: end_s.unwrap_or(f64::INFINITY) };
+        if life.end_s < life.start_s {
+            return Err(row.error(format_args!("`end_s` is {}, before `start_s` at {}", life.end_s, life.start_s)));
+        }
+        if vms.lives.insert(spec.name.clone(), life).is_some() {
+            return Err(
+                row.error(format_args!("VM {} is a duplicate: an earlier row has that name", excerpt(&spec.name)))
+            );
+        }
+        if let Some(host) = spec.host.as_ref().filter(|&host| hosts.insert(host.clone())) {
+            trace.start_hosts.push((host.clone(), row.location()));
+        }
+        trace.add_vm(VmRow { key, start_s, end_s, spec })
+    })?;
+    trace.notes = notes;
+    if vms.lives.is_empty() { Err(table.location.error("the table has no VMs")) } else { Ok(vms) }
+}
+
+pub(super) fn read_usage(table: &Member, vms: &Vms, trace: &mut Assembly) -> Result<()> {
+    // By VM: its start, the latest row before that, and whether a row at the start overrides it.
+    let mut early: std::collections::BTreeMap<Key, (f64, Sample)> = Default::default();
+    let mut has_row_at_start = vec![false; vms.lives.len()];
+    let mut notes = std::mem::take(&mut trace.notes);
+    table::read(table, &USAGE, &mut notes, |row| {
+        let life = vms.life(row)?;
+        let sample =
+            Sample::new(vms.check_clock(row, row.needed_number(1)?)?, life.key, row.needed_number(2)?, row.number(3)?);
+        trace.samples_read += 1;
+        has_row_at_start[life.key as usize] |= sample.time_s == life.start_s;
+        if sample.time_s < life.start_s {
+            trace.notes.repair(&BEFORE_START, || row.location());
+            let latest = &mut early.entry(life.key).or_insert((life.start_s, sample)).1;
+            *latest = if sample.time_s >= latest.time_s { sample } else { *latest };
+        } else if sample.time_s > life.end_s {
+            trace.notes.repair(&AFTER_END, || row.location());
+        } else {
+            trace.add_sample(sample)?;
+        }
+        Ok(())
+    })?;
+    trace.notes.0.splice(..0, notes.0);
+    let mut early = early.into_values().filter(|(_, sample)| !has_row_at_start[sample.key as usize]);
+    early.try_for_each(|(start_s, sample)| {
+        trace.add_sample(Sample::new(start_s, sample.key, sample.cores, sample.memory_mib()))
+    })
+}
+
+pub(super) fn read_events(table: &Member, vms: &Vms, trace: &mut Assembly) -> Result<()> {
+    let mut notes = std::mem::take(&mut trace.notes);
+    table::read(table, &EVENTS, &mut notes, |row| {
+        let (life, time_s) = (vms.life(row)?, vms.check_clock(row, row.needed_number(4)?)?);
+        if !(life.start_s..=life.end_s).contains(&time_s) {
+            return Err(outside_life(row.location(), time_s));
+        }
+        let change = match row.needed_text(5)?.to_lowercase().as_str() {
+            "resize" => VmChange::Resize(size(row)?),
+            "suspend" => VmChange::Suspend,
+            "resume" => VmChange::Resume,
+            other => {
+                return Err(row.error(format_args!("the event {} is none of resize, suspend, resume", excerpt(other))));
+            }
+        };
+        trace.add_vm_event(VmEvent { time_s, key: life.key, change })
+    })?;
+    trace.notes = notes;
+    Ok(())
+}
+
+fn outside_life(at: Location, time_s: f64) -> crate::InputError {
+    at.error(format_args!("at {time_s} s the VM has not started or has ended"))
+}

@@ -1,0 +1,209 @@
+//! The load injector of VMPlaceS (Lebre, Pastor and Südholt, Euro-Par 2015).
+//!
+//! A fixed set of VMs runs throughout. At Poisson times one of them, chosen uniformly, takes a new
+//! load from a normal distribution that is clamped to 0–100 % and rounded to a step.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use restow_sim::random::{Stream, stream};
+use restow_sim::units::{MBIT_S, MIB, Seconds};
+use restow_sim::{Change, Event, HostSpec, Resources, SettingError, VmSpec};
+use serde::{Deserialize, Serialize};
+
+use crate::Replay;
+use crate::replay::BATCH;
+
+const MAX_VMS: f64 = 5e7;
+
+/// A kind of VM. Each VM draws one uniformly.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct VmClass {
+    /// Its vCPUs.
+    pub vcpus: f64,
+    /// Its memory.
+    pub memory_mib: f64,
+    /// The fastest that it may be migrated.
+    pub migration_mbit_s: f64,
+    /// What a fully used core dirties, as a percentage of that speed.
+    pub dirty_percent: f64,
+}
+
+impl Default for VmClass {
+    fn default() -> Self {
+        Self { vcpus: 1.0, memory_mib: 1024.0, migration_mbit_s: 1000.0, dirty_percent: 0.0 }
+    }
+}
+
+impl VmClass {
+    fn spec(&self, name: String) -> VmSpec {
+        let mut spec = VmSpec::new(name, self.vcpus, self.memory_mib);
+        spec.migration_mbit_s = Some(self.migration_mbit_s);
+        spec.dirty_mib_s = Some(self.migration_mbit_s * MBIT_S / MIB * self.dirty_percent / 100.0);
+        spec
+    }
+}
+
+/// The settings of the generator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct VmPlaces {
+    /// The number of VMs for each host.
+    pub vms_per_host: f64,
+    /// The number of VMs, in place of `vms_per_host`.
+    pub vms: Option<u32>,
+    /// The mean time between changes of one VM's load.
+    pub load_period: Seconds,
+    /// The mean of a new load, in percent.
+    pub load_mean: f64,
+    /// The standard deviation of a new load, in percent.
+    pub load_std: f64,
+    /// The number of steps from no load to full load.
+    pub load_steps: u32,
+    /// What a vCPU demands at full load, in percent of a core.
+    pub peak_percent: f64,
+    /// Every VM's load at time 0, in percent. Left out, the mean.
+    pub initial_load: Option<f64>,
+    /// The kinds of VM.
+    pub classes: Vec<VmClass>,
+}
+
+impl Default for VmPlaces {
+    fn default() -> Self {
+        Self {
+            vms_per_host: 10.0,
+            vms: None,
+            load_period: Seconds(300.0),
+            load_mean: 60.0,
+            load_std: 20.0,
+            load_steps: 10,
+            peak_percent: 100.0,
+            initial_load: None,
+            classes: [10.0, 20.0, 30.0, 40.0, 50.0]
+                .map(|dirty_percent| VmClass { dirty_percent, ..VmClass::default() })
+                .into(),
+        }
+    }
+}
+
+impl VmPlaces {
+    /// Checks every value.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        SettingError::positive("vms_per_host", self.vms_per_host)?;
+        SettingError::positive("vms", self.vms.unwrap_or(1).into())?;
+        SettingError::period("load_period", self.load_period.0)?;
+        SettingError::not_negative("load_std", self.load_std)?;
+        SettingError::positive("load_steps", self.load_steps.into())?;
+        SettingError::positive("peak_percent", self.peak_percent)?;
+        for (key, percent) in [("load_mean", self.load_mean), ("initial_load", self.initial_load.unwrap_or(0.0))] {
+            if !(0.0..=100.0).contains(&percent) {
+                return Err(SettingError::new(key, format!("must be a percentage from 0 to 100, not {percent}")));
+            }
+        }
+        if self.classes.is_empty() {
+            return Err(SettingError::new("classes", "must list at least one class"));
+        }
+        self.classes.iter().enumerate().try_for_each(|(index, class)| {
+            let checked = SettingError::not_negative("dirty_percent", class.dirty_percent);
+            let checked = checked.and(SettingError::positive("migration_mbit_s", class.migration_mbit_s));
+            checked.and(class.spec(String::new()).validate()).map_err(|error| error.within(&format!("classes.{index}")))
+        })
+    }
+
+    /// The number of VMs on a platform. They are called `vm0`, `vm1` and so on.
+    pub fn vm_count(&self, hosts: &[HostSpec]) -> usize {
+        self.vms.map_or((self.vms_per_host * hosts.len() as f64).round().max(1.0), f64::from) as usize
+    }
+
+    /// The endless workload of one seed.
+    pub fn replay(&self, hosts: &[HostSpec], seed: u64) -> Result<impl Replay + use<>, SettingError> {
+        let specs = self.place(hosts, seed)?;
+        let vcpus: Vec<f64> = specs.iter().map(|spec| spec.size.vcpus).collect();
+        let initial = self.initial_load.unwrap_or(self.load_mean) / 100.0 * self.peak_percent / 100.0;
+        let mut batch = Vec::with_capacity(2 * specs.len());
+        for (slot, spec) in (0..).zip(specs) {
+            let cores = initial * spec.size.vcpus;
+            batch.extend(
+                [Change::arrive(slot, spec), Change::Cpu { slot, cores }].map(|change| Event::new(0.0, change)),
+            );
+        }
+        let [gaps, victims, loads] =
+            ["gaps", "victims", "loads"].map(|purpose| stream(seed, &format!("vmplaces/{purpose}")));
+        Ok(Injector { settings: self.clone(), vcpus, gaps, victims, loads, time_s: 0.0, batch, has_started: false })
+    }
+
+    /// Fills one host after another, each up to its even share or until the mean load would not fit.
+    fn place(&self, hosts: &[HostSpec], seed: u64) -> Result<Vec<VmSpec>, SettingError> {
+        let (count, key) = (self.vm_count(hosts), if self.vms.is_some() { "vms" } else { "vms_per_host" });
+        if count as f64 > MAX_VMS {
+            return Err(SettingError::new(key, format!("makes {count} VMs, above the limit of {MAX_VMS}")));
+        }
+        let slowest_mhz = hosts.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
+        let mean_mhz = self.load_mean / 100.0 * self.peak_percent / 100.0 * slowest_mhz;
+        let mut classes = stream(seed, "vmplaces/classes");
+        let (mut host, mut held, mut load) = (0, 0, Resources::default());
+        let mut specs = Vec::with_capacity(count);
+        for number in 0..count {
+            let class = &self.classes[classes.random_range(0..self.classes.len())];
+            let need = Resources::new(mean_mhz * class.vcpus, class.memory_mib);
+            let capacity =
+                |host: &HostSpec| Resources::new((host.cores - host.reserved_cores) * host.core_mhz, host.memory_mib);
+            while hosts
+                .get(host)
+                .is_some_and(|host| held * hosts.len() >= count || !(load + need).fits_in(capacity(host)))
+            {
+                (host, held, load) = (host + 1, 0, Resources::default());
+            }
+            let full = || {
+                SettingError::new(
+                    key,
+                    format!("makes {count} VMs, and at their mean load the hosts hold only {number} (seed {seed})"),
+                )
+            };
+            let mut spec = class.spec(format!("vm{number}"));
+            spec.host = Some(hosts.get(host).ok_or_else(full)?.name.clone());
+            specs.push(spec);
+            (held, load) = (held + 1, load + need);
+        }
+        Ok(specs)
+    }
+}
+
+struct Injector {
+    settings: VmPlaces,
+    vcpus: Vec<f64>,
+    gaps: Stream,
+    victims: Stream,
+    loads: Stream,
+    time_s: f64,
+    batch: Vec<Event>,
+    has_started: bool,
+}
+
+impl Injector {
+    fn next_change(&mut self) -> Event {
+        let VmPlaces { load_period, load_mean, load_std, load_steps, peak_percent, .. } = self.settings;
+        // The portable logarithm gives the same times on every platform.
+        self.time_s -= libm::log(1.0 - self.gaps.random::<f64>()) * load_period.0 / self.vcpus.len() as f64;
+        let slot = self.victims.random_range(0..self.vcpus.len() as u32);
+        let percent = (load_mean + load_std * self.loads.sample::<f64, _>(StandardNormal)).clamp(0.0, 100.0);
+        let step = (percent * f64::from(load_steps) / 100.0 + 0.5).floor();
+        let cores = step * peak_percent / f64::from(load_steps) / 100.0 * self.vcpus[slot as usize];
+        Event::new(self.time_s, Change::Cpu { slot, cores })
+    }
+}
+
+impl Replay for Injector {
+    fn next_batch(&mut self) -> crate::error::Result<&[Event]> {
+        if std::mem::replace(&mut self.has_started, true) {
+            self.batch.clear();
+            for _ in 0..BATCH {
+                let event = self.next_change();
+                self.batch.push(event);
+            }
+        }
+        Ok(&self.batch)
+    }
+}

@@ -1,0 +1,234 @@
+//! Delimited text. The separator, the header's line and the spelling of numbers are found from the
+//! start of the file.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::io::{self, BufRead, BufReader, Read};
+
+use csv::ByteRecord;
+
+use super::header::Header;
+use super::number::{self, DecimalMark};
+use super::time::{self, DateOrder};
+use super::{Cells, Column, Kind};
+use crate::Location;
+use crate::error::Result;
+use crate::files::{Member, decode_cell, decoding};
+use crate::notes::{Notes, Repair};
+
+const SAMPLE_BYTES: u64 = 1 << 18;
+const MAX_LINE_BYTES: usize = 1 << 20;
+const MAX_LINES_ABOVE_HEADER: usize = 30;
+const SEPARATORS: [u8; 4] = *b",;\t|";
+/// How R, SQL and spreadsheets write a missing number.
+const MISSING: [&[u8]; 6] = [b"NA", b"N/A", b"#N/A", b"NULL", b"null", b"\\N"];
+
+const SHORT_ROW: Repair = Repair("short_rows", "rows have fewer cells than their header; the rest count as empty");
+
+/// Gives every line an LF end, so that lines are counted as an editor counts them, and refuses a line
+/// of absurd length before it fills memory.
+struct Lines<R> {
+    inner: R,
+    after_cr: bool,
+    line_bytes: usize,
+}
+
+impl<R: Read> Read for Lines<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut length = self.inner.read(buffer)?;
+        if length > 0 && (self.after_cr || memchr::memchr2(b'\r', 0x1a, &buffer[..length]).is_some()) {
+            let mut kept = 0;
+            for position in 0..length {
+                let byte = buffer[position];
+                let is_dropped = std::mem::replace(&mut self.after_cr, byte == b'\r') && byte == b'\n' || byte == 0x1a;
+                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                kept += usize::from(!is_dropped);
+            }
+            length = if kept > 0 { kept } else { return self.read(buffer) };
+        }
+        self.line_bytes =
+            memchr::memrchr(b'\n', &buffer[..length]).map_or(self.line_bytes + length, |end| length - end);
+        if self.line_bytes > MAX_LINE_BYTES {
+            Err(io::Error::other("a line is longer than the limit of 1 MiB"))
+        } else {
+            Ok(length)
+        }
+    }
+}
+
+fn open(member: &Member) -> Result<BufReader<impl Read>> {
+    let inner = decoding(member.open()?).map_err(|error| member.location.unreadable(error))?;
+    // The last line gets an end too, so that a row's line can be told from where the next begins.
+    Ok(BufReader::new(Lines { inner: inner.chain(&b"\n"[..]), after_cr: false, line_bytes: 0 }))
+}
+
+fn csv_reader<R: Read>(text: R, separator: u8) -> csv::Reader<R> {
+    csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .buffer_capacity(1 << 16)
+        .from_reader(text)
+}
+
+/// Without the spaces around it, or the quotes that such a space kept from being recognised.
+fn trimmed(cell: &[u8]) -> &[u8] {
+    match cell.trim_ascii() {
+        [b'"', inner @ .., b'"'] | [b'=', b'"', inner @ .., b'"'] => inner.trim_ascii(),
+        cell => cell,
+    }
+}
+
+struct Layout {
+    header_line: usize,
+    separator: u8,
+    width: usize,
+    positions: Vec<Option<usize>>,
+    decimal_mark: DecimalMark,
+    date_order: Option<DateOrder>,
+}
+
+impl Layout {
+    fn find(member: &Member, columns: &[Column], notes: &mut Notes) -> Result<Self> {
+        let mut sample = Vec::new();
+        if let (Err(error), true) = (open(member)?.take(SAMPLE_BYTES).read_to_end(&mut sample), sample.is_empty()) {
+            return Err(member.location.unreadable(error));
+        }
+        sample.truncate(memchr::memrchr(b'\n', &sample).map_or(sample.len(), |end| end + 1));
+        let lines = || sample.split_inclusive(|&byte| byte == b'\n');
+        let candidates =
+            lines().take(MAX_LINES_ABOVE_HEADER).enumerate().filter(|(_, line)| !line.trim_ascii().is_empty());
+        let headers = candidates.flat_map(|(index, line)| SEPARATORS.map(|separator| (index, separator, line))).map(
+            |(index, separator, line)| {
+                let names = line.split(|&byte| byte == separator).map(decode_cell);
+                (index, separator, line, Header::new(names).required_found(columns))
+            },
+        );
+        let Some((index, separator, line, _)) = headers.reduce(|best, next| if next.3 > best.3 { next } else { best })
+        else {
+            return Err(member.location.error("the file is empty"));
+        };
+        let names = csv_reader(line, separator).into_byte_records().flatten().next().unwrap_or_default();
+        let header = Header::new(names.iter().map(decode_cell));
+        let positions =
+            header.positions(columns, notes).map_err(|cause| member.location.line(index as u64 + 1).error(cause))?;
+
+        let rows = &sample[lines().take(index + 1).map(<[u8]>::len).sum()..];
+        let (mut decimal_mark, mut date_order, may_have_dates) =
+            (None, None, rows.contains(&b'/') || rows.contains(&b':'));
+        for row in csv_reader(rows, separator).into_byte_records().flatten() {
+            for (column, position) in columns.iter().zip(&positions).filter(|(column, _)| column.kind != Kind::Text) {
+                let cell = decode_cell(trimmed(position.and_then(|position| row.get(position)).unwrap_or_default()));
+                decimal_mark = decimal_mark.or_else(|| number::evidence(&cell));
+                date_order = date_order.or_else(|| (column.kind == Kind::Time).then(|| time::evidence(&cell))?);
+            }
+            if decimal_mark.is_some() && !may_have_dates {
+                break;
+            }
+        }
+        let decimal_mark =
+            decimal_mark.unwrap_or(if separator == b';' { DecimalMark::Unknown } else { DecimalMark::ProbablyPoint });
+        Ok(Self { header_line: index + 1, separator, width: header.width(), positions, decimal_mark, date_order })
+    }
+}
+
+struct TextRow<'a> {
+    layout: &'a Layout,
+    file: &'a Location,
+    record: ByteRecord,
+    /// The line on which the row ends.
+    last_line: u64,
+    met_code_page: Cell<bool>,
+}
+
+impl TextRow<'_> {
+    #[inline]
+    fn cell(&self, column: usize) -> Option<&[u8]> {
+        Some(trimmed(self.record.get(self.layout.positions[column]?)?)).filter(|cell| !cell.is_empty())
+    }
+}
+
+impl Cells for TextRow<'_> {
+    fn text(&self, column: usize) -> Option<Cow<'_, str>> {
+        match decode_cell(self.cell(column)?) {
+            Cow::Borrowed(text) => Some(Cow::Borrowed(text.trim())),
+            Cow::Owned(text) => {
+                self.met_code_page.set(true);
+                Some(text.trim().to_owned().into())
+            }
+        }
+    }
+
+    fn number(&self, column: usize, kind: Kind) -> std::result::Result<Option<f64>, Cow<'static, str>> {
+        let Some(cell) = self.cell(column) else { return Ok(None) };
+        match number::parse(cell, self.layout.decimal_mark) {
+            Ok(value) => Ok(Some(value)),
+            Err(_) if MISSING.contains(&cell) => Ok(None),
+            Err(problem) if kind == Kind::Time && problem == "not a number" => {
+                time::parse(&decode_cell(cell), self.layout.date_order).map(Some)
+            }
+            Err(problem) => Err(problem),
+        }
+    }
+
+    fn location(&self) -> Location {
+        self.file.line(self.last_line - memchr::memchr_iter(b'\n', self.record.as_slice()).count() as u64)
+    }
+}
+
+pub(super) fn read(
+    member: &Member,
+    columns: &[Column],
+    notes: &mut Notes,
+    visit: &mut dyn FnMut(&dyn Cells) -> Result<()>,
+) -> Result<()> {
+    let layout = Layout::find(member, columns, notes)?;
+    let mut text = open(member)?;
+    for _ in 0..layout.header_line {
+        text.skip_until(b'\n').map_err(|error| member.location.unreadable(error))?;
+    }
+    let mut reader = csv_reader(text, layout.separator);
+    let mut row = TextRow {
+        layout: &layout,
+        file: &member.location,
+        record: ByteRecord::new(),
+        last_line: 0,
+        met_code_page: Cell::new(false),
+    };
+    loop {
+        let result = reader.read_byte_record(&mut row.record);
+        row.last_line = layout.header_line as u64 + reader.position().line() - 1;
+        match result.map_err(csv::Error::into_kind) {
+            Ok(true) => {}
+            Ok(false) => break,
+            Err(csv::ErrorKind::Io(error)) => return Err(member.location.line(row.last_line + 1).unreadable(error)),
+            Err(other) => return Err(row.location().error(format_args!("cannot be read: {other:?}"))),
+        }
+        if row.record.as_slice().trim_ascii().is_empty() {
+            continue;
+        }
+        if row.record.len() != layout.width {
+            check_width(&row, notes)?;
+        }
+        visit(&row)?;
+    }
+    notes.assume(
+        "windows_1252",
+        row.met_code_page.get().into(),
+        "files are not UTF-8, and their names were read as Windows-1252",
+    );
+    Ok(())
+}
+
+fn check_width(row: &TextRow<'_>, notes: &mut Notes) -> Result<()> {
+    let (cells, width) = (row.record.len(), row.layout.width);
+    if row.record.iter().skip(width).any(|cell| !trimmed(cell).is_empty()) {
+        let hint =
+            if row.layout.separator == b',' { "; a decimal comma or a name with a comma needs quotes" } else { "" };
+        return Err(row.location().error(format_args!("the row has {cells} cells and the header has {width}{hint}")));
+    }
+    if cells < width {
+        notes.repair(&SHORT_ROW, || row.location());
+    }
+    Ok(())
+}

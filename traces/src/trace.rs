@@ -1,0 +1,113 @@
+//! A trace that has been read.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use restow_sim::{Change, Event, HostSpec};
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+
+use crate::assemble::{Assembly, Clock};
+use crate::error::{Result, excerpt};
+use crate::replay::Stored;
+use crate::{Location, Note, ReadOptions, Replay, did_you_mean, files, formats};
+
+/// The size of a trace, and what was done to read it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Facts {
+    /// The name of its format.
+    pub format: String,
+    /// VMs that appear.
+    pub vms: u64,
+    /// Machines that it describes.
+    pub hosts: u64,
+    /// Rows of usage in its files.
+    pub samples: u64,
+    /// The time on its own clock at which a run starts.
+    pub start_s: f64,
+    /// Its last time on that clock.
+    pub end_s: f64,
+    /// What a whole replay demands, each VM in its own cores.
+    pub cpu_demand_core_s: f64,
+    /// The same in MHz, if every VM has a speed.
+    pub cpu_demand_mhz_s: Option<f64>,
+    /// VMs that leave their dirty rate to the migration settings.
+    pub vms_without_dirty_rate: u64,
+    /// Counts and sums of the files as they are, to check against the publisher's.
+    pub figures: BTreeMap<String, f64>,
+    /// What was repaired or assumed.
+    pub notes: Vec<Note>,
+    /// A hash of the files that were read.
+    pub hash: String,
+}
+
+/// A trace that any number of runs can replay at once.
+pub struct Trace {
+    pub(crate) facts: Facts,
+    pub(crate) hosts: Vec<HostSpec>,
+    pub(crate) host_events: Vec<Event>,
+    pub(crate) start_hosts: Vec<(Arc<str>, Location)>,
+    pub(crate) events: Arc<Vec<Event>>,
+}
+
+impl Trace {
+    /// Reads a folder, an archive or a file.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let (format, members) = formats::identify(path, options)?;
+        let mut assembly = Assembly::default();
+        (format.read)(&formats::Input { root: Location::of(path), members: &members, options }, &mut assembly)?;
+        assembly.finish(format.name, files::hash_members(&members)?)
+    }
+
+    /// Its size, and what was done to read it.
+    pub fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    /// The length of a run that covers all of it.
+    pub fn duration_s(&self) -> f64 {
+        Clock { origin_s: self.facts.start_s }.run_time(self.facts.end_s)
+    }
+
+    /// Its own machines, if it has any.
+    pub fn hosts(&self) -> &[HostSpec] {
+        &self.hosts
+    }
+
+    /// What happens to its own machines, in time order.
+    pub fn host_events(&self) -> &[Event] {
+        &self.host_events
+    }
+
+    /// What happens to its VMs.
+    pub fn replay(&self) -> Result<Box<dyn Replay + '_>> {
+        Ok(Box::new(Stored { events: self.events.clone(), next: 0 }))
+    }
+
+    /// The names of all its VMs.
+    pub fn vm_names(&self) -> Result<FxHashSet<Arc<str>>> {
+        let (mut replay, mut names) = (self.replay()?, FxHashSet::default());
+        while let batch @ [_, ..] = replay.next_batch()? {
+            for event in batch {
+                if let Change::Arrive { spec, .. } = &event.change {
+                    names.insert(spec.name.clone());
+                }
+            }
+        }
+        Ok(names)
+    }
+
+    /// Checks that a platform has every host that a VM is to start on.
+    pub fn check_start_hosts(&self, platform: &[HostSpec]) -> Result<()> {
+        let names = || platform.iter().map(|host| &*host.name);
+        let known: FxHashSet<&str> = names().collect();
+        match self.start_hosts.iter().find(|(name, _)| !known.contains(&**name)) {
+            Some((name, at)) => {
+                Err(at.error(format_args!("the platform has no host {}{}", excerpt(name), did_you_mean(name, names()))))
+            }
+            None => Ok(()),
+        }
+    }
+}
