@@ -1,6 +1,7 @@
 //! Reads each trace and platform once, however many runs use it.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -52,9 +53,8 @@ impl Inputs {
     }
 
     pub fn hash_file(&mut self, path: &Path) -> Result {
-        let name = path.to_string_lossy().into_owned();
-        if !self.hashes.contains_key(&name) {
-            self.hashes.insert(name, hash_file(path)?);
+        if let Entry::Vacant(entry) = self.hashes.entry(path.to_string_lossy().into_owned()) {
+            entry.insert(hash_file(path)?);
         }
         Ok(())
     }

@@ -38,7 +38,7 @@ pub(crate) struct Run<'e> {
 impl<'e> Batch<'e> {
     pub fn prepare(experiment: &'e Experiment) -> Result<Self> {
         let mut inputs = Inputs::default();
-        let (mut scenarios, mut runs, mut notes) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut scenarios, mut runs, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;
             for policy in &point.policies {

@@ -18,9 +18,12 @@ pub(super) fn say(text: impl Display) -> Result {
     }
 }
 
+/// Messages quote people's files, so control characters are spelt out and never reach the terminal.
 pub(super) fn warn(text: impl Display) {
+    let spelt = |c: char| if c.is_control() && c != '\n' { c.escape_debug().to_string() } else { c.to_string() };
+    let text: String = format!("{text}\n").chars().map(spelt).collect();
     // There is nowhere left to report a failure of this.
-    io::stderr().write_all(format!("{text}\n").as_bytes()).ok();
+    io::stderr().write_all(text.as_bytes()).ok();
 }
 
 /// The first `labels` columns are aligned left, and the rest, which hold numbers, right.

@@ -67,13 +67,13 @@ impl Document {
     pub(super) fn parse(source: Source, kinds: &Kinds) -> Result<Self> {
         let mut table: Table = source.text.parse().map_err(|error: toml::de::Error| {
             let offset = error.span().map(|span| span.start);
-            let is_curly = offset
-                .and_then(|offset| source.text.get(offset..))
-                .is_some_and(|rest| rest.starts_with(['“', '”', '‘', '’']));
-            source.error_at(
-                offset,
-                if is_curly { "these are typographic quotes; use straight ones" } else { error.message() },
-            )
+            let found = offset.and_then(|offset| source.text.get(offset..)?.trim_start_matches(' ').chars().next());
+            let cause = match found {
+                Some('“' | '”' | '‘' | '’') => "these are typographic quotes; use straight ones",
+                Some('\u{a0}') => "there is a no-break space here; use an ordinary one",
+                _ => error.message(),
+            };
+            source.error_at(offset, cause)
         })?;
         kinds.visit_paths(&mut table, &mut |path| {
             let joined: std::path::PathBuf = source.folder().join(path.replace('\\', "/")).components().collect();

@@ -10,6 +10,7 @@ mod source;
 mod spec;
 mod sweep;
 
+use restow_traces::Note;
 use toml::{Table, Value};
 
 pub(crate) use document::Document;
@@ -35,6 +36,8 @@ pub(crate) struct Experiment {
     pub swept_keys: Vec<String>,
     pub seeds: Vec<u64>,
     pub points: Vec<Point>,
+    /// What was assumed in reading the file.
+    pub notes: Vec<Note>,
     /// The file as it was run, with every default written out and every path absolute.
     pub resolved: String,
 }
@@ -43,6 +46,9 @@ impl Experiment {
     /// `settings` are the arguments of `--set`, and `only` those of `--policy`.
     pub fn load(source: Source, settings: &[String], only: &[String], kinds: &Kinds) -> Result<Self> {
         let name = source.name().to_owned();
+        let code_page =
+            || Note::assumption("windows_1252", 1, "experiment file is not UTF-8, and was read as Windows-1252");
+        let notes = source.is_code_page.then(code_page).into_iter().collect();
         let mut document = Document::parse(source, kinds)?;
         settings.iter().try_for_each(|setting| overrides::apply_argument(&mut document, setting, kinds))?;
         let sweep = Sweep::take_from(&mut document)?;
@@ -56,7 +62,7 @@ impl Experiment {
         let seeds = points[0].spec.seeds.list();
         sweep::check_size(&document, points.len() * points[0].policies.len(), seeds.len())?;
         let resolved = resolved_text(&points[0], &sweep, kinds);
-        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, resolved })
+        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved })
     }
 }
 

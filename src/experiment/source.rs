@@ -13,6 +13,8 @@ const MAX_BYTES: u64 = 16 << 20;
 pub(crate) struct Source {
     path: PathBuf,
     pub(super) text: String,
+    /// Whether it had to be read as Windows-1252.
+    pub(super) is_code_page: bool,
 }
 
 impl Source {
@@ -27,12 +29,12 @@ impl Source {
         if metadata.len() > MAX_BYTES {
             return Err(at.error("the file is over the limit of 16 MiB for an experiment").into());
         }
-        let (text, _) = std::fs::read(path).and_then(decode_text).map_err(|error| at.unreadable(error))?;
-        Ok(Self { path: path.to_owned(), text })
+        let (text, is_code_page) = std::fs::read(path).and_then(decode_text).map_err(|error| at.unreadable(error))?;
+        Ok(Self { path: path.to_owned(), text, is_code_page })
     }
 
     pub fn built_in(experiment: &BuiltIn) -> Self {
-        Self { path: format!("{}.toml", experiment.name).into(), text: experiment.text.to_owned() }
+        Self { path: format!("{}.toml", experiment.name).into(), text: experiment.text.to_owned(), is_code_page: false }
     }
 
     pub(super) fn name(&self) -> &str {

@@ -1,10 +1,12 @@
 //! Changes to the cluster that keep its sums, queue and indexes true.
 
-use crate::{Basis, Cluster, Host, HostId, Resources, Vm, VmId, VmState};
+use super::Sharing;
+use crate::{Basis, Change, Cluster, Event, Host, HostId, Resources, Vm, VmId, VmState};
 
 const UNSHARED: u8 = 1;
 const UNINDEXED: u8 = 2;
 const UNREVIEWED: u8 = 4;
+const OVERLOADED: u8 = 8;
 
 /// Work that changes have left to do. A host is on each list at most once.
 #[derive(Default)]
@@ -44,7 +46,7 @@ impl Cluster {
     /// Notes that something about a host has changed.
     pub(crate) fn touch(&mut self, host: HostId) {
         let host = &mut self.hosts[host.index()];
-        host.needs_solving = true;
+        host.sharing = Sharing::General;
         self.lists.mark(host);
     }
 
@@ -53,10 +55,15 @@ impl Cluster {
         if let Some(by_name) = self.vms_by_name.get_mut() {
             by_name.insert(vm.spec.name.clone(), id);
         }
-        if self.vms.len() <= id.index() {
-            self.vms.resize_with(id.index() + 1, || None);
+        while self.vms.len() < id.index() {
+            let mut vacant = Vm::new(VmId::NONE, vm.spec.clone(), 1.0, 0.0);
+            vacant.exists = false;
+            self.vms.push(vacant);
         }
-        self.vms[id.index()] = Some(vm);
+        match self.vms.get_mut(id.index()) {
+            Some(vacant) => *vacant = vm,
+            None => self.vms.push(vm),
+        }
         self.vm_count += 1;
         self.lists.unoffered.push(id);
     }
@@ -65,8 +72,9 @@ impl Cluster {
     pub(crate) fn remove_vm(&mut self, id: VmId) {
         self.book(id, -1.0);
         self.queue.remove(id);
-        let vm = self.vms[id.index()].take();
-        if let Some((vm, by_name)) = vm.zip(self.vms_by_name.get_mut())
+        let vm = &mut self.vms[id.index()];
+        vm.exists = false;
+        if let Some(by_name) = self.vms_by_name.get_mut()
             && by_name.get(vm.name()) == Some(&id)
         {
             by_name.remove(vm.name());
@@ -74,10 +82,22 @@ impl Cluster {
         self.vm_count -= 1;
     }
 
+    /// The hosts that some events will touch. Reading them ahead, with nothing waiting on each read,
+    /// overlaps the cache misses that would otherwise come one after another.
+    #[inline]
+    pub(crate) fn hosts_ahead<'a>(&'a self, events: &'a [Event]) -> impl Iterator<Item = &'a Host> {
+        events.iter().filter_map(|event| match event.change {
+            Change::Cpu { slot, .. } | Change::Usage { slot, .. } => {
+                self.hosts.get(self.vms.get(slot as usize)?.steady_on?.index())
+            }
+            _ => None,
+        })
+    }
+
     /// Sets the demand of the VM in a slot, if it is steady. Most events of a replay end here.
     #[inline]
     pub(crate) fn set_steady_usage(&mut self, slot: u32, cores: f64, memory_mib: Option<f64>) -> bool {
-        let Some(Some(vm)) = self.vms.get_mut(slot as usize) else { return false };
+        let Some(vm) = self.vms.get_mut(slot as usize) else { return false };
         let Some(host) = vm.steady_on else { return false };
         let host = &mut self.hosts[host.index()];
         vm.settle_steady(self.now_s);
@@ -102,7 +122,7 @@ impl Cluster {
     pub(crate) fn alter(&mut self, id: VmId, change: impl FnOnce(&mut Vm)) {
         self.book(id, -1.0);
         let (now_s, admission) = (self.now_s, self.admission);
-        let vm = self.vms[id.index()].as_mut().expect("a listed VM exists");
+        let vm = &mut self.vms[id.index()];
         let (old_host, old_destination, old_state) = (vm.host, vm.destination(), vm.state);
         let old_booking = vm.booking(&admission);
         vm.settle(now_s);
@@ -174,10 +194,11 @@ impl Cluster {
                 self.lists.unreviewed.push(id);
             }
             host.marks = host.marks & !UNINDEXED | UNREVIEWED;
-            if host.is_overloaded() {
-                self.overloaded.insert(id);
-            } else {
-                self.overloaded.remove(&id);
+            if host.is_overloaded() != (host.marks & OVERLOADED != 0) {
+                host.marks ^= OVERLOADED;
+                if !self.overloaded.remove(&id) {
+                    self.overloaded.insert(id);
+                }
             }
             if self.indexes.update(host) && self.queue.len() > 0 {
                 self.lists.freed.push(id);
@@ -196,6 +217,8 @@ impl Cluster {
     }
 
     pub(crate) fn enqueue(&mut self, vm: VmId) {
+        // From now on it matters which hosts gain room.
+        self.indexes.listings(&self.hosts);
         self.queue.put(vm, self.indexes.profile(self.live(vm).booking(&self.admission)));
     }
 

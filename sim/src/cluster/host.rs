@@ -33,6 +33,17 @@ impl HostState {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sharing {
+    /// Everything got what it wanted, and since then only steady VMs have changed their demand.
+    Uncontended {
+        all_steady: bool,
+    },
+    /// It runs only steady VMs, and some got less than they wanted.
+    ContendedSteady,
+    General,
+}
+
 /// A host during a run.
 // What a change of demand touches comes first, to share a cache line.
 #[repr(C, align(64))]
@@ -48,8 +59,8 @@ pub struct Host {
     pub(crate) state: HostState,
     /// Which of the cluster's work lists it is on.
     pub(crate) marks: u8,
-    /// Whether its shares must be solved in full, rather than each VM getting what it wants.
-    pub(crate) needs_solving: bool,
+    /// How much work it is to share out its CPU again.
+    pub(crate) sharing: Sharing,
 
     pub(crate) power: PowerCurve,
     pub(crate) vms: Vec<VmId>,
@@ -76,7 +87,7 @@ impl Host {
             id,
             state: if spec.present { HostState::On } else { HostState::Absent },
             marks: 0,
-            needs_solving: true,
+            sharing: Sharing::General,
             power: spec.power.clone(),
             vms: Vec::new(),
             incoming: Vec::new(),

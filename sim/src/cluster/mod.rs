@@ -17,6 +17,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
+pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
 pub use resources::Resources;
 pub(crate) use resources::exceeds;
@@ -33,7 +34,7 @@ use search::Indexes;
 pub struct Cluster {
     pub(crate) now_s: f64,
     pub(crate) hosts: Vec<Host>,
-    pub(crate) vms: Vec<Option<Vm>>,
+    pub(crate) vms: Vec<Vm>,
     pub(crate) tasks: Slab<Task>,
     pub(crate) admission: Admission,
     pub(crate) planned_moves: BTreeMap<(VmId, RequestId), HostId>,
@@ -118,7 +119,7 @@ impl Cluster {
 
     /// One VM, unless it has ended.
     pub fn vm(&self, vm: VmId) -> Option<&Vm> {
-        self.vms.get(vm.index())?.as_ref().filter(|found| found.id == vm)
+        self.vms.get(vm.index()).filter(|found| found.exists && found.id == vm)
     }
 
     /// The VM with this name, unless it has ended or is yet to arrive.
@@ -129,7 +130,7 @@ impl Cluster {
 
     /// Every VM that exists, by [index](VmId::index).
     pub fn vms(&self) -> impl Iterator<Item = &Vm> {
-        self.vms.iter().flatten()
+        self.vms.iter().filter(|vm| vm.exists)
     }
 
     /// How many VMs exist.
@@ -160,10 +161,10 @@ impl Cluster {
 
     /// A VM that the kernel's own lists refer to.
     pub(crate) fn live(&self, vm: VmId) -> &Vm {
-        self.vms[vm.index()].as_ref().expect("a listed VM exists")
+        &self.vms[vm.index()]
     }
 
     pub(crate) fn live_mut(&mut self, vm: VmId) -> &mut Vm {
-        self.vms[vm.index()].as_mut().expect("a listed VM exists")
+        &mut self.vms[vm.index()]
     }
 }

@@ -23,7 +23,7 @@ impl Listing {
 }
 
 pub(super) struct Indexes {
-    listings: Vec<Option<Listing>>,
+    listings: OnceCell<Vec<Option<Listing>>>,
     typical_mib_per_mhz: f64,
     by_number: OnceCell<[FitTree; 2]>,
     by_room: OnceCell<[RoomOrder; 2]>,
@@ -33,7 +33,7 @@ impl Indexes {
     pub fn new(hosts: &[Host]) -> Self {
         let total: Resources = hosts.iter().map(|host| Resources::new(host.physical_mhz, host.memory_mib)).sum();
         Self {
-            listings: vec![None; hosts.len()],
+            listings: OnceCell::new(),
             typical_mib_per_mhz: total.memory_mib / total.cpu_mhz,
             by_number: OnceCell::new(),
             by_room: OnceCell::new(),
@@ -46,8 +46,9 @@ impl Indexes {
 
     /// Returns whether the host may now admit a VM that it did not before.
     pub fn update(&mut self, host: &Host) -> bool {
+        let Some(listings) = self.listings.get_mut() else { return false };
         let new = Listing::of(host);
-        let old = std::mem::replace(&mut self.listings[host.id.index()], new);
+        let old = std::mem::replace(&mut listings[host.id.index()], new);
         if old == new {
             return false;
         }
@@ -65,22 +66,26 @@ impl Indexes {
         new.is_some_and(|new| old.is_none_or(|old| new.pool < old.pool || new.room.has_more_than(old.room)))
     }
 
-    fn listed(&self) -> impl Iterator<Item = (HostId, Listing)> {
-        self.listings.iter().enumerate().filter_map(|(index, listing)| Some((HostId::new(index), (*listing)?)))
+    pub fn listings(&self, hosts: &[Host]) -> &[Option<Listing>] {
+        self.listings.get_or_init(|| hosts.iter().map(Listing::of).collect())
     }
 
-    fn by_number(&self) -> &[FitTree; 2] {
+    fn listed(&self, hosts: &[Host]) -> impl Iterator<Item = (HostId, Listing)> {
+        self.listings(hosts).iter().enumerate().filter_map(|(index, listing)| Some((HostId::new(index), (*listing)?)))
+    }
+
+    fn by_number(&self, hosts: &[Host]) -> &[FitTree; 2] {
         self.by_number.get_or_init(|| {
-            let mut trees = POOLS.map(|_| FitTree::new(self.listings.len()));
-            self.listed().for_each(|(host, at)| trees[at.pool].set(host.index(), self.profile(at.room)));
+            let mut trees = POOLS.map(|_| FitTree::new(hosts.len()));
+            self.listed(hosts).for_each(|(host, at)| trees[at.pool].set(host.index(), self.profile(at.room)));
             trees
         })
     }
 
-    fn by_room(&self) -> &[RoomOrder; 2] {
+    fn by_room(&self, hosts: &[Host]) -> &[RoomOrder; 2] {
         self.by_room.get_or_init(|| {
             let mut orders = POOLS.map(|_| RoomOrder::default());
-            self.listed().for_each(|(host, at)| orders[at.pool].insert(host, at.room));
+            self.listed(hosts).for_each(|(host, at)| orders[at.pool].insert(host, at.room));
             orders
         })
     }
@@ -119,7 +124,7 @@ impl Cluster {
     pub fn fitting_hosts<'a>(&'a self, vm: &'a Vm, start: HostId) -> impl Iterator<Item = HostId> + 'a {
         let need = self.indexes.profile(vm.booking(&self.admission));
         let stretches = [(start.index(), self.hosts.len()), (0, start.index())];
-        let pools = self.indexes.by_number().iter();
+        let pools = self.indexes.by_number(&self.hosts).iter();
         pools
             .flat_map(move |tree| stretches.map(|stretch| (tree, stretch)))
             .flat_map(move |(tree, (mut from, until))| {
@@ -140,12 +145,12 @@ impl Cluster {
     /// The host with the least unbooked CPU that a VM fits, preferring those that are awake.
     pub fn best_fit(&self, vm: &Vm) -> Option<HostId> {
         let need = vm.booking(&self.admission);
-        self.indexes.by_room().iter().find_map(|pool| pool.tightest(need, |host| self.fits(vm, host)))
+        self.indexes.by_room(&self.hosts).iter().find_map(|pool| pool.tightest(need, |host| self.fits(vm, host)))
     }
 
     /// The host with the most unbooked CPU that a VM fits, preferring those that are awake.
     pub fn worst_fit(&self, vm: &Vm) -> Option<HostId> {
         let need = vm.booking(&self.admission);
-        self.indexes.by_room().iter().find_map(|pool| pool.roomiest(need, |host| self.fits(vm, host)))
+        self.indexes.by_room(&self.hosts).iter().find_map(|pool| pool.roomiest(need, |host| self.fits(vm, host)))
     }
 }

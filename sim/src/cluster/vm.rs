@@ -31,7 +31,7 @@ pub struct Vm {
     pub(crate) core_mhz: f64,
     /// What its vCPUs can take on its present host.
     pub(crate) ceiling_mhz: f64,
-    /// Set while it simply runs there, with no migration, cap, pin or task. A change of demand then
+    /// Set while it simply runs there, with no migration, cap, priority, pin or task. A change of demand then
     /// takes a short cut.
     pub(crate) steady_on: Option<HostId>,
 
@@ -43,6 +43,8 @@ pub struct Vm {
     pub(crate) cpu_priority: f64,
     pub(crate) size: Size,
     pub(crate) id: VmId,
+    /// False in a vacant slot. An `Option` would put its tag in another cache line.
+    pub(crate) exists: bool,
     pub(crate) host: Option<HostId>,
     pub(crate) state: VmState,
     /// A suspension that takes effect when it gets a host.
@@ -94,6 +96,7 @@ impl Vm {
             cpu_priority: spec.cpu_priority,
             size: spec.size,
             id,
+            exists: true,
             host: None,
             state: VmState::Waiting,
             starts_suspended: false,

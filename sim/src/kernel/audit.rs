@@ -175,8 +175,8 @@ mod tests {
         assert!(audit_after(|_| {}).is_ok());
         let damages: [fn(&mut Simulation<'_>); 5] = [
             |run| run.cluster.hosts[0].booked.memory_mib += 512.0,
-            |run| run.cluster.vms[0].as_mut().unwrap().served_mhz = 400.0,
-            |run| run.cluster.vms[0].as_mut().unwrap().host = Some(HostId::new(1)),
+            |run| run.cluster.vms[0].served_mhz = 400.0,
+            |run| run.cluster.vms[0].host = Some(HostId::new(1)),
             |run| run.cluster.demand_mhz += 100.0,
             |run| run.ledger.timeline.rates.cpu_served_mhz += 100.0,
         ];

@@ -1,5 +1,6 @@
 //! Shares out a host's CPU: among its VMs and tasks, then each VM's share among that VM's tasks.
 
+use crate::cluster::Sharing;
 use crate::sharing::{Claim, System, Uses, share_one};
 use crate::{Cluster, Host, HostId, HostState, Simulation, Vm, VmId, VmState};
 
@@ -57,8 +58,38 @@ impl Simulation<'_> {
         host.mark_shared();
         // Next to nothing may be rounding error, and an idle host can have a power figure of its own.
         let is_clear = host.wanted_mhz <= host.physical_mhz && host.wanted_mhz > 1e-6;
-        let served_mhz = if is_clear && !host.needs_solving { host.wanted_mhz } else { self.solve_host(id) };
+        let served_mhz = match host.sharing {
+            Sharing::Uncontended { .. } if is_clear => host.wanted_mhz,
+            Sharing::Uncontended { all_steady: true } | Sharing::ContendedSteady if host.wanted_mhz > 1e-6 => {
+                self.solve_steady_host(id)
+            }
+            _ => self.solve_host(id),
+        };
         self.meter(id, served_mhz);
+    }
+
+    /// As `solve_host`, reading one cache line of each VM. Their ceilings are in proportion to their weights.
+    fn solve_steady_host(&mut self, id: HostId) -> f64 {
+        let (host, vms, claims) =
+            (&mut self.cluster.hosts[id.index()], &mut self.cluster.vms, &mut self.scratch.on_host);
+        claims.clear();
+        claims.extend(
+            host.vms
+                .iter()
+                .map(|vm| &vms[vm.index()])
+                .map(|vm| Claim::new(vm.ceiling_mhz, vm.trace_mhz.min(vm.ceiling_mhz))),
+        );
+        let contended = share_one(host.physical_mhz, claims);
+        host.sharing = if contended { Sharing::ContendedSteady } else { Sharing::Uncontended { all_steady: true } };
+        let (mut wanted_mhz, mut served_mhz) = (0.0, 0.0);
+        for (vm, claim) in host.vms.iter().zip(claims) {
+            let vm = &mut vms[vm.index()];
+            vm.settle_steady(self.cluster.now_s);
+            vm.served_mhz = claim.rate;
+            (wanted_mhz, served_mhz) = (wanted_mhz + claim.bound, served_mhz + claim.rate);
+        }
+        host.wanted_mhz = wanted_mhz;
+        served_mhz
     }
 
     /// Returns the CPU that the host now serves.
@@ -81,7 +112,7 @@ impl Simulation<'_> {
         let host = &mut self.cluster.hosts[id.index()];
         (host.demand_mhz, host.booked) = sums;
         host.wanted_mhz = claims.iter().map(|claim| claim.bound).sum();
-        host.needs_solving = contended;
+
         self.meters[id.index()].occupied = !host.is_empty();
         let vms = host.vms.len();
         for (position, claim) in claims.iter().enumerate() {
@@ -91,6 +122,12 @@ impl Simulation<'_> {
                 Some(position) => self.serve_task(host.tasks[position], claim.rate),
             }
         }
+        let all_steady = claims.len() == vms && self.cluster.vms_on(id).all(|vm| vm.steady_on.is_some());
+        self.cluster.hosts[id.index()].sharing = match (contended, all_steady) {
+            (false, _) => Sharing::Uncontended { all_steady },
+            (true, true) => Sharing::ContendedSteady,
+            (true, false) => Sharing::General,
+        };
         let served_mhz = claims.iter().fold(0.0, |sum, claim| sum + claim.rate);
         self.scratch.on_host = claims;
         self.watch_idleness(id);
@@ -105,7 +142,11 @@ impl Simulation<'_> {
             vm.settle(now_s);
             vm.served_mhz = mhz;
         }
-        let is_plain = vm.moving.is_none() && vm.cap_mhz.is_infinite() && vm.tasks.is_empty();
+        let is_plain = vm.moving.is_none()
+            && vm.cap_mhz.is_infinite()
+            && vm.tasks.is_empty()
+            && vm.pinned.is_none()
+            && vm.cpu_priority == 1.0;
         vm.steady_on = (is_on && is_plain && vm.state == VmState::Running).then_some(on);
         vm.ceiling_mhz = vm.size.vcpus * core_mhz;
         if !vm.tasks.is_empty() {

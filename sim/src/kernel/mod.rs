@@ -34,6 +34,9 @@ use meter::Meter;
 use migration::Migration;
 use requests::Requests;
 
+/// How many events' VMs and hosts are brought into the cache together.
+const READ_AHEAD: usize = 64;
+
 /// Something on the agenda.
 enum Due {
     Transfer(TransferId),
@@ -124,11 +127,15 @@ impl<'a> Simulation<'a> {
 
     /// Runs up to each event in turn and applies it.
     pub fn feed(&mut self, events: &[Event]) -> Result<(), SimError> {
-        for event in events {
-            if event.time_s != self.cluster.now_s {
-                self.run_until(event.time_s)?;
+        for events in events.chunks(READ_AHEAD) {
+            let meters = self.cluster.hosts_ahead(events).map(|host| self.meters[host.id.index()].served_mhz);
+            std::hint::black_box(meters.sum::<f64>());
+            for event in events {
+                if event.time_s != self.cluster.now_s {
+                    self.run_until(event.time_s)?;
+                }
+                self.apply(&event.change).map_err(|problem| self.invalid_workload(problem))?;
             }
-            self.apply(&event.change).map_err(|problem| self.invalid_workload(problem))?;
         }
         self.ledger.summary.events += events.len() as u64;
         Ok(())

@@ -72,7 +72,7 @@ impl Simulation<'_> {
     }
 
     fn vm_in(&self, slot: u32) -> Result<VmId, EmptySlot> {
-        self.cluster.vms.get(slot as usize).and_then(Option::as_ref).map(Vm::id).ok_or(EmptySlot(slot))
+        self.cluster.vms.get(slot as usize).filter(|vm| vm.exists).map(Vm::id).ok_or(EmptySlot(slot))
     }
 
     fn known(&self, host: HostId) -> Result<HostId, String> {

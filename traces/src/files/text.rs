@@ -26,6 +26,7 @@ pub(crate) fn decoding(content: Reader) -> io::Result<Reader> {
 }
 
 /// Bytes that are not UTF-8 are read as Windows-1252, and then the result is owned.
+#[inline]
 pub(crate) fn decode_cell(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
 }

@@ -8,6 +8,8 @@ mod time;
 
 use std::borrow::Cow;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::error::{Result, excerpt};
 use crate::files::Member;
 use crate::notes::Notes;
@@ -62,43 +64,69 @@ impl Row<'_> {
         self.location().error(cause)
     }
 
+    /// In composed form, so that an accent matches however it was typed.
+    #[inline]
     pub fn text(&self, column: usize) -> Option<Cow<'_, str>> {
-        self.cells.text(column)
+        self.cells.text(column).map(|text| if text.is_ascii() { text } else { text.nfc().collect::<String>().into() })
     }
 
     /// Any finite number.
+    #[inline]
     pub fn signed(&self, column: usize) -> Result<Option<f64>> {
-        let Column { name, kind, .. } = self.columns[column];
-        let problem = match self.cells.number(column, kind) {
-            Ok(Some(value)) if !value.is_finite() => "not a finite number".into(),
-            Ok(Some(value)) if value.abs() > MAX_AMOUNT && kind == Kind::Time => "too large to be seconds".into(),
-            Ok(Some(value)) if value.abs() > MAX_AMOUNT => "above the limit of 1e12".into(),
-            Ok(value) => return Ok(value),
-            Err(problem) => problem,
-        };
-        Err(self
-            .error(format_args!("`{name}` is {}, which is {problem}", excerpt(&self.text(column).unwrap_or_default()))))
+        match self.cells.number(column, self.columns[column].kind) {
+            Ok(value) if value.is_none_or(|value| value.abs() <= MAX_AMOUNT) => Ok(value),
+            other => Err(self.unusable(column, other)),
+        }
     }
 
     /// A finite number of zero or more.
+    #[inline]
     pub fn number(&self, column: usize) -> Result<Option<f64>> {
         match self.signed(column)? {
-            Some(value) if value < 0.0 => {
-                Err(self.error(format_args!("`{}` is {value}, and cannot be negative", self.columns[column].name)))
-            }
+            value @ Some(..0.0) => Err(self.unusable(column, Ok(value))),
             // Adding zero turns -0 into 0.
             value => Ok(value.map(|value| value + 0.0)),
         }
     }
 
+    #[cold]
+    fn unusable(&self, column: usize, reading: std::result::Result<Option<f64>, Cow<'static, str>>) -> InputError {
+        let Column { name, kind, .. } = self.columns[column];
+        let problem = match reading {
+            Err(problem) => problem,
+            Ok(Some(value)) if !value.is_finite() => "not a finite number".into(),
+            Ok(Some(..0.0)) => "negative".into(),
+            Ok(_) if kind == Kind::Time => "too large to be seconds".into(),
+            Ok(_) => "above the limit of 1e12".into(),
+        };
+        self.error(format_args!("`{name}` is {}, which is {problem}", excerpt(&self.text(column).unwrap_or_default())))
+    }
+
+    /// The name of what the row defines.
+    pub fn name(&self, column: usize) -> Result<Cow<'_, str>> {
+        let name = self.needed_text(column)?;
+        if ["total", "totals", "grand total", "sum"]
+            .iter()
+            .any(|word| name.trim_end_matches(':').eq_ignore_ascii_case(word))
+        {
+            return Err(
+                self.error(format_args!("`{name}` looks like a row of totals; remove it, or choose another name"))
+            );
+        }
+        Ok(name)
+    }
+
+    #[inline]
     pub fn needed_text(&self, column: usize) -> Result<Cow<'_, str>> {
         self.text(column).ok_or_else(|| self.empty(column))
     }
 
+    #[inline]
     pub fn needed_number(&self, column: usize) -> Result<f64> {
         self.number(column)?.ok_or_else(|| self.empty(column))
     }
 
+    #[cold]
     fn empty(&self, column: usize) -> InputError {
         self.error(format_args!("`{}` has no value", self.columns[column].name))
     }

@@ -16,12 +16,12 @@ use crate::error::Result;
 use crate::files::{Member, decode_cell, decoding};
 use crate::notes::{Notes, Repair};
 
-const SAMPLE_BYTES: u64 = 1 << 18;
+const SAMPLE_BYTES: u64 = 1 << 17;
 const MAX_LINE_BYTES: usize = 1 << 20;
 const MAX_LINES_ABOVE_HEADER: usize = 30;
 const SEPARATORS: [u8; 4] = *b",;\t|";
 /// How R, SQL and spreadsheets write a missing number.
-const MISSING: [&[u8]; 6] = [b"NA", b"N/A", b"#N/A", b"NULL", b"null", b"\\N"];
+const MISSING: [&[u8]; 7] = [b"NA", b"n/a", b"N/A", b"#N/A", b"NULL", b"null", b"\\N"];
 
 const SHORT_ROW: Repair = Repair("short_rows", "rows have fewer cells than their header; the rest count as empty");
 
@@ -72,6 +72,7 @@ fn csv_reader<R: Read>(text: R, separator: u8) -> csv::Reader<R> {
 }
 
 /// Without the spaces around it, or the quotes that such a space kept from being recognised.
+#[inline]
 fn trimmed(cell: &[u8]) -> &[u8] {
     match cell.trim_ascii() {
         [b'"', inner @ .., b'"'] | [b'=', b'"', inner @ .., b'"'] => inner.trim_ascii(),
@@ -90,7 +91,7 @@ struct Layout {
 
 impl Layout {
     fn find(member: &Member, columns: &[Column], notes: &mut Notes) -> Result<Self> {
-        let mut sample = Vec::new();
+        let mut sample = Vec::with_capacity(SAMPLE_BYTES as usize);
         if let (Err(error), true) = (open(member)?.take(SAMPLE_BYTES).read_to_end(&mut sample), sample.is_empty()) {
             return Err(member.location.unreadable(error));
         }
@@ -116,6 +117,8 @@ impl Layout {
         let rows = &sample[lines().take(index + 1).map(<[u8]>::len).sum()..];
         let (mut decimal_mark, mut date_order, may_have_dates) =
             (None, None, rows.contains(&b'/') || rows.contains(&b':'));
+        let may_have_marks = rows.iter().any(|&byte| byte == b'.' || byte == b'"' || byte == b',' && separator != b',');
+        let rows = if may_have_marks || may_have_dates { rows } else { &[] };
         for row in csv_reader(rows, separator).into_byte_records().flatten() {
             for (column, position) in columns.iter().zip(&positions).filter(|(column, _)| column.kind != Kind::Text) {
                 let cell = decode_cell(trimmed(position.and_then(|position| row.get(position)).unwrap_or_default()));
@@ -151,7 +154,7 @@ impl TextRow<'_> {
 impl Cells for TextRow<'_> {
     fn text(&self, column: usize) -> Option<Cow<'_, str>> {
         match decode_cell(self.cell(column)?) {
-            Cow::Borrowed(text) => Some(Cow::Borrowed(text.trim())),
+            Cow::Borrowed(text) => Some(Cow::Borrowed(if text.is_ascii() { text } else { text.trim() })),
             Cow::Owned(text) => {
                 self.met_code_page.set(true);
                 Some(text.trim().to_owned().into())

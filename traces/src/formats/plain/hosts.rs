@@ -42,7 +42,7 @@ pub fn read_hosts(path: &Path) -> Result<(Vec<HostSpec>, Vec<Note>)> {
 pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSpec>> {
     let (mut hosts, mut seen, mut defaults) = (Vec::new(), FxHashMap::default(), [0; 3]);
     table::read(table, &HOSTS, notes, |row| {
-        let mut host = HostSpec::new(row.needed_text(0)?, row.needed_number(1)?, row.needed_number(2)?);
+        let mut host = HostSpec::new(row.name(0)?, row.needed_number(1)?, row.needed_number(2)?);
         let (core_mhz, nic_mbit_s, power) = (row.number(3)?, row.number(4)?, power(row)?);
         for (count, is_default) in defaults.iter_mut().zip([core_mhz.is_none(), nic_mbit_s.is_none(), power.is_none()])
         {

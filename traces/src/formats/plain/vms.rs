@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use compact_str::CompactString;
 use restow_sim::{Size, VmSpec};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -58,7 +59,8 @@ struct Life {
 
 #[derive(Default)]
 pub(super) struct Vms {
-    lives: FxHashMap<Arc<str>, Life>,
+    /// Short names lie in the table itself, which saves a cache miss for each usage row.
+    lives: FxHashMap<CompactString, Life>,
     /// Whether the first time seen was a date.
     has_dates: std::cell::Cell<Option<bool>>,
 }
@@ -101,7 +103,7 @@ fn spec(row: &Row<'_>, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
             .cloned()
             .or_else(|| Some(Arc::from(text)).inspect(|text| _ = shared.insert(Arc::clone(text))))
     };
-    let mut spec = VmSpec::new(row.needed_text(0)?, 1.0, 0.0);
+    let mut spec = VmSpec::new(row.name(0)?, 1.0, 0.0);
     spec.size = size(row)?;
     (spec.host, spec.job, spec.recorded_host) = (share(6), share(12), share(14));
     (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (row.number(7)?, row.number(8)?, row.number(9)?);
@@ -127,7 +129,7 @@ pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
         if life.end_s < life.start_s {
             return Err(row.error(format_args!("`end_s` is {}, before `start_s` at {}", life.end_s, life.start_s)));
         }
-        if vms.lives.insert(spec.name.clone(), life).is_some() {
+        if vms.lives.insert(spec.name.as_ref().into(), life).is_some() {
             return Err(
                 row.error(format_args!("VM {} is a duplicate: an earlier row has that name", excerpt(&spec.name)))
             );
