@@ -5,9 +5,24 @@ import argparse
 import subprocess
 
 import kernel
+import planner
+import policies
 from measure import PROJECT
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in [kernel.simgrid, kernel.scaling, kernel.traces]}
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in [
+        kernel.simgrid,
+        kernel.scaling,
+        kernel.traces,
+        planner.btrplace,
+        planner.optimality,
+        policies.cloudsim,
+        policies.entropy,
+        policies.dvms,
+        policies.forecast,
+    ]
+}
 
 
 def main() -> None:

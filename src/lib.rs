@@ -6,6 +6,7 @@
 
 mod batch;
 mod cli;
+mod convert;
 mod error;
 mod experiment;
 mod results;

@@ -1,46 +1,83 @@
-//! `entropy`: repairs overloaded hosts by moving as little memory as it can, in an ordered plan.
+//! `entropy`: repairs overloaded hosts, or packs the whole cluster, by the cheapest plan it can find.
 //!
 //! After Hermenier et al., "Entropy: a Consolidation Manager for Clusters" (VEE 2009).
 
-use restow_sim::random::Stream;
+use restow_sim::random::{Stream, stream};
 use restow_sim::units::Seconds;
-use restow_sim::{Cluster, Decision, Host, HostId, Policy, PolicyResult, SettingError, Vm};
+use restow_sim::{
+    Action, Cluster, Decision, Host, HostId, HostState, Policy, PolicyResult, RequestId, SettingError, Vm,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
-use crate::planner::{Effort, repair};
+use crate::planner::{Effort, Plan, Solver, consolidate};
 use crate::snapshot::{Snapshot, Transit};
 use crate::{PolicyKind, Setup};
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Mode {
+    Repair,
+    Consolidate,
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Entropy {
+    mode: Mode,
     period: Seconds,
     placement: Placement,
     effort: f64,
+    exact: bool,
+    max_nodes: u32,
 }
 
 impl Default for Entropy {
     fn default() -> Self {
-        Self { period: Seconds(30.0), placement: Placement::default(), effort: 1.0 }
+        Self {
+            mode: Mode::Repair,
+            period: Seconds(30.0),
+            placement: Placement::default(),
+            effort: 1.0,
+            exact: false,
+            max_nodes: 10_000,
+        }
+    }
+}
+
+impl Entropy {
+    fn solver(&self) -> Result<Solver, SettingError> {
+        match (self.exact, self.mode) {
+            (false, _) => Ok(Solver::Search),
+            (true, Mode::Repair) => {
+                Solver::exact(self.max_nodes).map_err(|problem| SettingError::new("exact", problem))
+            }
+            (true, Mode::Consolidate) => Err(SettingError::new("exact", "applies to the mode `repair` only")),
+        }
     }
 }
 
 impl PolicyKind for Entropy {
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
-        SettingError::positive("effort", self.effort)
+        SettingError::positive("effort", self.effort)?;
+        self.solver().map(drop)
     }
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let placer = Placer::new(self.placement, setup);
-        // Not the run's seed: a solver's luck is no part of what seeds are meant to sample.
-        Ok(Box::new(Running { settings: self.clone(), placer, random: restow_sim::random::stream(0, "planner") }))
+        Ok(Box::new(Running { settings: self.clone(), solver: self.solver()?, placer, random: solver_stream() }))
     }
+}
+
+/// It does not depend on the run's seed: a solver's luck is no part of what seeds are meant to sample.
+pub(crate) fn solver_stream() -> Stream {
+    stream(0, "planner")
 }
 
 struct Running {
     settings: Entropy,
+    solver: Solver,
     placer: Placer,
     random: Stream,
 }
@@ -55,17 +92,49 @@ impl Policy for Running {
     }
 
     fn review(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
-        if cluster.overloaded_hosts().len() == 0 {
+        // While the last plan runs, the hosts that it is emptying would look like room to pack into.
+        let packs = self.settings.mode == Mode::Consolidate && cluster.planned_moves().next().is_none();
+        if !packs && cluster.overloaded_hosts().len() + cluster.broken_rules() == 0 {
             decision.set_status("idle");
             return Ok(());
         }
         let snapshot = Snapshot::of(cluster, cluster.hosts().iter().map(Host::id), Transit::CpuAndMemory);
-        let solution = repair(&snapshot.problem, Effort::times(self.settings.effort), &mut self.random);
-        snapshot.request(&solution.plan, decision);
+        let (problem, effort) = (&snapshot.problem, Effort::times(self.settings.effort));
+        let solution = if packs {
+            consolidate(problem, effort, &mut self.random)
+        } else {
+            self.solver.repair(problem, effort, &mut self.random)
+        };
+        let requests = snapshot.request(&solution.plan, decision);
         decision.set_status(solution.status());
         if solution.is_complete() {
             decision.set_lower_bound_mib(solution.lower_bound);
         }
+        if packs {
+            switch_off_emptied(&snapshot, &solution.plan, &requests, cluster, decision);
+        }
         Ok(())
+    }
+}
+
+/// Each host that the plan leaves empty goes off when its last VM has left.
+fn switch_off_emptied(
+    snapshot: &Snapshot<'_>,
+    plan: &Plan,
+    requests: &[RequestId],
+    cluster: &Cluster,
+    decision: &mut Decision,
+) {
+    let mut traffic: Vec<(usize, Vec<RequestId>)> = vec![Default::default(); snapshot.problem.bins.len()];
+    for (step, &request) in plan.steps.iter().zip(requests) {
+        traffic[step.to].0 += 1;
+        step.from.inspect(|&from| traffic[from].1.push(request));
+    }
+    for (bin, (arrivals, departures)) in traffic.into_iter().enumerate() {
+        let host = cluster.host(snapshot.host(bin));
+        let is_on = host.state() == HostState::On || arrivals > 0;
+        if is_on && host.vms().len() + arrivals == departures.len() && !snapshot.problem.rules.must_be_on(bin) {
+            decision.request_after(Action::PowerOff { host: host.id() }, &departures);
+        }
     }
 }

@@ -7,14 +7,14 @@ use restow_sim::{Cluster, Decision, Host, HostId, Policy, PolicyResult, SettingE
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
-use crate::planner::{Load, Problem, Solution};
+use crate::planner::{Load, Solution};
 use crate::snapshot::{Snapshot, Transit};
 use crate::{PolicyKind, Setup};
 
 /// Which VMs are taken off an overloaded host.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Eviction {
+pub(crate) enum Eviction {
     /// In the order they came, until the rest fit.
     Lazy,
     /// All of them.
@@ -64,24 +64,29 @@ impl Policy for Running {
             decision.set_status("idle");
             return Ok(());
         }
-        let snapshot = Snapshot::of(cluster, cluster.hosts().iter().map(Host::id), Transit::MemoryOnly);
-        let moves = first_fit_decreasing(&snapshot.problem, self.settings.repair, |item| snapshot.vm(item).name());
-        let solution = Solution::of(&snapshot.problem, &moves, 0.0);
+        let (snapshot, solution) = repair(cluster, cluster.hosts().iter().map(Host::id), self.settings.repair);
         snapshot.request(&solution.plan, decision);
         decision.set_status(solution.status());
         Ok(())
     }
 }
 
+pub(crate) fn repair(
+    cluster: &Cluster,
+    hosts: impl IntoIterator<Item = HostId>,
+    eviction: Eviction,
+) -> (Snapshot<'_>, Solution) {
+    let snapshot = Snapshot::of(cluster, hosts, Transit::MemoryOnly);
+    let solution = Solution::of(&snapshot.problem, &first_fit_decreasing(&snapshot, cluster, eviction), 0.0);
+    (snapshot, solution)
+}
+
 /// Hosts are scanned a block at a time, skipping blocks in which none has enough of a resource.
 const BLOCK: usize = 64;
 
 /// Returns items with their targets. The first VM that fits nowhere ends the pass.
-fn first_fit_decreasing<'a>(
-    problem: &Problem,
-    eviction: Eviction,
-    name: impl Fn(usize) -> &'a str,
-) -> Vec<(usize, usize)> {
+fn first_fit_decreasing(snapshot: &Snapshot<'_>, cluster: &Cluster, eviction: Eviction) -> Vec<(usize, usize)> {
+    let (problem, name) = (&snapshot.problem, |item: usize| snapshot.vm(item).name());
     let mut evicted = Vec::new();
     let mut free: Vec<Load> = Vec::with_capacity(problem.bins.len());
     for (index, bin) in problem.bins.iter().enumerate() {
@@ -107,7 +112,9 @@ fn first_fit_decreasing<'a>(
         let item = &problem.items[index];
         let block_of = |block: usize| block * BLOCK..problem.bins.len().min((block + 1) * BLOCK);
         let mut bins = (0..most.len()).filter(|&block| item.need.fits_in(most[block])).flat_map(block_of);
-        let is_open = |bin: usize| problem.bins[bin].takes_arrivals || item.home == Some(bin);
+        let obeys_rules =
+            |bin: usize| problem.rules.list.is_empty() || cluster.may_move(snapshot.vm(index), snapshot.host(bin));
+        let is_open = |bin: usize| item.home == Some(bin) || problem.bins[bin].takes_arrivals && obeys_rules(bin);
         let Some(bin) = bins.find(|&bin| item.need.fits_in(free[bin]) && is_open(bin)) else { break };
         free[bin] -= item.need;
         most[bin / BLOCK] = most_in(&free[block_of(bin / BLOCK)]);

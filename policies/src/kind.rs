@@ -1,5 +1,7 @@
 //! How experiment files name and configure policies.
 
+use std::path::PathBuf;
+
 use restow_sim::random::{Stream, stream};
 use restow_sim::{HostSpec, Policy, PolicyResult, SettingError, Settings};
 use serde::Serialize;
@@ -10,8 +12,19 @@ use serde::de::DeserializeOwned;
 /// Derive `Deserialize` with `deny_unknown_fields`, so that a misspelt key is reported.
 #[expect(unused_variables, reason = "the defaults ignore what they are given")]
 pub trait PolicyKind: Serialize + DeserializeOwned + Send + Sync + 'static {
-    /// The keys that name a file. They are made absolute, and the file counts as an input.
-    const FILE_KEYS: &'static [&'static str] = &[];
+    /// The keys that hold a path, which is relative to the experiment file. Among them, `directory`
+    /// defaults to that file's folder.
+    const PATH_KEYS: &'static [&'static str] = &[];
+
+    /// The files that it reads. Their content becomes part of each run's identity.
+    fn files(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
+    /// The command line of any program that it starts, which users are told of beforehand.
+    fn program(&self) -> Option<String> {
+        None
+    }
 
     /// Checks the values, before any run starts.
     fn validate(&self) -> Result<(), SettingError> {

@@ -4,13 +4,22 @@
 //! [`Policy`](restow_sim::Policy) for each run. To add one here, write its file and name it in
 //! [`register_built_in`].
 
+mod beloglazov;
+pub mod btrplace;
+pub mod cloudsim;
+mod draft;
+mod dvms;
 mod entropy;
+mod external;
 mod ffd;
+mod forecast;
+mod inner;
 mod kind;
 mod placement;
 pub mod planner;
 mod script;
 mod snapshot;
+mod snooze;
 
 pub use kind::{PolicyKind, Registry, Setup};
 pub use script::{Command, Script};
@@ -25,4 +34,9 @@ pub fn register_built_in(registry: &mut impl Registry) {
     registry.add::<placement::Random>("random");
     registry.add::<ffd::Ffd>("ffd");
     registry.add::<entropy::Entropy>("entropy");
+    registry.add::<beloglazov::Beloglazov>("beloglazov");
+    registry.add::<snooze::Snooze>("snooze");
+    registry.add::<dvms::Dvms>("dvms");
+    registry.add::<forecast::Forecast>("forecast");
+    registry.add::<external::External>("external");
 }

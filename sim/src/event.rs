@@ -46,6 +46,10 @@ pub enum Change {
     HostJoin { host: HostId },
     /// A host leaves the cluster. Its VMs are placed again.
     HostLeave { host: HostId },
+    /// A host crashes. Its VMs stop, and either come back with it or are placed again.
+    HostFail { host: HostId, keeps_vms: bool },
+    /// A host that had crashed is on again.
+    HostRecover { host: HostId },
     /// A host's capacity changes. VMs that no longer fit its memory are placed again, newest first.
     HostResize { host: HostId, cores: f64, memory_mib: f64 },
 }

@@ -36,6 +36,7 @@ mod policy;
 mod power;
 pub mod random;
 mod record;
+pub mod rules;
 mod settings;
 mod sharing;
 mod spec;
@@ -53,7 +54,7 @@ pub use record::{
     ViolationRecord, VmRecord,
 };
 pub use settings::{
-    Admission, AutoConverge, Basis, DecisionTime, MigrationModel, MigrationSettings, NetworkModel, NetworkSettings,
-    OnTimeout, Settings, TcpSettings,
+    Admission, AutoConverge, Basis, DecisionTime, MigrationModel, MigrationSettings, NamedConstraint, NetworkModel,
+    NetworkSettings, OnTimeout, Settings, TcpSettings,
 };
 pub use spec::{HostSpec, VmSpec};

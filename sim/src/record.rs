@@ -155,7 +155,7 @@ pub struct ViolationRecord<'a> {
     pub peak_load: f64,
     /// Whether a migration's arrival began it.
     pub caused_by_migration: bool,
-    /// When a review by the policy first fell within it.
+    /// When a decision of the policy first considered the host during it.
     pub detected_s: Option<f64>,
 }
 
@@ -245,6 +245,14 @@ pub struct Summary {
     pub slatah: f64,
     /// CPU that VMs were denied while migrating, as a share of all CPU demanded.
     pub pdm: f64,
+    /// `slatah` times `pdm`.
+    pub slav: f64,
+    /// The share of all CPU demanded that was not served, in MHz.
+    pub unserved_cpu: f64,
+    /// Time that a rule was broken, summed over rules.
+    pub rules_broken_s: f64,
+    /// Times a host crashed.
+    pub host_crashes: u64,
     /// Times a host was switched off.
     pub host_shutdowns: u64,
     /// Times a host was switched on.

@@ -25,6 +25,8 @@ pub struct HostSpec {
     pub power: PowerCurve,
     /// False for a host that joins the cluster later.
     pub present: bool,
+    /// False for a service node, which runs a policy's agents and no VM.
+    pub takes_vms: bool,
 }
 
 impl HostSpec {
@@ -39,6 +41,7 @@ impl HostSpec {
             nic_mbit_s: 1000.0,
             power: PowerCurve::default(),
             present: true,
+            takes_vms: true,
         }
     }
 

@@ -12,12 +12,10 @@ use crate::experiment::PolicyEntry;
 pub(super) fn of_settings(scenario: &Scenario<'_>, policy: &PolicyEntry, inputs: &mut Inputs) -> Result<String> {
     let (mut settings, mut policy_settings) = (scenario.point.spec.to_table(), policy.resolved.clone());
     settings.remove("seeds");
-    for &key in policy.file_keys {
-        if let Some(Value::String(path)) = policy_settings.get(key) {
-            inputs.hash_file(path.as_ref())?;
-        }
-    }
-    settings.insert("policy".into(), std::mem::take(&mut policy_settings).into());
+    policy_settings.retain(|key, _| !policy.path_keys.contains(&key));
+    let files = policy.config.files().into_iter().map(|file| inputs.hash_file(&file).map(Value::from));
+    policy_settings.insert("files".into(), files.collect::<Result<Vec<_>>>()?.into());
+    settings.insert("policy".into(), policy_settings.into());
     // A swept key that this policy ignores still makes a run of its own.
     settings.insert("sweep".into(), scenario.point.values.clone().into());
     let mut settings = Value::Table(Table::from_iter([(crate::VERSION.to_owned(), settings.into())]));

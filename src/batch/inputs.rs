@@ -52,11 +52,11 @@ impl Inputs {
         Ok(self.platforms.get(&description).cloned())
     }
 
-    pub fn hash_file(&mut self, path: &Path) -> Result {
-        if let Entry::Vacant(entry) = self.hashes.entry(path.to_string_lossy().into_owned()) {
-            entry.insert(hash_file(path)?);
-        }
-        Ok(())
+    pub fn hash_file(&mut self, path: &Path) -> Result<String> {
+        Ok(match self.hashes.entry(path.to_string_lossy().into_owned()) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(entry) => entry.insert(hash_file(path)?).clone(),
+        })
     }
 }
 

@@ -1,5 +1,6 @@
 //! A batch: the runs of an experiment, with their inputs read and checked.
 
+mod cloudsim;
 mod identity;
 mod inputs;
 mod runner;
@@ -13,7 +14,7 @@ pub(crate) use runner::{Options, RunResult, run_all};
 pub(crate) use scenario::Scenario;
 
 use crate::error::Result;
-use crate::experiment::{Experiment, PolicyEntry};
+use crate::experiment::{Engine, Experiment, PolicyEntry};
 use inputs::Inputs;
 
 pub(crate) struct Batch<'e> {
@@ -41,6 +42,9 @@ impl<'e> Batch<'e> {
         let (mut scenarios, mut runs, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;
+            if point.spec.engine == Engine::CloudSim {
+                cloudsim::check(&scenario, experiment.seeds[0])?;
+            }
             for policy in &point.policies {
                 let settings = identity::of_settings(&scenario, policy, &mut inputs)?;
                 let run = |&seed: &u64| Run {

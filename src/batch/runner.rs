@@ -6,10 +6,10 @@ use std::time::Instant;
 use indicatif::ProgressBar;
 use rayon::prelude::*;
 use restow_sim::{Simulation, Summary};
-use restow_traces::merge_events;
 
-use super::{Batch, Run};
+use super::{Batch, Run, cloudsim};
 use crate::error::{Failure, Result};
+use crate::experiment::Engine;
 use crate::results::{Folder, RunTables};
 
 /// The progress bar's steps for one run.
@@ -78,19 +78,24 @@ fn simulate(
     progress: &mut Progress<'_>,
 ) -> Result<Summary> {
     let scenario = &batch.scenarios[run.scenario];
-    let mut settings = scenario.settings(run.policy);
-    settings.audit = options.audit;
-    let policy = run.policy.config.build(&scenario.setup(run.policy, run.seed, &settings));
-    let mut policy = policy.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))?;
     let mut tables = RunTables::create(folder, &run.id)?;
-
-    let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
-    merge_events(&mut *scenario.replay(run.seed)?, scenario.host_events(), scenario.duration_s, |events| -> Result {
-        simulation.feed(events)?;
-        progress.reach(simulation.cluster().now_s() / scenario.duration_s);
-        Ok(())
-    })?;
-    let summary = simulation.finish(scenario.duration_s)?;
+    let summary = match scenario.point.spec.engine {
+        Engine::CloudSim => cloudsim::run(scenario, run.policy, run.seed, &mut tables)?,
+        Engine::Restow => {
+            let mut settings = scenario.settings(run.policy);
+            settings.audit = options.audit;
+            let policy = run.policy.config.build(&scenario.setup(run.policy, run.seed, &settings));
+            let mut policy =
+                policy.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))?;
+            let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
+            scenario.play(run.seed, |events| {
+                simulation.feed(events)?;
+                progress.reach(simulation.cluster().now_s() / scenario.duration_s);
+                Ok(())
+            })?;
+            simulation.finish(scenario.duration_s)?
+        }
+    };
     tables.finish()?;
     Ok(summary)
 }

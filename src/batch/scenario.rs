@@ -1,16 +1,17 @@
 //! What all runs at one point of a sweep have in common: hosts, workload and duration.
 
 use std::cell::OnceCell;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use restow_policies::Setup;
 use restow_sim::units::Seconds;
-use restow_sim::{Event, HostSpec, Settings};
-use restow_traces::{InputError, Note, Replay, Trace, VmPlaces};
+use restow_sim::{Event, HostSpec, NamedConstraint, Settings};
+use restow_traces::{InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::inputs::{Inputs, must_exist};
 use crate::error::{Failure, Result};
-use crate::experiment::{Point, PolicyEntry};
+use crate::experiment::{Engine, Point, PolicyEntry, rules};
 
 const MAX_TIMELINE_ROWS: f64 = 1e7;
 
@@ -26,6 +27,7 @@ pub(crate) struct Scenario<'e> {
     pub notes: Vec<Note>,
     workload: Workload<'e>,
     uses_trace_hosts: bool,
+    rules: Vec<NamedConstraint>,
 }
 
 impl<'e> Scenario<'e> {
@@ -50,6 +52,9 @@ impl<'e> Scenario<'e> {
             }
             _ => (own_hosts.into(), true, Vec::new()),
         };
+        let services = spec.platform.service_nodes(&hosts).map_err(|error| document.invalid("platform", error))?;
+        let hosts: Arc<[HostSpec]> =
+            if services.is_empty() { hosts } else { hosts.iter().cloned().chain(services).collect() };
         let duration_s = spec
             .duration
             .map(|duration| duration.0)
@@ -62,9 +67,24 @@ impl<'e> Scenario<'e> {
             trace.check_start_hosts(&hosts)?;
             notes.extend(notes_on(trace, uses_trace_hosts, duration_s, spec.migration.dirty_mib_s));
         }
-        let scenario = Self { point, hosts, duration_s, notes, workload, uses_trace_hosts };
+        notes.retain(|note| spec.engine == Engine::Restow || note.name != "dirty_rate");
+        spec.failures.validate(&hosts, duration_s).map_err(|error| document.invalid("failures", error))?;
+        let mut scenario = Self { point, hosts, duration_s, notes, workload, uses_trace_hosts, rules: Vec::new() };
+        if let Workload::Generated(_) = scenario.workload {
+            scenario.replay(seeds[0])?;
+        }
+        if !point.rules.is_empty() {
+            scenario.rules = rules::resolve(&point.rules, document, &scenario.hosts, &scenario.vm_names()?)?;
+        }
         scenario.check(seeds)?;
         Ok(scenario)
+    }
+
+    fn vm_names(&self) -> Result<Vec<Arc<str>>> {
+        match &self.workload {
+            Workload::Trace(trace) => Ok(trace.vm_names()?),
+            Workload::Generated(generator) => Ok(generator.vm_names(&self.hosts)),
+        }
     }
 
     fn check(&self, seeds: &[u64]) -> Result {
@@ -75,18 +95,12 @@ impl<'e> Scenario<'e> {
             ));
         }
         let names = OnceCell::new();
-        let has_vm = |name: &str| match &self.workload {
-            Workload::Trace(trace) => {
-                names.get_or_init(|| trace.vm_names()).as_ref().map_or(true, |names| names.contains(name))
-            }
-            Workload::Generated(generator) => name
-                .strip_prefix("vm")
-                .and_then(|number| number.parse().ok())
-                .is_some_and(|number: usize| number < generator.vm_count(&self.hosts)),
+        let has_vm = |name: &str| {
+            names
+                .get_or_init(|| self.vm_names().map(HashSet::<_>::from_iter))
+                .as_ref()
+                .map_or(true, |names| names.contains(name))
         };
-        if let Workload::Generated(_) = self.workload {
-            self.replay(seeds[0])?;
-        }
         self.point.policies.iter().try_for_each(|policy| {
             let settings = self.settings(policy);
             let mut setup = self.setup(policy, seeds[0], &settings);
@@ -102,6 +116,7 @@ impl<'e> Scenario<'e> {
         let mut settings = self.point.spec.settings();
         (settings.decision_time, settings.power_off_after) =
             (policy.common.decision_time, policy.common.power_off_after);
+        settings.rules.clone_from(&self.rules);
         settings.timeline_interval.get_or_insert(round_interval(self.duration_s));
         settings
     }
@@ -114,7 +129,7 @@ impl<'e> Scenario<'e> {
         setup
     }
 
-    pub fn replay(&self, seed: u64) -> Result<Box<dyn Replay + '_>> {
+    fn replay(&self, seed: u64) -> Result<Box<dyn Replay + '_>> {
         match &self.workload {
             Workload::Trace(trace) => Ok(trace.replay()?),
             Workload::Generated(generator) => match generator.replay(&self.hosts, seed) {
@@ -124,11 +139,20 @@ impl<'e> Scenario<'e> {
         }
     }
 
-    pub fn host_events(&self) -> &[Event] {
-        match &self.workload {
-            Workload::Trace(trace) if self.uses_trace_hosts => trace.host_events(),
-            _ => &[],
+    /// Hands `deliver` all events of a run with this seed, in time order.
+    pub fn play(&self, seed: u64, deliver: impl FnMut(&[Event]) -> Result) -> Result {
+        let failures = &self.point.spec.failures;
+        let mut host_events = failures.crashes(&self.hosts, self.duration_s, seed);
+        if let (Workload::Trace(trace), true) = (&self.workload, self.uses_trace_hosts) {
+            host_events.extend_from_slice(trace.host_events());
+            host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         }
+        merge_events(
+            &mut *failures.suspend(self.replay(seed)?, self.duration_s, seed),
+            &host_events,
+            self.duration_s,
+            deliver,
+        )
     }
 }
 

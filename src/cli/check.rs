@@ -1,5 +1,6 @@
 //! `restow check`
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use super::Changes;
@@ -38,6 +39,11 @@ pub(super) fn check(arguments: &Arguments, kinds: &Kinds) -> Result {
 }
 
 pub(super) fn show_notes(batch: &Batch<'_>) {
+    let policies = batch.experiment.points.iter().flat_map(|point| &point.policies);
+    let programs: BTreeSet<_> = policies.filter_map(|policy| Some((&policy.name, policy.config.program()?))).collect();
+    programs
+        .into_iter()
+        .for_each(|(policy, program)| warn(format_args!("note: the policy `{policy}` starts a program: {program}")));
     if !batch.notes.is_empty() {
         warn(format_args!("{}\n", notes(&batch.notes)));
     }

@@ -1,11 +1,13 @@
 //! `restow init`
 
 use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::io::Write;
+use std::path::{Path, PathBuf};
 
 use restow_traces::did_you_mean;
 
-use super::output::{say, table};
+use super::output::{say, table, warn};
+use crate::convert::from_vmplaces;
 use crate::error::{Failure, Result};
 use crate::experiment::built_in;
 
@@ -13,28 +15,47 @@ use crate::experiment::built_in;
 pub(super) struct Arguments {
     /// The experiment to write to NAME.toml
     name: Option<String>,
+    /// Convert a VMPlaceS simulator.properties, with the vm_classes.txt beside it
+    #[arg(long, value_name = "FILE")]
+    from: Option<PathBuf>,
 }
 
 pub(super) fn init(arguments: &Arguments) -> Result {
-    let Some(name) = &arguments.name else {
-        let rows =
-            built_in::ALL.iter().map(|experiment| vec![experiment.name.to_owned(), experiment.summary().to_owned()]);
-        return say(format_args!(
-            "{}\n\n`restow init NAME` writes one to NAME.toml.",
-            table(vec!["name".into(), "experiment".into()], rows, 2)
-        ));
-    };
-    let experiment =
-        built_in::ALL.iter().find(|experiment| experiment.name == name.trim_end_matches(".toml")).ok_or_else(|| {
-            let hint = did_you_mean(name, built_in::ALL.iter().map(|experiment| experiment.name));
-            Failure::Input(format!("there is no built-in experiment `{name}` (`restow init` lists them){hint}"))
-        })?;
-    let file = format!("{}.toml", experiment.name);
-    match File::create_new(&file).and_then(|mut created| created.write_all(experiment.text.as_bytes())) {
-        Ok(()) => say(format_args!("Wrote {file}. Run it with: restow run {file}")),
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            Err(Failure::Input(format!("{file}: the file exists, and was left as it is")))
+    match (arguments.name.as_deref().map(|name| name.trim_end_matches(".toml")), &arguments.from) {
+        (name, Some(properties)) => {
+            let (text, remarks) = from_vmplaces(properties)?;
+            remarks.iter().for_each(|remark| warn(format_args!("note: {remark}")));
+            write_new(&[(&format!("{}.toml", name.unwrap_or("simulator")), &text)])
         }
-        Err(error) => Err(Failure::cannot_write(file.as_ref(), error)),
+        (Some(name), None) => {
+            let experiment = built_in::ALL.iter().find(|experiment| experiment.name == name).ok_or_else(|| {
+                let hint = did_you_mean(name, built_in::ALL.iter().map(|experiment| experiment.name));
+                Failure::Input(format!("there is no built-in experiment `{name}` (`restow init` lists them){hint}"))
+            })?;
+            write_new(&[&[(format!("{name}.toml").as_str(), experiment.text)], experiment.companions].concat())
+        }
+        (None, None) => {
+            let rows = built_in::ALL
+                .iter()
+                .map(|experiment| vec![experiment.name.to_owned(), experiment.summary().to_owned()]);
+            say(format_args!(
+                "{}\n\n`restow init NAME` writes one to NAME.toml.",
+                table(vec!["name".into(), "experiment".into()], rows, 2)
+            ))
+        }
     }
+}
+
+/// The first file is the experiment. Nothing is written if any of them exists.
+fn write_new(files: &[(&str, &str)]) -> Result {
+    if let Some((name, _)) = files.iter().find(|(name, _)| Path::new(name).exists()) {
+        return Err(Failure::Input(format!("{name}: the file exists, and was left as it is")));
+    }
+    for (name, text) in files {
+        File::create_new(name)
+            .and_then(|mut file| file.write_all(text.as_bytes()))
+            .map_err(|error| Failure::cannot_write(name.as_ref(), error))?;
+    }
+    let names: Vec<&str> = files.iter().map(|(name, _)| *name).collect();
+    say(format_args!("Wrote {}. Run it with: restow run {}", names.join(" and "), names[0]))
 }

@@ -13,13 +13,7 @@ type Metric = (&'static str, fn(&Summary) -> f64);
 const METRICS: [Metric; 6] = [
     ("energy kWh", |run| run.energy_kwh),
     ("overload host·s", |run| run.violation_host_s),
-    ("unserved CPU %", |run| {
-        if run.cpu_demand_core_s > 0.0 {
-            (100.0 - 100.0 * run.cpu_served_core_s / run.cpu_demand_core_s).max(0.0)
-        } else {
-            0.0
-        }
-    }),
+    ("unserved CPU %", |run| 100.0 * run.unserved_cpu),
     ("migrations", |run| run.migrations as f64),
     ("migrated GiB", |run| run.migrated_gib),
     ("active hosts", |run| run.mean_active_hosts),
@@ -92,6 +86,7 @@ pub(super) fn warnings(batch: &Batch<'_>, results: &[RunResult]) -> Vec<String> 
                 "VMs did not fit the host that the trace names, and were placed by the policy".into(),
                 run.vms_redirected,
             );
+            add("seconds passed with a rule broken".into(), run.rules_broken_s.ceil() as u64);
             run.refusals.iter().for_each(|&(why, count)| add(format!("requests were refused because {why}"), count));
         }
         let scope = if runs.len() > 1 { format!(" (in {} runs)", runs.len()) } else { String::new() };

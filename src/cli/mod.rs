@@ -4,6 +4,7 @@ mod check;
 mod init;
 mod means;
 mod output;
+mod plan;
 mod run;
 mod trace;
 
@@ -32,6 +33,8 @@ enum Command {
     Check(check::Arguments),
     /// List the built-in experiments, or write one out
     Init(init::Arguments),
+    /// Solve one placement problem
+    Plan(plan::Arguments),
     /// Work with traces
     #[command(subcommand)]
     Trace(trace::Command),
@@ -110,6 +113,7 @@ impl CommandLine {
             Command::Run(arguments) => run::run(&arguments, &self.kinds),
             Command::Check(arguments) => check::check(&arguments, &self.kinds),
             Command::Init(arguments) => init::init(&arguments),
+            Command::Plan(arguments) => plan::plan(&arguments),
             Command::Trace(command) => trace::run(&command),
         };
         outcome.map_or_else(

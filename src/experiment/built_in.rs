@@ -3,16 +3,30 @@
 pub(crate) struct BuiltIn {
     pub name: &'static str,
     pub text: &'static str,
+    /// Other files that it needs, each with its text.
+    pub companions: &'static [(&'static str, &'static str)],
 }
 
 macro_rules! built_in {
-    ($($name:literal),*) => {
-        &[$(BuiltIn { name: $name, text: include_str!(concat!("../../experiments/", $name, ".toml")) }),*]
+    ($name:literal $(, $companion:literal)*) => {
+        BuiltIn {
+            name: $name,
+            text: include_str!(concat!("../../experiments/", $name, ".toml")),
+            companions: &[$(($companion, include_str!(concat!("../../experiments/", $companion)))),*],
+        }
     };
 }
 
 /// The first is what `run` does without a file.
-pub(crate) const ALL: &[BuiltIn] = built_in!("demo", "google-2011", "planetlab");
+pub(crate) const ALL: &[BuiltIn] = &[
+    built_in!("demo"),
+    built_in!("python", "shed.py"),
+    built_in!("simgrid-vm"),
+    built_in!("vmplaces"),
+    built_in!("google-2011"),
+    built_in!("planetlab"),
+    built_in!("planetlab-cloudsim"),
+];
 
 impl BuiltIn {
     /// The comment that the file begins with.

@@ -53,7 +53,7 @@ impl Mismatch {
 }
 
 pub(super) fn deserialize<T: DeserializeOwned>(table: Table) -> std::result::Result<T, Mismatch> {
-    serde_path_to_error::deserialize(table).map_err(|error| {
+    serde_path_to_error::deserialize(Value::Table(table)).map_err(|error| {
         let parts = error.path().iter().filter_map(|segment| match segment {
             Segment::Seq { index } => Some(index.to_string()),
             Segment::Map { key } => Some(key.clone()),
@@ -75,6 +75,7 @@ impl Document {
             };
             source.error_at(offset, cause)
         })?;
+        kinds.fill_in_directories(&mut table);
         kinds.visit_paths(&mut table, &mut |path| {
             let joined: std::path::PathBuf = source.folder().join(path.replace('\\', "/")).components().collect();
             *path = joined.to_string_lossy().into_owned();

@@ -5,6 +5,7 @@ mod document;
 mod overrides;
 mod platform;
 mod policies;
+pub(crate) mod rules;
 mod script;
 mod source;
 mod spec;
@@ -17,7 +18,7 @@ pub(crate) use document::Document;
 pub(crate) use platform::Hosts;
 pub(crate) use policies::{Kinds, PolicyEntry};
 pub(crate) use source::Source;
-pub(crate) use spec::Spec;
+pub(crate) use spec::{Engine, Spec};
 
 use crate::error::Result;
 use sweep::Sweep;
@@ -28,6 +29,7 @@ pub(crate) struct Point {
     pub values: Vec<Value>,
     pub document: Document,
     pub spec: Spec,
+    pub rules: Vec<rules::Written>,
     pub policies: Vec<PolicyEntry>,
 }
 
@@ -56,7 +58,13 @@ impl Experiment {
             let document = sweep.apply(&document, &values, kinds)?;
             let spec = Spec::of(&document)?;
             let policies = kinds.configure(&document, only)?;
-            Ok(Point { values, document, spec, policies })
+            let rules = spec
+                .rule
+                .iter()
+                .enumerate()
+                .map(|(index, table)| rules::parse(&document, index, table))
+                .collect::<Result<_>>()?;
+            Ok(Point { values, document, spec, rules, policies })
         });
         let points: Vec<Point> = points.collect::<Result<_>>()?;
         let seeds = points[0].spec.seeds.list();

@@ -15,6 +15,8 @@ pub(crate) struct Platform {
     pub hosts: Option<Hosts>,
     /// Number the hosts by taking one from each group in turn.
     pub interleave: bool,
+    service_nodes: Option<u16>,
+    hosts_per_service_node: Option<u32>,
 }
 
 #[derive(Serialize)]
@@ -108,6 +110,28 @@ impl Platform {
             host
         });
         Ok(named.collect())
+    }
+
+    /// The service nodes that go with some hosts: like the last of those, and after them.
+    pub fn service_nodes(&self, hosts: &[HostSpec]) -> Result<Vec<HostSpec>, SettingError> {
+        let count = match (self.service_nodes, self.hosts_per_service_node) {
+            (Some(_), Some(_)) => {
+                return Err(SettingError::new(
+                    "service_nodes",
+                    "and `hosts_per_service_node` are both given; keep one",
+                ));
+            }
+            (_, Some(0)) => return Err(SettingError::new("hosts_per_service_node", "must be above 0")),
+            // One more, for the leader.
+            (_, Some(share)) => hosts.len().div_ceil(share as usize) + 1,
+            (count, None) => count.unwrap_or(0).into(),
+        };
+        let node = |number: usize| {
+            let mut node = hosts[hosts.len() - 1].clone();
+            (node.name, node.takes_vms, node.present) = (format!("service{number}").into(), false, true);
+            node
+        };
+        Ok((0..count).map(node).collect())
     }
 
     /// How many hosts of its groups take the default speed, link and power.

@@ -1,5 +1,6 @@
 //! The `[[policy]]` tables, and the kinds that they can name.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use restow_policies::{PolicyKind, Registry, Setup};
@@ -29,6 +30,8 @@ pub(crate) trait AnyKind: Send + Sync {
     fn validate(&self) -> std::result::Result<(), SettingError>;
     fn check(&self, setup: &Setup<'_>) -> PolicyResult;
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
+    fn files(&self) -> Vec<PathBuf>;
+    fn program(&self) -> Option<String>;
     fn to_table(&self) -> Table;
 }
 
@@ -45,6 +48,14 @@ impl<K: PolicyKind> AnyKind for K {
         PolicyKind::build(self, setup)
     }
 
+    fn files(&self) -> Vec<PathBuf> {
+        PolicyKind::files(self)
+    }
+
+    fn program(&self) -> Option<String> {
+        PolicyKind::program(self)
+    }
+
     fn to_table(&self) -> Table {
         Table::try_from(self).unwrap_or_default()
     }
@@ -59,7 +70,7 @@ pub(crate) struct PolicyEntry {
     pub config: Arc<dyn AnyKind>,
     /// Its table with every default written out.
     pub resolved: Table,
-    pub file_keys: &'static [&'static str],
+    pub path_keys: &'static [&'static str],
     keys: Vec<String>,
 }
 
@@ -72,7 +83,7 @@ impl PolicyEntry {
 
 struct Kind {
     name: &'static str,
-    file_keys: &'static [&'static str],
+    path_keys: &'static [&'static str],
     parse: fn(Table) -> std::result::Result<Arc<dyn AnyKind>, Mismatch>,
 }
 
@@ -82,7 +93,7 @@ pub(crate) struct Kinds(Vec<Kind>);
 impl Registry for Kinds {
     fn add<K: PolicyKind>(&mut self, name: &'static str) {
         self.0.retain(|kind| kind.name != name);
-        self.0.push(Kind { name, file_keys: K::FILE_KEYS, parse: |table| Ok(Arc::new(deserialize::<K>(table)?)) });
+        self.0.push(Kind { name, path_keys: K::PATH_KEYS, parse: |table| Ok(Arc::new(deserialize::<K>(table)?)) });
     }
 }
 
@@ -113,8 +124,21 @@ impl Kinds {
     /// Whether a key names a file or folder.
     pub(super) fn is_path(&self, key: &[String]) -> bool {
         match key {
-            [table, .., last] if table == "policy" => self.0.iter().any(|kind| kind.file_keys.contains(&last.as_str())),
+            [table, .., last] if table == "policy" && !key.iter().any(|part| part == "params") => {
+                self.0.iter().any(|kind| kind.path_keys.contains(&last.as_str()))
+            }
             _ => key == ["workload", "trace"] || key == ["platform", "hosts"],
+        }
+    }
+
+    /// Gives `directory` its default, so that it is then resolved like any other path.
+    pub(super) fn fill_in_directories(&self, experiment: &mut Table) {
+        let policies = experiment.get_mut("policy").and_then(Value::as_array_mut);
+        for policy in policies.into_iter().flatten().filter_map(Value::as_table_mut) {
+            let kind = policy.get("kind").and_then(Value::as_str).and_then(|name| self.find(name));
+            if kind.is_some_and(|kind| kind.path_keys.contains(&"directory")) {
+                policy.entry("directory").or_insert(".".into());
+            }
         }
     }
 
@@ -184,6 +208,6 @@ impl Kinds {
         let mut resolved = Table::try_from(&common).unwrap_or_default();
         resolved.extend(config.to_table());
         let keys = self.keys_of(&table.clone().into());
-        Ok(PolicyEntry { name, key, common, config, resolved, file_keys: kind.file_keys, keys })
+        Ok(PolicyEntry { name, key, common, config, resolved, path_keys: kind.path_keys, keys })
     }
 }

@@ -20,7 +20,11 @@ pub(super) struct ScriptKind {
 }
 
 impl PolicyKind for ScriptKind {
-    const FILE_KEYS: &'static [&'static str] = &["actions"];
+    const PATH_KEYS: &'static [&'static str] = &["actions"];
+
+    fn files(&self) -> Vec<PathBuf> {
+        vec![self.actions.clone()]
+    }
 
     fn check(&self, setup: &Setup<'_>) -> PolicyResult {
         self.build(setup).map(drop)

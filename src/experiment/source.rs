@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use restow_traces::{Location, decode_text};
+use restow_traces::{Location, read_text};
 use toml::de::{DeTable, DeValue};
 
 use super::built_in::BuiltIn;
@@ -29,7 +29,7 @@ impl Source {
         if metadata.len() > MAX_BYTES {
             return Err(at.error("the file is over the limit of 16 MiB for an experiment").into());
         }
-        let (text, is_code_page) = std::fs::read(path).and_then(decode_text).map_err(|error| at.unreadable(error))?;
+        let (text, is_code_page) = read_text(path)?;
         Ok(Self { path: path.to_owned(), text, is_code_page })
     }
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Admission, MigrationSettings, NetworkSettings, PowerStates, SettingError, Settings};
-use restow_traces::{LargestMachine, ReadOptions, VmPlaces, format_names};
+use restow_traces::{Failures, LargestMachine, ReadOptions, VmPlaces, format_names};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use toml::Table;
 
@@ -22,6 +22,7 @@ const MAX_SEEDS: u64 = 1_000_000;
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Spec {
+    pub engine: Engine,
     pub duration: Option<Seconds>,
     pub seeds: Seeds,
     pub platform: Platform,
@@ -30,7 +31,19 @@ pub(crate) struct Spec {
     pub network: NetworkSettings,
     pub migration: MigrationSettings,
     pub power: PowerStates,
+    pub failures: Failures,
     pub output: Output,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub rule: Vec<Table>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Engine {
+    #[default]
+    #[serde(rename = "restow")]
+    Restow,
+    #[serde(rename = "cloudsim-3.0.3")]
+    CloudSim,
 }
 
 #[derive(Default, Serialize, Deserialize)]

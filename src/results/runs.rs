@@ -24,7 +24,8 @@ fn metrics<'a>(summary: &Summary, digest: &'a str) -> Vec<(&'static str, Cell<'a
     let refused: u64 = summary.refusals.iter().map(|&(_, count)| count).sum();
     Vec::from(cells!(summary:
         energy_kwh, migrations, migrated_gib, violation_host_s, cpu_demand_core_s, cpu_served_core_s, slatah, pdm,
-        host_shutdowns, mean_active_hosts, vms_rejected, migrations_aborted, migrations_unfinished, downtime_s,
+        host_shutdowns, mean_active_hosts, vms_rejected, slav, unserved_cpu, rules_broken_s, host_crashes,
+        migrations_aborted, migrations_unfinished, downtime_s,
         memory_overload_host_s, host_boots, mean_powered_hosts, vms, vms_evicted, vms_redirected, waited_vm_s,
         requests_refused = refused, duration_s, events, digest = digest
     ))

@@ -50,7 +50,8 @@ fn with_row(record: &Record<'_>, take: &mut dyn FnMut(usize, &Row<'_>)) {
         Record::Decision(row) => take(
             4,
             &cells!(row:
-                time_s, status, hosts, overloaded_hosts, actions, migrations, moved_mib, lower_bound_mib, delay_s, wall_s
+                time_s, status, hosts, overloaded_hosts, actions, migrations, moved_mib, lower_bound_mib,
+            gap = row.lower_bound_mib.map(|bound| if row.moved_mib > bound { 1.0 - bound / row.moved_mib } else { 0.0 }), delay_s, wall_s
             ),
         ),
         Record::Timeline(row) => take(

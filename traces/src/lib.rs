@@ -15,10 +15,10 @@ mod table;
 mod trace;
 
 pub use error::{InputError, Location};
-pub use files::{decode_text, hash_file};
+pub use files::{hash_file, read_text};
 pub use formats::plain::{ActionRow, read_actions, read_hosts};
 pub use formats::{LargestMachine, ReadOptions, format_names};
-pub use generate::{VmClass, VmPlaces};
+pub use generate::{CrashedVms, Failures, VmClass, VmPlaces};
 pub use notes::{Note, NoteKind};
 pub use replay::{Replay, merge_events};
 pub use trace::{Facts, Trace};

@@ -87,12 +87,12 @@ impl Trace {
     }
 
     /// The names of all its VMs.
-    pub fn vm_names(&self) -> Result<FxHashSet<Arc<str>>> {
-        let (mut replay, mut names) = (self.replay()?, FxHashSet::default());
+    pub fn vm_names(&self) -> Result<Vec<Arc<str>>> {
+        let (mut replay, mut names) = (self.replay()?, Vec::new());
         while let batch @ [_, ..] = replay.next_batch()? {
             for event in batch {
                 if let Change::Arrive { spec, .. } = &event.change {
-                    names.insert(spec.name.clone());
+                    names.push(spec.name.clone());
                 }
             }
         }

@@ -14,8 +14,18 @@ impl Workshop<'_, '_> {
     pub fn floor_of(&self, job: Job) -> f64 {
         match job {
             Job::Relieve(bin) => covers(&self.state, bin, f64::INFINITY, 1).floor,
-            Job::Place(item) if (0..self.state.free.len()).any(|bin| self.state.allows(item, bin)) => 0.0,
-            Job::Place(_) => f64::INFINITY,
+            Job::Mend(rule) => {
+                let culprits = self.state.culprits(rule).unwrap_or_default();
+                culprits.into_iter().map(|item| self.state.problem.cost_of(item)).fold(f64::INFINITY, f64::min)
+            }
+            Job::Place(item) | Job::Evict(item)
+                if !(0..self.state.free.len()).any(|bin| self.state.allows(item, bin)) =>
+            {
+                f64::INFINITY
+            }
+            Job::Place(_) => 0.0,
+            Job::Evict(item) if self.state.can_evict(item) => self.state.problem.cost_of(item),
+            Job::Evict(_) => f64::INFINITY,
         }
     }
 
@@ -27,7 +37,8 @@ impl Workshop<'_, '_> {
             Job::Relieve(bin) => {
                 covers(&self.state, bin, f64::INFINITY, 1).best.first().map_or(0.0, |cover| cover.size)
             }
-            Job::Place(item) => problem.size_of(problem.items[item].need),
+            Job::Place(item) | Job::Evict(item) => problem.size_of(problem.items[item].need),
+            Job::Mend(_) => f64::INFINITY,
         };
         let mut jobs: Vec<_> =
             jobs.iter().filter(|&&job| self.state.is_open(job)).map(|&job| (size_of(job), job)).collect();
@@ -48,7 +59,13 @@ impl Workshop<'_, '_> {
     fn items_involved(&self, job: Job) -> u64 {
         match job {
             Job::Relieve(bin) => self.state.evictable(bin).count() as u64,
-            Job::Place(_) => 1,
+            Job::Place(_) | Job::Evict(_) => 1,
+            Job::Mend(rule) => {
+                let rule = &self.state.problem.rules.list[rule].rule;
+                let on_bins: usize =
+                    rule.limited_hosts().iter().map(|&bin| self.state.problem.natives(bin).len()).sum();
+                20 + 2 * (on_bins + rule.vm_groups().iter().map(Vec::len).sum::<usize>()) as u64
+            }
         }
     }
 
@@ -85,7 +102,7 @@ impl Workshop<'_, '_> {
         let all_fit = moves.iter().all(|&(item, bin)| {
             let is_allowed = self.state.allows(item, bin);
             self.state.set(item, Some(bin));
-            is_allowed && !self.state.free[bin].is_short()
+            is_allowed && !self.state.free[bin].is_short() && self.state.broken_around(item, bin).is_empty()
         });
         let is_sound = all_fit && detour_cost(&self.state, moves.iter().map(|&(_, bin)| bin)) == Some(0.0);
         if !is_sound {

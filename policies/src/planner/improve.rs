@@ -34,7 +34,6 @@ impl Workshop<'_, '_> {
                 self.state.roll_back(mark);
             }
             moved.extend(self.state.changed_since(mark));
-            self.state.commit();
             fruitless = if solved && (job.is_some() || self.state.cost < cost - tolerance) { 0 } else { fruitless + 1 };
         }
     }
@@ -53,13 +52,22 @@ impl Workshop<'_, '_> {
             let is_free_at_once = |&bin: &usize| {
                 need.fits_in(state.free[bin]) && problem.items[item].present.fits_in(state.free_throughout[bin])
             };
-            let others = (0..problem.bins.len()).filter(is_free_at_once);
+            let domain = problem.rules.domain(item);
+            let all = 0..if domain.is_some() { 0 } else { problem.bins.len() };
+            let others = all.chain(domain.unwrap_or_default().iter().copied()).filter(is_free_at_once);
             let others = others.filter(|&other| !problem.bins[other].is_asleep || !state.guests[other].is_empty());
             let roomiest = others.fold((headroom(bin), bin), |best, other| match headroom(other) {
                 room if room > best.0 && state.allows(item, other) => (room, other),
                 _ => best,
             });
             self.state.set(item, Some(roomiest.1));
+            let clashes = problem.natives(roomiest.1).iter().any(|&native| problem.rules.clash(item, native));
+            if clashes
+                || problem.rules.limits_sets_in_passing()
+                || !self.state.broken_around(item, roomiest.1).is_empty()
+            {
+                self.state.set(item, Some(bin));
+            }
         }
     }
 
@@ -76,9 +84,19 @@ impl Workshop<'_, '_> {
         for &item in undone {
             let home = problem.items[item].home;
             self.state.set(item, home);
-            let job = home.map_or(Job::Place(item), Job::Relieve);
-            if !jobs.contains(&job) {
-                jobs.insert(self.random.random_range(0..=jobs.len()), job);
+        }
+        for &item in undone {
+            let opened = match problem.items[item].home {
+                Some(home) => [Job::Relieve(home), Job::Evict(item)]
+                    .into_iter()
+                    .chain(self.state.broken_around(item, home))
+                    .collect(),
+                None => vec![Job::Place(item)],
+            };
+            for job in opened.into_iter().filter(|&job| job.bin().is_some() || self.state.is_open(job)) {
+                if !jobs.contains(&job) {
+                    jobs.insert(self.random.random_range(0..=jobs.len()), job);
+                }
             }
         }
         jobs.extend(also.filter(|job| !jobs.contains(job)));

@@ -2,6 +2,7 @@
 //!
 //! An item takes room at its target from the start of its move, and frees its source at the end.
 
+use restow_sim::rules::Rule;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::state::State;
@@ -35,7 +36,20 @@ pub(super) fn order(problem: &Problem, moves: &[(usize, usize)]) -> Ordered {
 /// What pivots add to the cost of the moves that arrivals in these bins have to wait for. None if
 /// those moves cannot be ordered.
 pub(super) fn detour_cost(state: &State<'_>, bins: impl Iterator<Item = usize>) -> Option<f64> {
-    let must_wait = |bin: &usize| state.free_throughout[*bin].is_short();
+    let problem = state.problem;
+    let clashes = |bin: usize| {
+        state.guests[bin]
+            .iter()
+            .any(|&guest| problem.natives(bin).iter().any(|&native| problem.rules.clash(guest, native)))
+    };
+    let must_wait =
+        |&bin: &usize| state.free_throughout[bin].is_short() || !problem.rules.list.is_empty() && clashes(bin);
+    let cost_of = |moves: &[(usize, usize)]| {
+        Some(order(problem, moves)).filter(|ordered| ordered.stuck == 0).map(|ordered| ordered.detours)
+    };
+    if problem.rules.limits_sets_in_passing() {
+        return cost_of(&state.moves());
+    }
     let mut reached: Vec<usize> = bins.filter(must_wait).collect();
     reached.sort_unstable();
     reached.dedup();
@@ -49,11 +63,7 @@ pub(super) fn detour_cost(state: &State<'_>, bins: impl Iterator<Item = usize>) 
             }
         }
     }
-    if !moves.iter().any(|(_, to)| must_wait(to)) {
-        return Some(0.0);
-    }
-    let ordered = order(state.problem, &moves);
-    (ordered.stuck == 0).then_some(ordered.detours)
+    if moves.iter().any(|(_, to)| must_wait(to)) { cost_of(&moves) } else { Some(0.0) }
 }
 
 struct Ordering<'p> {
@@ -94,7 +104,7 @@ impl<'p> Ordering<'p> {
     }
 
     fn room_in(&self, bin: usize) -> Load {
-        self.room.get(&bin).copied().unwrap_or(self.problem.free_now[bin])
+        self.room.get(&bin).copied().unwrap_or_else(|| self.problem.room_at_start(bin))
     }
 
     fn present(&self, item: usize) -> Load {
@@ -103,8 +113,13 @@ impl<'p> Ordering<'p> {
 
     fn run_pool(&mut self, may_go: impl Fn(&Move) -> bool) -> bool {
         let first = self.done.moves.len();
+        let leaving = if self.problem.rules.list.is_empty() { Vec::new() } else { self.pending.clone() };
+        let rules = &self.problem.rules;
         for candidate in std::mem::take(&mut self.pending) {
-            if may_go(&candidate) && self.present(candidate.item).fits_in(self.room_in(candidate.to)) {
+            let is_clear = || {
+                !leaving.iter().any(|other| other.from == Some(candidate.to) && rules.clash(other.item, candidate.item))
+            };
+            if may_go(&candidate) && self.has_room(candidate.item, candidate.to) && is_clear() {
                 self.begin(candidate);
             } else {
                 self.pending.push(candidate);
@@ -114,14 +129,20 @@ impl<'p> Ordering<'p> {
         self.done.moves.len() > first
     }
 
+    fn has_room(&self, item: usize, bin: usize) -> bool {
+        self.problem.rooms(item, bin).all(|(room, amount)| amount.fits_in(self.room_in(room)))
+    }
+
     fn begin(&mut self, step: Move) {
-        self.room.insert(step.to, self.room_in(step.to) - self.present(step.item));
+        for (room, amount) in self.problem.rooms(step.item, step.to) {
+            self.room.insert(room, self.room_in(room) - amount);
+        }
         self.done.moves.push(step);
     }
 
     fn end(&mut self, step: Move) {
-        if let Some(from) = step.from {
-            self.room.insert(from, self.room_in(from) + self.present(step.item));
+        for (room, amount) in step.from.into_iter().flat_map(|from| self.problem.rooms(step.item, from)) {
+            self.room.insert(room, self.room_in(room) + amount);
         }
     }
 
@@ -174,11 +195,18 @@ impl<'p> Ordering<'p> {
     fn pivot_for(&self, step: Move) -> Option<usize> {
         let targets: FxHashSet<usize> = self.pending.iter().map(|step| step.to).collect();
         let bins = &self.problem.bins;
+        let rules = &self.problem.rules;
+        let obeys_rules = |bin: usize| {
+            let arrivals =
+                self.pending.iter().chain(&self.done.moves).filter(|other| other.to == bin).map(|other| &other.item);
+            let is_counted = |&rule: &usize| matches!(rules.list[rule].rule, Rule::MaxOnline { .. });
+            rules.against(step.item, bin).next().is_none()
+                && !self.problem.natives(bin).iter().chain(arrivals).any(|&other| rules.clash(step.item, other))
+                && !(self.problem.natives(bin).is_empty() && rules.of_bin(bin).iter().any(is_counted))
+        };
         let can_serve = |&bin: &usize| {
-            bins[bin].takes_arrivals
-                && Some(bin) != step.from
-                && bin != step.to
-                && self.present(step.item).fits_in(self.room_in(bin))
+            let is_elsewhere = bins[bin].takes_arrivals && Some(bin) != step.from && bin != step.to;
+            is_elsewhere && self.has_room(step.item, bin) && (rules.list.is_empty() || obeys_rules(bin))
         };
         (0..bins.len()).filter(can_serve).min_by_key(|bin| (targets.contains(bin), bins[*bin].is_asleep))
     }

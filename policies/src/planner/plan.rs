@@ -29,12 +29,13 @@ pub struct Plan {
     pub steps: Vec<Step>,
 }
 
-/// What the steps so far do to one bin.
+/// What the steps so far do to one bin, or to the limit on a set of them.
 struct Passage {
     /// Its room once all its arrivals have begun and the awaited departures have ended.
     room: Load,
     awaited: Vec<usize>,
-    other_departures: Vec<usize>,
+    /// Each with what it frees.
+    other_departures: Vec<(usize, Load)>,
 }
 
 impl Plan {
@@ -43,22 +44,30 @@ impl Plan {
         let mut steps: Vec<Step> = Vec::new();
         let mut passages: FxHashMap<usize, Passage> = FxHashMap::default();
         let mut last_step_of: FxHashMap<usize, usize> = FxHashMap::default();
-        let untouched =
-            |bin: usize| Passage { room: problem.free_now[bin], awaited: Vec::new(), other_departures: Vec::new() };
+        let untouched = |bin: usize| Passage {
+            room: problem.room_at_start(bin),
+            awaited: Vec::new(),
+            other_departures: Vec::new(),
+        };
         for Move { item, from, to } in order(problem, moves).moves {
-            let target = passages.entry(to).or_insert_with(|| untouched(to));
-            target.room -= problem.items[item].present;
-            target.other_departures.sort_by_key(|&step| std::cmp::Reverse((steps[step].pool, step)));
-            while target.room.is_short()
-                && let Some(departure) = target.other_departures.pop()
-            {
-                target.room += problem.items[steps[departure].item].present;
-                target.awaited.push(departure);
+            let mut after: Vec<usize> = last_step_of.insert(item, steps.len()).into_iter().collect();
+            for (room, amount) in problem.rooms(item, to) {
+                let target = passages.entry(room).or_insert_with(|| untouched(room));
+                target.room -= amount;
+                let must_go_first = |step: usize| room == to && problem.rules.clash(steps[step].item, item);
+                target
+                    .other_departures
+                    .sort_by_key(|&(step, _)| (must_go_first(step), std::cmp::Reverse((steps[step].pool, step))));
+                while let Some((departure, freed)) =
+                    target.other_departures.pop_if(|next| target.room.is_short() || must_go_first(next.0))
+                {
+                    target.room += freed;
+                    target.awaited.push(departure);
+                }
+                after.extend(&target.awaited);
             }
-            let mut after = target.awaited.clone();
-            after.extend(last_step_of.insert(item, steps.len()));
-            if let Some(from) = from {
-                passages.entry(from).or_insert_with(|| untouched(from)).other_departures.push(steps.len());
+            for (room, amount) in from.into_iter().flat_map(|from| problem.rooms(item, from)) {
+                passages.entry(room).or_insert_with(|| untouched(room)).other_departures.push((steps.len(), amount));
             }
             let pool = after.iter().map(|&earlier| steps[earlier].pool + 1).max().unwrap_or(0);
             steps.push(Step { item, from, to, after, pool });

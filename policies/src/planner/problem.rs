@@ -1,6 +1,7 @@
 //! A placement problem: bins are hosts, and items are VMs.
 
 use super::Load;
+use super::rules::Rules;
 
 /// A host.
 #[derive(Clone, Debug)]
@@ -26,12 +27,22 @@ pub struct Item {
     pub cost: f64,
     /// Whether it may leave its home.
     pub is_movable: bool,
+    /// What rules count it as having, where that is not what it uses.
+    pub allocation: Option<Load>,
+}
+
+impl Item {
+    /// A movable item that needs what it uses.
+    pub fn new(home: Option<usize>, present: Load, cost: f64) -> Self {
+        Self { home, present, need: present, cost, is_movable: true, allocation: None }
+    }
 }
 
 /// Bins and items, to be arranged so that every item is in a bin and no bin is over capacity.
 pub struct Problem {
     pub(crate) bins: Vec<Bin>,
     pub(crate) items: Vec<Item>,
+    pub(crate) rules: Rules,
     /// Items by home: those of bin `b` are `by_home[first_of[b]..first_of[b + 1]]`.
     by_home: Vec<usize>,
     first_of: Vec<usize>,
@@ -62,7 +73,7 @@ impl Problem {
         let count = items.len().max(1) as f64;
         let typical_cost = if total_cost > 0.0 { total_cost / count } else { 1.0 };
         let scarcity = scarcity(total_need, total_capacity, count);
-        Self { bins, items, by_home, first_of, free_now, scarcity, typical_cost }
+        Self { bins, items, rules: Rules::default(), by_home, first_of, free_now, scarcity, typical_cost }
     }
 
     /// The items whose home is this bin.

@@ -83,6 +83,8 @@ impl Model<'_, '_> {
     fn add_job(&mut self, job: Job) -> Vec<(Cover, Variable)> {
         match job {
             Job::Relieve(bin) => self.add_covers(bin),
+            // Leaving these out only lowers the bound.
+            Job::Evict(_) | Job::Mend(_) => Vec::new(),
             Job::Place(item) => {
                 let whole = self.columns.add(variable().clamp(1, 1));
                 self.add_targets(item, whole);

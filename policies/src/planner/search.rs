@@ -52,15 +52,15 @@ impl Workshop<'_, '_> {
             nodes_left: limits.nodes,
             limits,
             shop: self,
-            bins: Vec::new(),
+            open: Vec::new(),
             floating: Vec::new(),
             best: None,
             exhausted: true,
         };
         for &job in jobs {
             match job {
-                Job::Relieve(bin) => search.bins.push(bin),
                 Job::Place(item) => search.floating.push(item),
+                other => search.open.push(other),
             }
         }
         search.descend();
@@ -78,8 +78,8 @@ struct Search<'s, 'p, 'r> {
     start: usize,
     ceiling: f64,
     nodes_left: u64,
-    /// Bins that must end within capacity. The last is dealt with first.
-    bins: Vec<usize>,
+    /// The other jobs that must end up done. The last is dealt with first.
+    open: Vec<Job>,
     /// Items that need a bin. The last is dealt with first.
     floating: Vec<usize>,
     best: Option<Vec<(usize, Option<usize>)>>,
@@ -101,7 +101,7 @@ impl Search<'_, '_, '_> {
 
     /// What the moves below this node may cost beyond those that are certain to come.
     fn slack(&self) -> f64 {
-        let certain: f64 = self.bins.iter().map(|&bin| self.floor_of(bin)).sum();
+        let certain: f64 = self.open.iter().filter_map(|job| job.bin()).map(|bin| self.floor_of(bin)).sum();
         if certain.is_finite() { self.ceiling - self.shop.state.cost - certain } else { -1.0 }
     }
 
@@ -111,7 +111,7 @@ impl Search<'_, '_, '_> {
             return;
         }
         self.nodes_left -= 1;
-        self.shop.spend(10 + self.bins.len() as u64);
+        self.shop.spend(10 + self.open.len() as u64);
         let slack = self.slack();
         if slack < 0.0 {
             return;
@@ -119,11 +119,32 @@ impl Search<'_, '_, '_> {
         if let Some(item) = self.floating.pop() {
             self.branch_on_targets(item, slack);
             self.floating.push(item);
-        } else if let Some(&bin) = self.bins.iter().rfind(|&&bin| self.shop.state.free[bin].is_short()) {
-            self.branch_on_covers(bin, slack + self.floor_of(bin));
-        } else {
-            self.accept();
+            return;
         }
+        let state = &self.shop.state;
+        // What has to move anyway goes first, since it may relieve a bin on the way.
+        let forced = self.open.iter().rfind(|&&job| matches!(job, Job::Evict(_)) && state.is_open(job));
+        match forced.or_else(|| self.open.iter().rfind(|&&job| state.is_open(job))).copied() {
+            Some(Job::Relieve(bin)) => self.branch_on_covers(bin, slack + self.floor_of(bin)),
+            Some(Job::Evict(item)) if state.can_evict(item) => self.evict(&[item]),
+            Some(Job::Mend(rule)) => {
+                let culprits = state.culprits(rule).unwrap_or_default();
+                self.exhausted &= culprits.len() <= self.limits.width;
+                culprits.into_iter().take(self.limits.width).for_each(|item| self.evict(&[item]));
+            }
+            Some(_) => {}
+            None => self.accept(),
+        }
+    }
+
+    /// Takes items out of their bins, the one to place first last, and searches on.
+    fn evict(&mut self, items: &[usize]) {
+        let mark = self.shop.state.mark();
+        items.iter().for_each(|&item| self.shop.state.set(item, None));
+        self.floating.extend(items);
+        self.descend();
+        self.floating.clear();
+        self.shop.state.roll_back(mark);
     }
 
     fn accept(&mut self) {
@@ -149,16 +170,9 @@ impl Search<'_, '_, '_> {
             found.best.sort_by(|a, b| a.size.total_cmp(&b.size));
         }
         for mut cover in found.best {
-            let mark = self.shop.state.mark();
             let size = |item: usize| problem.size_of(problem.items[item].need);
             cover.items.sort_by(|&a, &b| size(a).total_cmp(&size(b)));
-            for &item in &cover.items {
-                self.shop.state.set(item, None);
-                self.floating.push(item);
-            }
-            self.descend();
-            self.floating.clear();
-            self.shop.state.roll_back(mark);
+            self.evict(&cover.items);
         }
     }
 
@@ -168,13 +182,16 @@ impl Search<'_, '_, '_> {
             if target.extra_cost > slack - if ceiling.is_finite() { ceiling - self.ceiling } else { 0.0 } {
                 continue;
             }
-            let (mark, bins) = (self.shop.state.mark(), self.bins.len());
+            let (mark, open) = (self.shop.state.mark(), self.open.len());
             self.shop.state.set(item, Some(target.bin));
-            if self.shop.state.free[target.bin].is_short() && !self.bins.contains(&target.bin) {
-                self.bins.push(target.bin);
+            let overflow = self.shop.state.free[target.bin].is_short().then_some(Job::Relieve(target.bin));
+            for job in overflow.into_iter().chain(self.shop.state.broken_around(item, target.bin)) {
+                if !self.open.contains(&job) {
+                    self.open.push(job);
+                }
             }
             self.descend();
-            self.bins.truncate(bins);
+            self.open.truncate(open);
             self.shop.state.roll_back(mark);
         }
     }
@@ -183,21 +200,44 @@ impl Search<'_, '_, '_> {
         if self.limits.noise > 0.0 { self.limits.noise * self.shop.random.random::<f64>() } else { 0.0 }
     }
 
+    /// Puts back the targets that break a rule, and drops those that break one beyond repair. Looks only
+    /// as far down the ranking as it must.
+    fn weigh_rules(&mut self, item: usize, targets: &mut Vec<Target>) {
+        let (state, mut clean, mut weighed) = (&mut self.shop.state, 0, 0);
+        targets.retain_mut(|target| {
+            if clean >= self.limits.width {
+                return false;
+            }
+            let (mark, opens_bin) = (state.mark(), state.occupants(target.bin).next().is_none());
+            state.set(item, Some(target.bin));
+            let broken = state.broken_around(item, target.bin);
+            let can_mend = broken.iter().all(
+                |&job| !matches!(job, Job::Mend(rule) if state.culprits(rule).is_some_and(|items| items.is_empty())),
+            );
+            state.roll_back(mark);
+            (clean, weighed) = (clean + usize::from(broken.is_empty()), weighed + 1);
+            target.rank += broken.len() as f64 * if opens_bin { 3.0 } else { 2.0 };
+            can_mend
+        });
+        self.shop.spend(20 * weighed);
+    }
+
     /// The most promising bins for an item, best first.
     fn targets(&mut self, item: usize, slack: f64) -> Vec<Target> {
         let problem = self.shop.state.problem;
-        let (need, count) = (problem.items[item].need, problem.bins.len());
+        let (need, domain) = (problem.items[item].need, problem.rules.domain(item));
+        let count = domain.map_or(problem.bins.len(), <[usize]>::len);
         let first = if count > WINDOW { self.shop.random.random_range(0..count) } else { 0 };
         let mut window_left = if self.limits.width >= count { count } else { WINDOW };
         let mut targets = Vec::new();
-        for bin in (first..count).chain(0..first) {
+        for bin in (first..count).chain(0..first).map(|position| domain.map_or(position, |bins| bins[position])) {
             let left = self.shop.state.free[bin] - need;
             if left.is_short() && window_left == 0 || !self.shop.state.allows(item, bin) {
                 continue;
             }
             let (extra_cost, rank) = if left.is_short() {
                 window_left -= 1;
-                let already = if self.bins.contains(&bin) { self.floor_of(bin) } else { 0.0 };
+                let already = if self.open.contains(&Job::Relieve(bin)) { self.floor_of(bin) } else { 0.0 };
                 let extra_cost = cover_floor(&self.shop.state, bin, left.shortfall()) - already;
                 // A chain ends sooner if each item displaces a smaller one.
                 (extra_cost, 1.0 + extra_cost / problem.typical_cost + 0.5 * problem.size_of(left.shortfall()))
@@ -214,6 +254,10 @@ impl Search<'_, '_, '_> {
         self.exhausted &=
             targets.len() <= self.limits.width && (window_left > 0 || count <= WINDOW.max(self.limits.width));
         let by_rank = |a: &Target, b: &Target| a.rank.total_cmp(&b.rank).then(a.bin.cmp(&b.bin));
+        if !problem.rules.list.is_empty() {
+            targets.sort_unstable_by(by_rank);
+            self.weigh_rules(item, &mut targets);
+        }
         if targets.len() > self.limits.width {
             targets.select_nth_unstable_by(self.limits.width, by_rank);
             targets.truncate(self.limits.width);

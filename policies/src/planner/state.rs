@@ -11,6 +11,10 @@ pub enum Job {
     Relieve(usize),
     /// This item is in no bin.
     Place(usize),
+    /// This item is at home, where it may not stay.
+    Evict(usize),
+    /// This rule is broken.
+    Mend(usize),
 }
 
 impl Job {
@@ -30,6 +34,8 @@ pub(super) struct State<'p> {
     pub guests: Vec<SmallVec<[usize; 2]>>,
     /// Of the items that are away from home.
     pub cost: f64,
+    /// The bins that are to end empty.
+    pub closed: Vec<bool>,
     journal: Vec<(usize, Option<usize>)>,
 }
 
@@ -47,6 +53,7 @@ impl<'p> State<'p> {
             free_throughout: problem.free_now.clone(),
             guests: vec![SmallVec::new(); problem.bins.len()],
             cost: 0.0,
+            closed: vec![false; problem.bins.len()],
             journal: Vec::new(),
         }
     }
@@ -110,6 +117,11 @@ impl<'p> State<'p> {
         self.problem.natives(bin).iter().copied().filter(is_evictable)
     }
 
+    pub fn can_evict(&self, index: usize) -> bool {
+        let item = &self.problem.items[index];
+        item.is_movable && item.home.is_some() && self.at[index] == item.home
+    }
+
     /// The items that have left a bin for another, each with that other.
     pub fn departures(&self, bin: usize) -> impl Iterator<Item = (usize, usize)> {
         let gone_to = move |&item: &usize| Some((item, self.at[item].filter(|&to| to != bin)?));
@@ -121,21 +133,35 @@ impl<'p> State<'p> {
         self.guests.iter().enumerate().flat_map(|(bin, guests)| guests.iter().map(move |&item| (item, bin))).collect()
     }
 
+    /// Whether an item may end in a bin, wherever the others are.
+    pub fn permits(&self, item: usize, bin: usize) -> bool {
+        !self.closed[bin]
+            && (self.problem.rules.list.is_empty() || self.problem.rules.against(item, bin).next().is_none())
+    }
+
     /// Whether an item may come to a bin, if there is room or room is made.
-    pub fn allows(&self, item: usize, bin: usize) -> bool {
-        let (item, target) = (&self.problem.items[item], &self.problem.bins[bin]);
-        target.takes_arrivals && item.home != Some(bin) && item.need.fits_in(target.capacity)
+    pub fn allows(&self, index: usize, bin: usize) -> bool {
+        let (item, target) = (&self.problem.items[index], &self.problem.bins[bin]);
+        target.takes_arrivals
+            && item.home != Some(bin)
+            && item.need.fits_in(target.capacity)
+            && self.permits(index, bin)
     }
 
     pub fn is_open(&self, job: Job) -> bool {
         match job {
             Job::Relieve(bin) => self.free[bin].is_short(),
             Job::Place(item) => self.at[item].is_none(),
+            Job::Evict(item) => self.at[item].is_some_and(|bin| !self.permits(item, bin)),
+            Job::Mend(rule) => self.culprits(rule).is_some(),
         }
     }
 
     pub fn open_jobs(&self) -> Vec<Job> {
-        let jobs = (0..self.free.len()).map(Job::Relieve).chain((0..self.at.len()).map(Job::Place));
+        let jobs = (0..self.free.len())
+            .map(Job::Relieve)
+            .chain((0..self.at.len()).flat_map(|item| [Job::Place(item), Job::Evict(item)]));
+        let jobs = jobs.chain((0..self.problem.rules.list.len()).map(Job::Mend));
         jobs.filter(|&job| self.is_open(job)).collect()
     }
 }

@@ -8,8 +8,7 @@ fn bin(cpu: f64, memory: f64) -> Bin {
 }
 
 fn item(home: usize, cpu: f64, memory: f64) -> Item {
-    let need = Load::new(&[cpu, memory]);
-    Item { home: Some(home), present: need, need, cost: memory, is_movable: true }
+    Item::new(Some(home), Load::new(&[cpu, memory]), memory)
 }
 
 fn solve(problem: &Problem) -> Solution {

@@ -7,6 +7,7 @@ const UNSHARED: u8 = 1;
 const UNINDEXED: u8 = 2;
 const UNREVIEWED: u8 = 4;
 const OVERLOADED: u8 = 8;
+const UNSEEN: u8 = 16;
 
 /// Work that changes have left to do. A host is on each list at most once.
 #[derive(Default)]
@@ -17,6 +18,8 @@ pub(crate) struct WorkLists {
     unindexed: Vec<HostId>,
     /// Hosts that the policy's next review is told about.
     pub(super) unreviewed: Vec<HostId>,
+    /// Hosts that its next call of any kind is told about.
+    pub(super) unseen: Vec<HostId>,
     /// Hosts that may now admit a waiting VM.
     pub freed: Vec<HostId>,
     /// VMs to offer to the policy whether or not a host has gained room.
@@ -50,7 +53,9 @@ impl Cluster {
         self.lists.mark(host);
     }
 
-    pub(crate) fn add_vm(&mut self, vm: Vm) {
+    pub(crate) fn add_vm(&mut self, mut vm: Vm) {
+        self.rules.enrol(&mut vm);
+        vm.memory_booked_mib = vm.memory_booked_mib.max(self.rules.floor_of(&vm).memory_mib);
         let id = vm.id;
         if let Some(by_name) = self.vms_by_name.get_mut() {
             by_name.insert(vm.spec.name.clone(), id);
@@ -66,6 +71,7 @@ impl Cluster {
         }
         self.vm_count += 1;
         self.lists.unoffered.push(id);
+        self.touch_rules(Some(id), [None; 2]);
     }
 
     /// Removes a VM that is on no host.
@@ -124,14 +130,16 @@ impl Cluster {
         let (now_s, admission) = (self.now_s, self.admission);
         let vm = &mut self.vms[id.index()];
         let (old_host, old_destination, old_state) = (vm.host, vm.destination(), vm.state);
-        let old_booking = vm.booking(&admission);
+        let (old_booking, old_size) = (vm.booking(&admission), vm.size);
         vm.settle(now_s);
         change(vm);
 
         (vm.steady_on, vm.served_mhz) = (None, 0.0);
         vm.task_mhz = vm.host.map_or(0.0, |host| vm.busy_vcpus() * self.hosts[host.index()].core_mhz);
         let used_mib = vm.memory_used_mib.filter(|_| admission.memory == Basis::Use);
-        vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib);
+        vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib).max(self.rules.floor_of(vm).memory_mib);
+        let (old_seats, seats) = ([old_host, old_destination], [vm.host, vm.destination()]);
+        let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {
             vm.pinned = None;
             relist(&mut self.hosts, id, old_host, vm.host, |host| &mut host.vms);
@@ -158,6 +166,10 @@ impl Cluster {
             _ => {}
         }
         self.book(id, 1.0);
+        if bears_on_rules {
+            self.touch_rules(Some(id), old_seats);
+            self.touch_rules(None, seats);
+        }
     }
 
     /// Adds a VM to the sums that it belongs in, or with a sign of -1 takes it out.
@@ -193,7 +205,10 @@ impl Cluster {
             if host.marks & UNREVIEWED == 0 {
                 self.lists.unreviewed.push(id);
             }
-            host.marks = host.marks & !UNINDEXED | UNREVIEWED;
+            if host.marks & UNSEEN == 0 {
+                self.lists.unseen.push(id);
+            }
+            host.marks = host.marks & !UNINDEXED | UNREVIEWED | UNSEEN;
             if host.is_overloaded() != (host.marks & OVERLOADED != 0) {
                 host.marks ^= OVERLOADED;
                 if !self.overloaded.remove(&id) {
@@ -209,6 +224,12 @@ impl Cluster {
     pub(crate) fn mark_reviewed(&mut self) {
         for host in self.lists.unreviewed.drain(..) {
             self.hosts[host.index()].marks &= !UNREVIEWED;
+        }
+    }
+
+    pub(crate) fn mark_seen(&mut self) {
+        for host in self.lists.unseen.drain(..) {
+            self.hosts[host.index()].marks &= !UNSEEN;
         }
     }
 

@@ -19,6 +19,8 @@ pub enum HostState {
     On,
     /// On its way to `Off`.
     ShuttingDown,
+    /// Crashed. It draws what it does when off, and serves no VM that is on it.
+    Failed,
 }
 
 impl HostState {
@@ -27,9 +29,9 @@ impl HostState {
         matches!(self, Self::On | Self::Booting)
     }
 
-    /// Whether VMs may be started on it or sent to it.
+    /// Whether it is part of the cluster and has not crashed.
     pub fn is_available(self) -> bool {
-        self != Self::Absent
+        !matches!(self, Self::Absent | Self::Failed)
     }
 }
 
@@ -73,6 +75,9 @@ pub struct Host {
     pub(crate) core_mhz: f64,
     pub(crate) memory_mib: f64,
     reserved_cores: f64,
+    pub(crate) takes_vms: bool,
+    /// The ratios of CPU and memory that an `overbook` rule gives it.
+    pub(crate) overbooking: [Option<f64>; 2],
     nic_mbit_s: f64,
 }
 
@@ -98,6 +103,8 @@ impl Host {
             core_mhz: spec.core_mhz,
             memory_mib: 0.0,
             reserved_cores: spec.reserved_cores,
+            takes_vms: spec.takes_vms,
+            overbooking: [None; 2],
             nic_mbit_s: spec.nic_mbit_s,
         };
         host.resize(spec.cores, spec.memory_mib, admission);
@@ -110,8 +117,12 @@ impl Host {
         let offered_mhz = (cores - self.reserved_cores).max(0.0) * self.core_mhz;
         // Keeps an infinite ratio from making sums of capacities meaningless.
         let times = |amount: f64, ratio: f64| amount * ratio.min(1e6);
-        self.capacity = Resources::new(offered_mhz, times(memory_mib, admission.memory_overcommit));
-        self.limit = Resources::new(times(offered_mhz, admission.cpu_overcommit), self.capacity.memory_mib);
+        self.capacity =
+            Resources::new(offered_mhz, times(memory_mib, self.overbooking[1].unwrap_or(admission.memory_overcommit)));
+        self.limit = Resources::new(
+            times(offered_mhz, self.overbooking[0].unwrap_or(admission.cpu_overcommit)),
+            self.capacity.memory_mib,
+        );
     }
 
     /// Its handle.
@@ -127,6 +138,16 @@ impl Host {
     /// Whether it is there, and switched on.
     pub fn state(&self) -> HostState {
         self.state
+    }
+
+    /// Whether VMs may be started on it or sent to it now. A service node never takes any.
+    pub fn takes_vms(&self) -> bool {
+        self.takes_vms && self.state.is_available()
+    }
+
+    /// Whether it is there to run a policy's agents rather than VMs.
+    pub fn is_service_node(&self) -> bool {
+        !self.takes_vms
     }
 
     /// All of its cores.

@@ -6,6 +6,7 @@ mod host;
 mod queue;
 mod resources;
 mod room_order;
+mod rulebook;
 mod search;
 mod task;
 mod vm;
@@ -21,13 +22,16 @@ pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
 pub use resources::Resources;
 pub(crate) use resources::exceeds;
+pub(crate) use rulebook::Supposing;
 pub use task::Task;
 pub(crate) use vm::Moving;
 pub use vm::{Vm, VmState};
 
-use crate::{Admission, HostId, HostSpec, RequestId, SettingError, VmId};
+use crate::rules::Rule;
+use crate::{Admission, HostId, HostSpec, RequestId, SettingError, Settings, VmId};
 use books::WorkLists;
 use queue::Queue;
+use rulebook::Rulebook;
 use search::Indexes;
 
 /// The cluster as it is now.
@@ -41,6 +45,10 @@ pub struct Cluster {
     /// Of all VMs, placed or not.
     pub(crate) demand_mhz: f64,
     pub(crate) lists: WorkLists,
+    pub(crate) rules: Rulebook,
+    pub(crate) broken_rules: BTreeSet<usize>,
+    /// That of the slowest host.
+    pub(crate) default_core_mhz: f64,
     vm_count: usize,
     queue: Queue,
     indexes: Indexes,
@@ -51,7 +59,8 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    pub(crate) fn new(specs: &[HostSpec], admission: Admission) -> Result<Self, SettingError> {
+    pub(crate) fn new(specs: &[HostSpec], settings: &Settings) -> Result<Self, SettingError> {
+        let admission = settings.admission;
         if specs.is_empty() {
             return Err(SettingError::new("platform", "has no hosts"));
         }
@@ -64,6 +73,16 @@ impl Cluster {
             }
             hosts.push(Host::new(HostId::new(index), spec, &admission));
         }
+        let default_core_mhz = specs.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
+        let rules = Rulebook::new(&settings.rules, hosts.len(), default_core_mhz)?;
+        for constraint in &rules.constraints {
+            if let Rule::Overbook { hosts: ref overbooked, resource, ratio } = constraint.rule {
+                for &index in overbooked {
+                    hosts[index].overbooking[resource] = Some(ratio);
+                    hosts[index].resize(specs[index].cores, specs[index].memory_mib, &admission);
+                }
+            }
+        }
         let mut cluster = Self {
             now_s: 0.0,
             indexes: Indexes::new(&hosts),
@@ -74,6 +93,9 @@ impl Cluster {
             planned_moves: BTreeMap::new(),
             demand_mhz: 0.0,
             lists: WorkLists::default(),
+            rules,
+            broken_rules: BTreeSet::new(),
+            default_core_mhz,
             vm_count: 0,
             queue: Queue::new(),
             overloaded: BTreeSet::new(),
@@ -115,6 +137,11 @@ impl Cluster {
     /// The hosts whose state, VMs or load may have changed since the last review.
     pub fn changed_hosts(&self) -> impl ExactSizeIterator<Item = &Host> {
         self.lists.unreviewed.iter().map(|&host| self.host(host))
+    }
+
+    /// The same since the policy was last called, through any of its methods.
+    pub fn just_changed_hosts(&self) -> impl ExactSizeIterator<Item = &Host> {
+        self.lists.unseen.iter().map(|&host| self.host(host))
     }
 
     /// One VM, unless it has ended.

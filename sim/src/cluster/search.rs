@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 
+use super::Supposing;
 use super::fit_tree::{FitTree, Profile};
 use super::room_order::RoomOrder;
 use crate::{Cluster, Host, HostId, Refusal, Resources, Vm};
@@ -18,7 +19,7 @@ pub(super) struct Listing {
 
 impl Listing {
     fn of(host: &Host) -> Option<Self> {
-        host.state.is_available().then(|| Self { pool: usize::from(!host.state.is_awake()), room: host.room() })
+        host.takes_vms().then(|| Self { pool: usize::from(!host.state.is_awake()), room: host.room() })
     }
 }
 
@@ -92,21 +93,35 @@ impl Indexes {
 }
 
 impl Cluster {
-    /// Whether admission would let a VM onto a host that it is not on.
+    /// Whether admission and the rules would let a VM onto a host that it is not on.
     pub fn fits(&self, vm: &Vm, host: HostId) -> bool {
         self.check_admission(vm, host).is_ok()
     }
 
     pub(crate) fn check_admission(&self, vm: &Vm, host: HostId) -> Result<(), Refusal> {
         self.check_possible(vm, host)?;
-        let has_cpu = vm.booking(&self.admission).cpu_mhz <= self.host(host).room().cpu_mhz;
-        if has_cpu { Ok(()) } else { Err(Refusal::NoCpu) }
+        if vm.booking(&self.admission).cpu_mhz > self.host(host).room().cpu_mhz {
+            return Err(Refusal::NoCpu);
+        }
+        self.check_move(vm, host)
+    }
+
+    /// Whether a migration of a VM to a host would be accepted now, if the VM can be moved.
+    pub fn may_move(&self, vm: &Vm, host: HostId) -> bool {
+        self.check_move(vm, host).is_ok()
+    }
+
+    pub(crate) fn check_move(&self, vm: &Vm, host: HostId) -> Result<(), Refusal> {
+        self.check_possible(vm, host)?;
+        if self.rules_allow(Supposing::Moving(vm, host)) { Ok(()) } else { Err(Refusal::Rule) }
     }
 
     /// CPU can be shared, so too little of it does not make a host impossible.
     pub(crate) fn check_possible(&self, vm: &Vm, host: HostId) -> Result<(), Refusal> {
         let target = self.available_host(host)?;
-        if vm.host == Some(host) {
+        if !target.takes_vms {
+            Err(Refusal::HostUnavailable)
+        } else if vm.host == Some(host) {
             Err(Refusal::SameHost)
         } else if vm.memory_booked_mib > target.room().memory_mib {
             Err(Refusal::NoMemory)

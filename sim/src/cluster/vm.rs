@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Admission, Basis, Host, HostId, Resources, Size, VmId, VmSpec};
+use crate::{Admission, Basis, Host, HostId, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub struct Vm {
     pub(crate) core_mhz: f64,
     /// What its vCPUs can take on its present host.
     pub(crate) ceiling_mhz: f64,
-    /// Set while it simply runs there, with no migration, cap, priority, pin or task. A change of demand then
+    /// Set while it simply runs there, with no migration, cap, priority, pin, rule or task. A change of demand then
     /// takes a short cut.
     pub(crate) steady_on: Option<HostId>,
 
@@ -40,6 +40,10 @@ pub struct Vm {
     /// The demand of its tasks.
     pub(crate) task_mhz: f64,
     pub(crate) cap_mhz: f64,
+    /// The least CPU that is booked for it.
+    pub(crate) cpu_floor_mhz: f64,
+    /// Its number among the VMs that rules name.
+    pub(crate) member: Option<u32>,
     pub(crate) cpu_priority: f64,
     pub(crate) size: Size,
     pub(crate) id: VmId,
@@ -92,6 +96,8 @@ impl Vm {
             memory_booked_mib: spec.size.memory_mib,
             memory_used_mib: None,
             task_mhz: 0.0,
+            cpu_floor_mhz: 0.0,
+            member: None,
             cap_mhz: spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz),
             cpu_priority: spec.cpu_priority,
             size: spec.size,
@@ -178,6 +184,17 @@ impl Vm {
         Resources::new(if suspended { 0.0 } else { self.demand_mhz().min(self.cap_mhz) }, self.memory_booked_mib)
     }
 
+    /// Its load, or more where a `preserve` rule keeps more for it.
+    pub fn need(&self) -> Resources {
+        Resources::new(self.load().cpu_mhz.max(self.cpu_floor_mhz), self.memory_booked_mib)
+    }
+
+    /// The MiB/s that a fully used core of it dirties, and the fastest that it may be migrated in Mbit/s.
+    pub fn migration_traits(&self, settings: &MigrationSettings) -> (f64, f64) {
+        let cap_mbit_s = self.spec.migration_mbit_s.or(settings.mbit_s).unwrap_or(f64::INFINITY);
+        (self.spec.dirty_mib_s.unwrap_or(settings.dirty_mib_s), cap_mbit_s)
+    }
+
     /// The CPU that it asks for now.
     pub fn demand_mhz(&self) -> f64 {
         self.trace_mhz + self.task_mhz
@@ -189,10 +206,11 @@ impl Vm {
     }
 
     pub(crate) fn booking(&self, admission: &Admission) -> Resources {
-        match admission.cpu {
-            Basis::Use => self.load(),
-            Basis::Request => Resources::new(self.size.cpu_request_cores * self.core_mhz, self.memory_booked_mib),
-        }
+        let cpu_mhz = match admission.cpu {
+            Basis::Use => self.load().cpu_mhz,
+            Basis::Request => self.size.cpu_request_cores * self.core_mhz,
+        };
+        Resources::new(cpu_mhz.max(self.cpu_floor_mhz), self.memory_booked_mib)
     }
 
     /// The most that it would take on `host` now.

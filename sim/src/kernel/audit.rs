@@ -4,6 +4,8 @@
 //! in proportion to the events, which on a small one is nearly always.
 
 use super::cpu::{claims_in, claims_on, constraints_of};
+use crate::cluster::Supposing;
+use crate::rules::Constraint;
 use crate::sharing::{Allocation, Claim, Uses, check_max_min};
 use crate::{Basis, Cluster, Host, HostId, HostState, SimError, Simulation, VmState};
 
@@ -85,6 +87,22 @@ fn check_whereabouts(cluster: &Cluster) -> Finding {
     })
 }
 
+fn check_rules(cluster: &Cluster) -> Finding {
+    let is_broken = |&(index, constraint): &(usize, &Constraint)| {
+        constraint.continuous && cluster.breaches(index, true, Supposing::Nothing) > 0.0
+    };
+    let unnoticed = cluster
+        .rules
+        .constraints
+        .iter()
+        .enumerate()
+        .filter(is_broken)
+        .find(|&(index, _)| !cluster.broken_rules.contains(&index));
+    unnoticed.map_or(Ok(()), |(index, constraint)| {
+        Err(format!("rule {index} ({}) is broken unnoticed", constraint.rule.name()))
+    })
+}
+
 impl Simulation<'_> {
     fn verdict(&self, finding: Finding) -> Result<(), SimError> {
         finding.map_err(|problem| SimError::Audit { time_s: self.cluster.now_s, problem })
@@ -133,7 +151,11 @@ impl Simulation<'_> {
             self.audit_books(host.id)?;
             self.audit_shares(host.id)?;
         }
-        self.verdict(check_whereabouts(&self.cluster).and_then(|()| self.network.audit()))
+        self.verdict(
+            check_whereabouts(&self.cluster)
+                .and_then(|()| check_rules(&self.cluster))
+                .and_then(|()| self.network.audit()),
+        )
     }
 
     /// Demand and service were each integrated twice, by VM or host and over the cluster.

@@ -146,7 +146,8 @@ impl Simulation<'_> {
             && vm.cap_mhz.is_infinite()
             && vm.tasks.is_empty()
             && vm.pinned.is_none()
-            && vm.cpu_priority == 1.0;
+            && vm.cpu_priority == 1.0
+            && vm.member.is_none();
         vm.steady_on = (is_on && is_plain && vm.state == VmState::Running).then_some(on);
         vm.ceiling_mhz = vm.size.vcpus * core_mhz;
         if !vm.tasks.is_empty() {

@@ -3,6 +3,7 @@
 use super::migration::Abort;
 use super::{Call, Due};
 use crate::agenda::Ticket;
+use crate::cluster::Supposing;
 use crate::{Basis, HostId, HostState, Notice, Outcome, Refusal, RequestId, Simulation};
 
 /// What is pending on a host's power switch.
@@ -10,6 +11,7 @@ use crate::{Basis, HostId, HostState, Notice, Outcome, Refusal, RequestId, Simul
 pub(super) struct Switch {
     transition: Option<Ticket>,
     idle_timer: Option<Ticket>,
+    has_idled_enough: bool,
     boots_when_off: bool,
     /// Requests that finish when the host reaches a state.
     waiters: Vec<(RequestId, HostState)>,
@@ -23,14 +25,30 @@ impl Simulation<'_> {
     }
 
     pub(super) fn leave(&mut self, host: HostId) {
-        if self.cluster.host(host).state == HostState::Absent {
-            return;
+        if self.cluster.host(host).state != HostState::Absent {
+            self.lose(host, HostState::Absent, false);
         }
+    }
+
+    pub(super) fn fail(&mut self, host: HostId, keeps_vms: bool) {
+        if self.cluster.host(host).state.is_available() {
+            self.ledger.summary.host_crashes += 1;
+            self.lose(host, HostState::Failed, keeps_vms);
+        }
+    }
+
+    pub(super) fn recover(&mut self, host: HostId) {
+        if self.cluster.host(host).state == HostState::Failed {
+            self.set_state(host, HostState::On);
+        }
+    }
+
+    fn lose(&mut self, host: HostId, state: HostState, keeps_vms: bool) {
         while let Some(&vm) = self.cluster.host(host).incoming.first() {
             self.abort_migration_of(vm, Abort::HostLost);
         }
-        while let Some(&vm) = self.cluster.host(host).vms.first() {
-            self.evict(vm, Abort::HostLost);
+        for vm in self.cluster.host(host).vms.clone() {
+            if keeps_vms { self.interrupt(vm, Abort::HostLost) } else { self.evict(vm, Abort::HostLost) }
         }
         while let Some(&task) = self.cluster.host(host).tasks.last() {
             self.abort_task(task);
@@ -43,7 +61,7 @@ impl Simulation<'_> {
         for (request, _) in std::mem::take(&mut switch.waiters) {
             self.conclude(request, Outcome::Aborted);
         }
-        self.set_state(host, HostState::Absent);
+        self.set_state(host, state);
     }
 
     pub(super) fn resize_host(&mut self, id: HostId, cores: f64, memory_mib: f64) {
@@ -51,6 +69,7 @@ impl Simulation<'_> {
         let shrinks = memory_mib < host.memory_mib;
         host.resize(cores, memory_mib, &self.cluster.admission);
         self.cluster.touch(id);
+        self.cluster.touch_rules(None, [Some(id), None]);
         if !shrinks && self.cluster.admission.memory == Basis::Use {
             return;
         }
@@ -79,6 +98,7 @@ impl Simulation<'_> {
 
     pub(super) fn power_on(&mut self, host: HostId, request: RequestId) -> Result<(), Refusal> {
         self.cluster.available_host(host)?;
+        self.check_rules(Supposing::Switching(host, true))?;
         self.wake(host);
         self.await_state(host, HostState::On, request);
         Ok(())
@@ -92,12 +112,24 @@ impl Simulation<'_> {
         if host.state == HostState::Booting {
             return Err(Refusal::HostUnavailable);
         }
-        self.power_off_if_idle(id);
+        self.check_rules(Supposing::Switching(id, false))?;
+        self.switch_off(id);
         self.await_state(id, HostState::Off, request);
         Ok(())
     }
 
+    pub(super) fn check_rules(&self, change: Supposing<'_>) -> Result<(), Refusal> {
+        if self.cluster.rules_allow(change) { Ok(()) } else { Err(Refusal::Rule) }
+    }
+
     pub(super) fn power_off_if_idle(&mut self, host: HostId) {
+        let is_wanted = self.switches[host.index()].has_idled_enough || self.cluster.rules_want_off(host);
+        if is_wanted && self.cluster.rules_allow(Supposing::Switching(host, false)) {
+            self.switch_off(host);
+        }
+    }
+
+    fn switch_off(&mut self, host: HostId) {
         if self.is_idle(host) {
             self.meters[host.index()].shutdowns += 1;
             let power = &self.settings.power;
@@ -112,8 +144,12 @@ impl Simulation<'_> {
 
     /// Keeps a timer running for as long as a host is on and empty.
     pub(super) fn watch_idleness(&mut self, host: HostId) {
+        let is_idle = self.is_idle(host) && self.cluster.host(host).takes_vms;
+        if is_idle && self.cluster.rules_want_off(host) && self.cluster.rules_allow(Supposing::Switching(host, false)) {
+            self.agenda.schedule(self.cluster.now_s, Due::Call(Call::PowerOffIfIdle(host)));
+        }
         let Some(after) = self.settings.power_off_after else { return };
-        let is_idle = self.is_idle(host);
+        self.switches[host.index()].has_idled_enough &= is_idle;
         let timer = &mut self.switches[host.index()].idle_timer;
         if is_idle && timer.is_none() {
             *timer = Some(self.agenda.schedule(self.cluster.now_s + after.0, Due::IdleTimeout(host)));
@@ -123,7 +159,8 @@ impl Simulation<'_> {
     }
 
     pub(super) fn end_idle_timer(&mut self, host: HostId) {
-        self.switches[host.index()].idle_timer = None;
+        let switch = &mut self.switches[host.index()];
+        (switch.idle_timer, switch.has_idled_enough) = (None, true);
         self.calls.push_back(Call::PowerOffIfIdle(host));
     }
 
@@ -162,6 +199,7 @@ impl Simulation<'_> {
     fn set_state(&mut self, host: HostId, state: HostState) {
         self.cluster.hosts[host.index()].state = state;
         self.cluster.touch(host);
+        self.cluster.touch_rules(None, [Some(host), None]);
         self.calls.push_back(Call::Notice(Notice::HostChanged(host)));
         let waiters = &mut self.switches[host.index()].waiters;
         let satisfied: Vec<_> = waiters.extract_if(.., |waiter| waiter.1 == state).collect();

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::{Call, Due};
-use crate::{Action, DecisionRecord, Notice, PolicyError, SimError, Simulation};
+use crate::{Action, DecisionRecord, Host, Notice, PolicyError, SimError, Simulation};
 
 impl Simulation<'_> {
     pub(super) fn policy_failed(&self, cause: PolicyError) -> SimError {
@@ -26,6 +26,7 @@ impl Simulation<'_> {
             }
         };
         result.map_err(|cause| self.policy_failed(cause))?;
+        self.cluster.mark_seen();
 
         let is_review = matches!(call, Call::Review);
         let delay_s = if is_review || self.decision.is_substantial() { self.record_decision(began) } else { 0.0 };
@@ -44,7 +45,15 @@ impl Simulation<'_> {
     /// Returns the simulated time that the decision takes.
     fn record_decision(&mut self, began: Instant) -> f64 {
         let (cluster, decision, wall_s) = (&self.cluster, &mut self.decision, began.elapsed().as_secs_f64());
-        let (hosts, vms) = decision.considered.take().unwrap_or((cluster.hosts.len(), cluster.vm_count()));
+        let mut detect = |host: &Host| _ = self.meters[host.id.index()].detected_s.get_or_insert(cluster.now_s);
+        let (hosts, vms) = if let Some(hosts) = decision.considered.take() {
+            let hosts = || hosts.iter().filter_map(|host| cluster.hosts.get(host.index()));
+            hosts().filter(|host| host.is_overloaded()).for_each(detect);
+            (hosts().count(), hosts().map(|host| host.vms.len()).sum())
+        } else {
+            cluster.overloaded_hosts().for_each(&mut detect);
+            (cluster.hosts.len(), cluster.vm_count())
+        };
         let delay_s = self.settings.decision_time.delay_s(hosts, vms, wall_s);
         let moved = decision.orders.iter().filter_map(|order| match order.action {
             Action::Migrate { vm, .. } => Some(cluster.vm(vm).map_or(0.0, |vm| vm.size.memory_mib)),
@@ -68,7 +77,7 @@ impl Simulation<'_> {
     fn schedule_next_review(&mut self, delay_s: f64) {
         let now_s = self.cluster.now_s;
         self.cluster.mark_reviewed();
-        self.ledger.review_times_s.push(now_s);
+
         if let Some(period_s) = self.policy.period_s() {
             // A multiple rather than a running sum, so that reviews do not drift.
             let periods = (now_s / period_s).round() + (delay_s / period_s).ceil().max(1.0);

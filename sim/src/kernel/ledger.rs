@@ -14,7 +14,6 @@ use crate::{
 pub(super) struct Ledger<'a> {
     pub summary: Summary,
     pub timeline: Timeline,
-    pub review_times_s: Vec<f64>,
     pub vm_demand_mhz_s: f64,
     pub vm_served_mhz_s: f64,
     pub host_served_mhz_s: f64,
@@ -30,7 +29,7 @@ impl<'a> Ledger<'a> {
         Self {
             summary: Summary::default(),
             timeline: Timeline::new(timeline_interval),
-            review_times_s: Vec::new(),
+
             vm_demand_mhz_s: 0.0,
             vm_served_mhz_s: 0.0,
             host_served_mhz_s: 0.0,
@@ -107,10 +106,8 @@ impl<'a> Ledger<'a> {
         self.recorder.record(Record::Migration(row));
     }
 
-    pub fn add_violation(&mut self, mut row: ViolationRecord<'_>) {
+    pub fn add_violation(&mut self, row: ViolationRecord<'_>) {
         if row.end_s > row.start_s {
-            let first_review = self.review_times_s.partition_point(|&time_s| time_s < row.start_s);
-            row.detected_s = self.review_times_s.get(first_review).copied();
             self.recorder.record(Record::Violation(row));
         }
     }
@@ -129,10 +126,14 @@ impl<'a> Ledger<'a> {
     pub fn close(mut self, end_s: f64) -> Summary {
         self.timeline.end_row(end_s, self.recorder);
         let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
+        let slatah = share(self.summary.violation_host_s, self.active_host_s);
+        let pdm = share(self.denied_migrating_mhz_s, self.vm_demand_mhz_s);
         Summary {
             duration_s: end_s,
-            slatah: share(self.summary.violation_host_s, self.active_host_s),
-            pdm: share(self.denied_migrating_mhz_s, self.vm_demand_mhz_s),
+            slatah,
+            pdm,
+            slav: slatah * pdm,
+            unserved_cpu: share((self.vm_demand_mhz_s - self.vm_served_mhz_s).max(0.0), self.vm_demand_mhz_s),
             mean_active_hosts: share(self.active_host_s, end_s),
             mean_powered_hosts: share(self.powered_host_s, end_s),
             refusals: self.refusals.into_iter().collect(),

@@ -34,6 +34,8 @@ pub(super) struct Meter {
     violation_since_s: f64,
     pub last_arrival_s: Option<f64>,
     violation_caused_by_migration: bool,
+    /// When a decision first found it overloaded.
+    pub detected_s: Option<f64>,
     pub boots: u32,
     pub shutdowns: u32,
 }
@@ -61,7 +63,7 @@ fn watts(host: &Host, served_mhz: f64, states: &PowerStates) -> f64 {
         HostState::On => host.watts_at(served_mhz),
         HostState::Booting => spread(states.boot_j, states.boot_time.0),
         HostState::ShuttingDown => spread(states.shutdown_j, states.shutdown_time.0),
-        HostState::Off => states.off_w,
+        HostState::Off | HostState::Failed => states.off_w,
         HostState::Absent => 0.0,
     }
 }
@@ -105,6 +107,7 @@ impl Simulation<'_> {
         rates.overloaded_hosts += step(old.short_of_cpu, new.short_of_cpu);
         if new.short_of_cpu && !old.short_of_cpu {
             meter.violation_since_s = now_s;
+            meter.detected_s.take_if(|&mut detected_s| detected_s < now_s);
             meter.violation_caused_by_migration = meter.last_arrival_s == Some(now_s);
         } else if old.short_of_cpu && !new.short_of_cpu {
             self.ledger.add_violation(ViolationRecord {
@@ -113,7 +116,7 @@ impl Simulation<'_> {
                 end_s: now_s,
                 peak_load: std::mem::take(&mut meter.peak_load),
                 caused_by_migration: meter.violation_caused_by_migration,
-                detected_s: None,
+                detected_s: meter.detected_s.take(),
             });
         }
     }

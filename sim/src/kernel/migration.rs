@@ -63,7 +63,7 @@ impl Simulation<'_> {
         if vm.moving.is_some() {
             return Err(Refusal::AlreadyMigrating);
         }
-        self.cluster.check_possible(vm, destination)?;
+        self.cluster.check_move(vm, destination)?;
         self.wake(destination);
         let key = self.migrations.insert(Migration {
             vm: id,
@@ -109,7 +109,7 @@ impl Simulation<'_> {
     fn begin_round(&mut self, key: usize, bytes: f64) {
         let (now_s, migration) = (self.cluster.now_s, &mut self.migrations[key]);
         let vm = self.cluster.live(migration.vm);
-        let cap_mbit_s = vm.spec.migration_mbit_s.or(self.settings.migration.mbit_s).unwrap_or(f64::INFINITY);
+        let (_, cap_mbit_s) = vm.migration_traits(&self.settings.migration);
         let shipment =
             Shipment { from: migration.source, to: migration.destination, bytes, cap_bytes_s: cap_mbit_s * MBIT_S };
         migration.rounds += 1;
@@ -148,7 +148,7 @@ impl Simulation<'_> {
     fn dirtied_bytes(&self, id: VmId, round: &Round) -> f64 {
         let (vm, settings) = (self.cluster.live(id), &self.settings.migration);
         let core_s = (vm.integrals_mhz_s(self.cluster.now_s).1 - round.served_before_mhz_s).max(0.0) / vm.core_mhz;
-        let dirtied_mib = vm.spec.dirty_mib_s.unwrap_or(settings.dirty_mib_s) * core_s;
+        let dirtied_mib = vm.migration_traits(settings).0 * core_s;
         let gained_mib = (vm.size.memory_mib - round.memory_before_mib).max(0.0);
         (dirtied_mib.min(settings.working_set * vm.size.memory_mib) + gained_mib).min(vm.size.memory_mib) * MIB
     }

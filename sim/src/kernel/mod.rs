@@ -84,7 +84,6 @@ pub struct Simulation<'a> {
     ledger: Ledger<'a>,
     auditor: Option<Auditor>,
     scratch: cpu::Scratch,
-    slowest_core_mhz: f64,
 }
 
 impl<'a> Simulation<'a> {
@@ -102,7 +101,7 @@ impl<'a> Simulation<'a> {
             agenda.schedule(period_s, Due::Call(Call::Review));
         }
         Ok(Self {
-            cluster: Cluster::new(hosts, settings.admission)?,
+            cluster: Cluster::new(hosts, settings)?,
             settings: settings.clone(),
             policy,
             decision: Decision::default(),
@@ -116,7 +115,6 @@ impl<'a> Simulation<'a> {
             ledger: Ledger::new(recorder, settings.timeline_interval),
             auditor: settings.audit.then(Auditor::default),
             scratch: cpu::Scratch::default(),
-            slowest_core_mhz: hosts.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min),
         })
     }
 
@@ -177,6 +175,8 @@ impl<'a> Simulation<'a> {
                 self.handle(due);
             } else if let Some(request) = self.requests.next_ready() {
                 self.begin(request);
+            } else if !self.cluster.rules.touched.is_empty() {
+                self.cluster.review_rules();
             } else if self.has_vms_to_place() {
                 self.place_waiting_vms()?;
             } else if let Some(call) = self.calls.pop_front() {
@@ -230,6 +230,9 @@ impl<'a> Simulation<'a> {
         rates.migrations = self.migrations.len() as f64;
         if self.auditor.is_some() {
             self.audit_interval(to_s - self.cluster.now_s)?;
+        }
+        if self.cluster.broken_rules() > 0 {
+            self.ledger.summary.rules_broken_s += self.cluster.broken_rules() as f64 * (to_s - self.cluster.now_s);
         }
         self.ledger.pass_time(self.cluster.now_s, to_s);
         self.cluster.now_s = to_s;

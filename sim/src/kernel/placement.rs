@@ -63,6 +63,7 @@ impl Simulation<'_> {
         self.cluster.refresh();
         let Some(vm) = self.cluster.vm(id).filter(|vm| vm.state == VmState::Waiting) else { return Ok(()) };
         let choice = self.policy.place(vm, &self.cluster).map_err(|cause| self.policy_failed(cause))?;
+        self.cluster.mark_seen();
         match choice.map(|host| self.start_vm(id, host)) {
             Some(Ok(())) => return Ok(()),
             Some(Err(refusal)) => {

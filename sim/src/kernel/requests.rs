@@ -118,11 +118,12 @@ impl Simulation<'_> {
 
     pub(super) fn conclude_with(&mut self, id: RequestId, outcome: Outcome, followers_may_go: bool) {
         let request = self.requests.open.remove(&id).expect("a request is concluded once");
-        if let Action::Migrate { vm, .. } = request.action
+        if let Action::Migrate { vm, to } = request.action
             && self.cluster.planned_moves.remove(&(vm, id)).is_some()
             && self.cluster.vm(vm).is_some()
         {
             self.cluster.live_mut(vm).open_moves -= 1;
+            self.cluster.touch_rules(Some(vm), [Some(to), self.cluster.live(vm).host]);
         }
         for follower in request.followers {
             self.requests.get(follower).follows_failure |= !followers_may_go;

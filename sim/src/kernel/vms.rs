@@ -1,6 +1,7 @@
 //! The life of a VM: starting, suspending, resizing, losing its host, ending.
 
 use super::migration::Abort;
+use crate::cluster::Supposing;
 use crate::{Host, HostId, Refusal, SettingError, Simulation, Size, Vm, VmId, VmState};
 
 impl Simulation<'_> {
@@ -41,6 +42,9 @@ impl Simulation<'_> {
         if self.existing(id)?.state != needed {
             return Err(Refusal::VmState);
         }
+        if suspended {
+            self.check_rules(Supposing::Stopping(self.cluster.live(id)))?;
+        }
         self.set_suspended(id, suspended);
         Ok(())
     }
@@ -70,6 +74,7 @@ impl Simulation<'_> {
         if self.existing(id)?.state == VmState::Stopped {
             return Err(Refusal::VmState);
         }
+        self.check_rules(Supposing::Stopping(self.cluster.live(id)))?;
         self.take_off_host(id, VmState::Stopped, Abort::VmEnded);
         Ok(())
     }
@@ -81,11 +86,16 @@ impl Simulation<'_> {
         self.cluster.remove_vm(id);
     }
 
-    fn take_off_host(&mut self, id: VmId, state: VmState, why: Abort) {
+    /// Ends a VM's migration and tasks.
+    pub(super) fn interrupt(&mut self, id: VmId, why: Abort) {
         self.abort_migration_of(id, why);
         while let Some(&task) = self.cluster.live(id).tasks.last() {
             self.abort_task(task);
         }
+    }
+
+    fn take_off_host(&mut self, id: VmId, state: VmState, why: Abort) {
+        self.interrupt(id, why);
         self.cluster.alter(id, |vm| {
             vm.starts_suspended = vm.state == VmState::Suspended && state == VmState::Waiting;
             (vm.host, vm.state) = (None, state);

@@ -47,6 +47,8 @@ impl Simulation<'_> {
             Change::End { slot } => self.end_vm(self.vm_in(slot)?),
             Change::HostJoin { host } => self.join(self.known(host)?),
             Change::HostLeave { host } => self.leave(self.known(host)?),
+            Change::HostFail { host, keeps_vms } => self.fail(self.known(host)?, keeps_vms),
+            Change::HostRecover { host } => self.recover(self.known(host)?),
             Change::HostResize { host, cores, memory_mib } => {
                 SettingError::positive("cores", cores).map_err(explain)?;
                 SettingError::positive("memory_mib", memory_mib).map_err(explain)?;
@@ -67,7 +69,7 @@ impl Simulation<'_> {
         }
         let id = VmId { arrival: self.ledger.summary.vms as u32, slot };
         self.ledger.summary.vms += 1;
-        self.cluster.add_vm(Vm::new(id, spec.clone(), self.slowest_core_mhz, self.cluster.now_s));
+        self.cluster.add_vm(Vm::new(id, spec.clone(), self.cluster.default_core_mhz, self.cluster.now_s));
         Ok(())
     }
 

@@ -90,6 +90,9 @@ pub enum Refusal {
     /// Admission finds too little CPU on the host.
     #[error("the host lacks the CPU")]
     NoCpu,
+    /// It would break a placement rule.
+    #[error("it would break a rule")]
+    Rule,
     /// A number is out of range, or pinned cores partly overlap another VM's.
     #[error("a value is out of range")]
     BadValue,

@@ -14,7 +14,7 @@ pub struct Decision {
     next_request: u64,
     pub(crate) orders: Vec<Order>,
     pub(crate) timers: Vec<(f64, u64)>,
-    pub(crate) considered: Option<(usize, usize)>,
+    pub(crate) considered: Option<Vec<HostId>>,
     pub(crate) status: Option<String>,
     pub(crate) lower_bound_mib: Option<f64>,
 }
@@ -45,10 +45,10 @@ impl Decision {
         self.timers.push((time_s, tag));
     }
 
-    /// Says how much of the cluster this decision looked at, for a decision time that depends on
-    /// size. The default is all of it.
-    pub fn considered(&mut self, hosts: usize, vms: usize) {
-        self.considered = Some((hosts, vms));
+    /// Says which hosts this decision looked at, for a decision time that depends on size. The default
+    /// is all of them.
+    pub fn considered(&mut self, hosts: impl IntoIterator<Item = HostId>) {
+        self.considered.get_or_insert_default().extend(hosts);
     }
 
     /// Sets the `status` of this decision in the results.

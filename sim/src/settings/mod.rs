@@ -12,8 +12,12 @@ pub use decision_time::DecisionTime;
 pub use migration::{AutoConverge, MigrationModel, MigrationSettings, OnTimeout};
 pub use network::{NetworkModel, NetworkSettings, TcpSettings};
 
+use crate::rules::{Constraint, Resource};
 use crate::units::Seconds;
-use crate::{PowerStates, SettingError};
+use crate::{HostId, PowerStates, SettingError};
+
+/// A rule on VMs by name, which need not exist yet.
+pub type NamedConstraint = Constraint<std::sync::Arc<str>, HostId, Resource>;
 
 /// The settings of one run.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,6 +31,8 @@ pub struct Settings {
     pub migration: MigrationSettings,
     /// What switching hosts on and off costs.
     pub power: PowerStates,
+    /// What every policy is held to.
+    pub rules: Vec<NamedConstraint>,
     /// How long the policy's decisions take.
     pub decision_time: DecisionTime,
     /// Switch a host off once it has been empty for this long.

@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::Xxh3;
 
 pub(crate) use member::Member;
-pub use text::decode_text;
-pub(crate) use text::{decode_cell, decoding};
+
+pub(crate) use text::{decode_cell, decode_text, decoding};
 
 use crate::Location;
 use crate::error::Result;
@@ -65,6 +65,18 @@ fn is_litter(name: &str) -> bool {
             || part.starts_with("~$")
             || ["__MACOSX", "Thumbs.db", "desktop.ini"].contains(&part)
     })
+}
+
+/// The text of a file that may be compressed, and whether it had to be read as Windows-1252.
+pub fn read_text(path: &Path) -> Result<(String, bool)> {
+    const MAX_BYTES: u64 = 512 << 20;
+    let (file, mut bytes) = (Member::named(path), Vec::new());
+    let length =
+        file.open()?.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| file.location.unreadable(error))?;
+    if length as u64 == MAX_BYTES {
+        return Err(file.location.error("its text is over the limit of 512 MiB"));
+    }
+    decode_text(bytes).map_err(|error| file.location.unreadable(error))
 }
 
 fn hash_into(hasher: &mut Xxh3, mut reader: impl Read) -> std::io::Result<()> {

@@ -32,11 +32,11 @@ pub(crate) fn decode_cell(bytes: &[u8]) -> Cow<'_, str> {
 }
 
 /// The text of a whole file with LF line ends, and whether it had to be read as Windows-1252.
-pub fn decode_text(bytes: Vec<u8>) -> io::Result<(String, bool)> {
+pub(crate) fn decode_text(bytes: Vec<u8>) -> io::Result<(String, bool)> {
     let mut decoded = Vec::new();
     decoding(Box::new(io::Cursor::new(bytes)))?.read_to_end(&mut decoded)?;
     let text = decode_cell(&decoded);
-    let lines =
-        text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n");
+    let lines = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let lines = if lines.contains('\r') { lines.replace("\r\n", "\n").replace('\r', "\n") } else { lines.to_owned() };
     Ok((lines, matches!(text, Cow::Owned(_))))
 }

@@ -3,6 +3,8 @@
 //! A fixed set of VMs runs throughout. At Poisson times one of them, chosen uniformly, takes a new
 //! load from a normal distribution that is clamped to 0–100 % and rounded to a step.
 
+use std::sync::Arc;
+
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use restow_sim::random::{Stream, stream};
@@ -10,6 +12,7 @@ use restow_sim::units::{MBIT_S, MIB, Seconds};
 use restow_sim::{Change, Event, HostSpec, Resources, SettingError, VmSpec};
 use serde::{Deserialize, Serialize};
 
+use super::exponential;
 use crate::Replay;
 use crate::replay::BATCH;
 
@@ -112,9 +115,16 @@ impl VmPlaces {
         })
     }
 
-    /// The number of VMs on a platform. They are called `vm0`, `vm1` and so on.
-    pub fn vm_count(&self, hosts: &[HostSpec]) -> usize {
-        self.vms.map_or((self.vms_per_host * hosts.len() as f64).round().max(1.0), f64::from) as usize
+    /// The names of the VMs on a platform.
+    pub fn vm_names(&self, hosts: &[HostSpec]) -> Vec<Arc<str>> {
+        (0..self.vm_count(hosts)).map(|number| format!("vm{number}").into()).collect()
+    }
+
+    fn vm_count(&self, hosts: &[HostSpec]) -> usize {
+        self.vms.map_or(
+            (self.vms_per_host * hosts.iter().filter(|host| host.takes_vms).count() as f64).round().max(1.0),
+            f64::from,
+        ) as usize
     }
 
     /// The endless workload of one seed.
@@ -142,6 +152,7 @@ impl VmPlaces {
         }
         let slowest_mhz = hosts.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
         let mean_mhz = self.load_mean / 100.0 * self.peak_percent / 100.0 * slowest_mhz;
+        let hosts: Vec<&HostSpec> = hosts.iter().filter(|host| host.takes_vms).collect();
         let mut classes = stream(seed, "vmplaces/classes");
         let (mut host, mut held, mut load) = (0, 0, Resources::default());
         let mut specs = Vec::with_capacity(count);
@@ -185,8 +196,7 @@ struct Injector {
 impl Injector {
     fn next_change(&mut self) -> Event {
         let VmPlaces { load_period, load_mean, load_std, load_steps, peak_percent, .. } = self.settings;
-        // The portable logarithm gives the same times on every platform.
-        self.time_s -= libm::log(1.0 - self.gaps.random::<f64>()) * load_period.0 / self.vcpus.len() as f64;
+        self.time_s += exponential(&mut self.gaps, load_period.0 / self.vcpus.len() as f64);
         let slot = self.victims.random_range(0..self.vcpus.len() as u32);
         let percent = (load_mean + load_std * self.loads.sample::<f64, _>(StandardNormal)).clamp(0.0, 100.0);
         let step = (percent * f64::from(load_steps) / 100.0 + 0.5).floor();

@@ -1,0 +1,86 @@
+//! Packs the items into as few bins as it can, then makes that placement as cheap to reach as it can.
+
+use restow_sim::random::Stream;
+
+use super::search::Workshop;
+use super::state::Job;
+use super::{Effort, Load, Problem, Solution, repair::Repaired};
+
+/// After this many bins in a row have resisted, the others are taken to resist too.
+const MAX_FAILURES: usize = 4;
+
+/// Resolves what [`repair`](super::repair) does, and empties as many bins as it can besides.
+pub fn consolidate(problem: &Problem, effort: Effort, random: &mut Stream) -> Solution {
+    let Repaired { mut shop, floors, bound, .. } = Repaired::of(problem, effort, random);
+    let unresolved = shop.state.open_jobs();
+    if unresolved.is_empty() {
+        shop.close_bins(effort, &floors);
+        let jobs = shop.state.moves().len();
+        shop.work_left = effort.work(jobs);
+        let forced = |bin: usize| problem.natives(bin).iter().map(|&item| problem.cost_of(item)).sum();
+        let floors: Vec<f64> =
+            (0..floors.len()).map(|bin| if shop.state.closed[bin] { forced(bin) } else { floors[bin] }).collect();
+        shop.improve(Vec::new(), &floors, floors.iter().sum(), effort.patience(jobs));
+    }
+    Solution::of(problem, &shop.state.moves(), bound)
+}
+
+impl Workshop<'_, '_> {
+    fn close_bins(&mut self, effort: Effort, floors: &[f64]) {
+        let problem = self.state.problem;
+        let is_empty = |shop: &Self, bin: usize| shop.state.occupants(bin).next().is_none();
+        let mut open: Vec<usize> = Vec::new();
+        for bin in 0..problem.bins.len() {
+            self.state.closed[bin] = is_empty(self, bin);
+            open.extend((!self.state.closed[bin]).then_some(bin));
+        }
+        let mut spare = open.iter().fold(Load::default(), |spare, &bin| spare + self.state.free[bin]);
+        self.work_left = effort.work(problem.items.len());
+        let mut failures = 0;
+        while failures < MAX_FAILURES && self.work_left > 0 {
+            open.retain(|&bin| problem.bins[bin].capacity.fits_in(spare));
+            let Some(position) = self.easiest_to_close(&open) else { break };
+            let bin = open.swap_remove(position);
+            if self.close(bin, effort, floors) {
+                (spare, failures) = (spare - problem.bins[bin].capacity, 0);
+            } else {
+                failures += 1;
+            }
+        }
+    }
+
+    /// Small bins go first, since large ones hold more; then those that are cheap to empty.
+    fn easiest_to_close(&mut self, open: &[usize]) -> Option<usize> {
+        let (state, problem) = (&self.state, self.state.problem);
+        let difficulty = |bin: usize| {
+            let items = || state.occupants(bin);
+            let cost: f64 =
+                items().filter(|&item| problem.items[item].home == Some(bin)).map(|item| problem.cost_of(item)).sum();
+            let can_leave = items().all(|item| problem.items[item].is_movable || problem.items[item].home.is_none());
+            can_leave.then(|| (problem.size_of(problem.bins[bin].capacity) as f32, cost))
+        };
+        let ranked = open.iter().enumerate().filter_map(|(position, &bin)| Some((difficulty(bin)?, bin, position)));
+        let easiest = ranked.min_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        self.spend(open.len() as u64);
+        easiest.map(|(.., position)| position)
+    }
+
+    /// Empties a bin for good, or changes nothing.
+    fn close(&mut self, bin: usize, effort: Effort, floors: &[f64]) -> bool {
+        self.state.commit();
+        self.state.closed[bin] = true;
+        let mut jobs: Vec<Job> = self.state.evictable(bin).map(Job::Evict).collect();
+        for guest in self.state.guests[bin].clone() {
+            self.state.set(guest, None);
+            jobs.push(Job::Place(guest));
+        }
+        self.construct(&jobs);
+        self.improve(jobs.clone(), floors, f64::INFINITY, effort.patience(0) / 2);
+        let is_closed = jobs.iter().all(|&job| !self.state.is_open(job));
+        if !is_closed {
+            self.state.roll_back(0);
+            self.state.closed[bin] = false;
+        }
+        is_closed
+    }
+}

@@ -1,0 +1,170 @@
+//! A service node: the leader, or a group manager.
+
+use std::collections::BTreeMap;
+
+use restow_sim::{Action, HostId};
+
+use super::{Hierarchy, Message, Turn};
+
+/// How long a reactive manager waits between runs.
+const REACTIVE_PAUSE_S: f64 = 1.0;
+
+/// What a leader knows of a manager, or a manager of a controller.
+#[derive(Clone, Copy)]
+struct Peer {
+    heard_s: f64,
+    /// For a manager, the mean over its controllers.
+    demand_mhz: f64,
+    controllers: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Service {
+    is_leader: bool,
+    /// For a manager: the leader, and when it was last heard.
+    leader: Option<HostId>,
+    heard_s: f64,
+    peers: BTreeMap<HostId, Peer>,
+    /// The steps of its plan that have not ended.
+    steps: usize,
+    is_scheduled: bool,
+    last_run_s: f64,
+}
+
+impl Hierarchy {
+    fn service(&mut self, host: HostId) -> &mut Service {
+        self.services.entry(host).or_default()
+    }
+
+    /// The first service node to register leads.
+    pub(super) fn found(&mut self, turn: &mut Turn<'_>) {
+        let hosts: Vec<HostId> = self.services.keys().copied().collect();
+        hosts.iter().for_each(|&host| self.restart_service(host, turn));
+        hosts.first().inspect(|&&first| self.service(first).is_leader = true);
+    }
+
+    /// A service node that boots knows nothing, and starts as a manager.
+    pub(super) fn restart_service(&mut self, host: HostId, turn: &mut Turn<'_>) {
+        let Some(service) = self.services.get_mut(&host) else { return };
+        *service = Service {
+            heard_s: turn.cluster.now_s(),
+            steps: service.steps,
+            is_scheduled: service.is_scheduled,
+            ..Service::default()
+        };
+        self.sleep(host, turn);
+    }
+
+    pub(super) fn service_beat(&mut self, host: HostId, turn: &mut Turn<'_>) {
+        let oldest_s = turn.cluster.now_s() - self.settings.timeout.0;
+        let service = self.service(host);
+        service.peers.retain(|_, peer| peer.heard_s >= oldest_s);
+        if service.is_leader {
+            let is_joining =
+                |other: HostId| self.controllers[other.index()].manager.is_none() && other != host && turn.is_up(other);
+            let listeners: Vec<HostId> =
+                (0..self.controllers.len()).map(HostId::new).filter(|&other| is_joining(other)).collect();
+            return listeners.into_iter().for_each(|listener| self.send(Message::LeaderBeat, host, listener, turn));
+        }
+        let (controllers, misses_leader): (Vec<HostId>, _) =
+            (service.peers.keys().copied().collect(), service.heard_s < oldest_s);
+        self.report_to_leader(host, turn);
+        controllers.into_iter().for_each(|controller| self.send(Message::ManagerBeat, host, controller, turn));
+        if misses_leader && self.has_timed_out(self.last_election_s, turn) {
+            self.last_election_s = turn.cluster.now_s();
+            // The relay offers the role to each known manager in turn, and those that are down stay silent.
+            let candidate = self.services.keys().copied().find(|&other| turn.is_up(other)).unwrap_or(host);
+            self.send(Message::OfferLeadership, host, candidate, turn);
+        }
+    }
+
+    fn report_to_leader(&mut self, host: HostId, turn: &mut Turn<'_>) {
+        let service = self.service(host);
+        let (demand_mhz, count) =
+            (service.peers.values().map(|peer| peer.demand_mhz).sum::<f64>(), service.peers.len());
+        if let Some(leader) = service.leader {
+            self.send(Message::Summary(demand_mhz / count.max(1) as f64, count), host, leader, turn);
+        }
+    }
+
+    pub(super) fn service_receives(&mut self, message: Message, from: HostId, host: HostId, turn: &mut Turn<'_>) {
+        let (service, heard_s) = (self.service(host), turn.cluster.now_s());
+        match (message, service.is_leader) {
+            // Of two leaders, the one on the lower host stays.
+            (Message::LeaderBeat, true) if from < host => self.restart_service(host, turn),
+            (Message::LeaderBeat, false) => {
+                service.heard_s = heard_s;
+                if service.leader.replace(from) != Some(from) {
+                    self.report_to_leader(host, turn);
+                }
+            }
+            (Message::Report(demand_mhz), false) => {
+                _ = service.peers.insert(from, Peer { heard_s, demand_mhz, controllers: 1 })
+            }
+            (Message::Summary(demand_mhz, controllers), true) => {
+                _ = service.peers.insert(from, Peer { heard_s, demand_mhz, controllers })
+            }
+            (Message::AskForManager, true) => {
+                let lightest = service.peers.iter_mut().min_by(|a, b| {
+                    a.1.demand_mhz.total_cmp(&b.1.demand_mhz).then(a.1.controllers.cmp(&b.1.controllers))
+                });
+                if let Some((&manager, peer)) = lightest {
+                    peer.controllers += 1;
+                    self.send(Message::Assign(manager), host, from, turn);
+                }
+            }
+            (Message::OfferLeadership, false) => {
+                service.is_leader = true;
+                std::mem::take(&mut service.peers)
+                    .into_keys()
+                    .for_each(|controller| self.send(Message::Resign, host, controller, turn));
+                self.service_beat(host, turn);
+            }
+            _ => {}
+        }
+    }
+
+    fn wake_at(&mut self, host: HostId, time_s: f64, turn: &mut Turn<'_>) {
+        let service = self.service(host);
+        if service.steps == 0 && !std::mem::replace(&mut service.is_scheduled, true) {
+            turn.decision.wake_at(time_s, host.index() as u64 + 2);
+        }
+    }
+
+    fn sleep(&mut self, host: HostId, turn: &mut Turn<'_>) {
+        if !self.settings.reactive {
+            self.wake_at(host, turn.cluster.now_s() + self.settings.period.0, turn);
+        }
+    }
+
+    pub(super) fn wake_managers_of_overloaded(&mut self, turn: &mut Turn<'_>) {
+        for host in turn.cluster.overloaded_hosts() {
+            if let Some(manager) = self.controllers[host.id().index()].manager {
+                let earliest_s = self.service(manager).last_run_s + REACTIVE_PAUSE_S;
+                self.wake_at(manager, earliest_s, turn);
+            }
+        }
+    }
+
+    /// A manager solves its own group, on the hosts' true present load.
+    pub(super) fn schedule(&mut self, host: HostId, turn: &mut Turn<'_>) {
+        let service = self.service(host);
+        service.is_scheduled = false;
+        if service.is_leader || service.peers.is_empty() || !turn.is_up(host) {
+            return self.sleep(host, turn);
+        }
+        let group: Vec<HostId> = service.peers.keys().copied().collect();
+        let mut steps =
+            self.settings.solver.solve(turn.cluster, &group, true, &mut self.random, turn.decision).unwrap_or_default();
+        // This message to itself arrives when the solver's time is up.
+        steps.push(turn.decision.request(Action::Send { from: host, to: host, bytes: 0.0 }));
+        self.service(host).steps = steps.len();
+        self.awaited.extend(steps.into_iter().map(|step| (step, (Message::Step, host, host))));
+    }
+
+    pub(super) fn end_step(&mut self, host: HostId, turn: &mut Turn<'_>) {
+        let service = self.service(host);
+        (service.steps, service.last_run_s) = (service.steps - 1, turn.cluster.now_s());
+        self.sleep(host, turn);
+    }
+}

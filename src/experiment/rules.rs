@@ -1,0 +1,81 @@
+//! The `[[rule]]` tables.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use restow_sim::rules::{Constraint, Resource, Rule};
+use restow_sim::{HostId, HostSpec, NamedConstraint};
+use restow_traces::did_you_mean;
+use toml::{Table, Value};
+
+use super::document::{Document, deserialize, key_of};
+use crate::error::Result;
+
+/// A rule as the file has it, with patterns for names.
+pub(crate) type Written = Constraint<String, String, Resource>;
+
+pub(super) fn parse(document: &Document, index: usize, table: &Table) -> Result<Written> {
+    let (key, mut table) = (format!("rule.{index}"), table.clone());
+    let Some(Value::String(kind)) = table.remove("kind") else {
+        return Err(document.error(&key, "a rule needs a `kind` in quotes"));
+    };
+    let not_a_flag = || document.error(&format!("{key}.continuous"), "`continuous` must be true or false");
+    let continuous = table.remove("continuous").map(|flag| flag.as_bool().ok_or_else(not_a_flag)).transpose()?;
+    // The kind becomes the tag, and unlike an internal one that keeps the place of an error.
+    let rule: Rule<_, _, _> = deserialize(Table::from_iter([(kind, table.into())])).map_err(|mut mismatch| {
+        if mismatch.key.is_empty() && mismatch.message.starts_with("unknown variant") {
+            mismatch.key.push("kind".to_owned());
+        }
+        document.mismatch(&key_of(&key), &mismatch, &["kind", "continuous"])
+    })?;
+    Ok(Constraint::new(rule, continuous))
+}
+
+/// `*` stands for any text.
+fn matches(pattern: &str, name: &str) -> bool {
+    let mut parts = pattern.split('*');
+    let (first, last) = (parts.next().unwrap_or_default(), parts.next_back().unwrap_or_default());
+    let middle = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
+    middle.and_then(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1))).is_some()
+}
+
+fn select<T: Clone>(pattern: &str, known: &HashMap<&str, T>, what: &str) -> std::result::Result<Vec<T>, String> {
+    let found: Vec<T> = match known.get(pattern) {
+        None if pattern.contains('*') => {
+            known.iter().filter(|(name, _)| matches(pattern, name)).map(|(_, it)| it.clone()).collect()
+        }
+        exact => exact.cloned().into_iter().collect(),
+    };
+    let mut names: Vec<&str> = known.keys().copied().filter(|_| found.is_empty()).collect();
+    names.sort_unstable();
+    if found.is_empty() {
+        Err(format!("no {what} is called `{pattern}`{}", did_you_mean(pattern, names)))
+    } else {
+        Ok(found)
+    }
+}
+
+/// The rules on the hosts and VMs that their patterns match.
+pub(crate) fn resolve(
+    written: &[Written],
+    document: &Document,
+    hosts: &[HostSpec],
+    vms: &[Arc<str>],
+) -> Result<Vec<NamedConstraint>> {
+    let hosts: HashMap<&str, HostId> =
+        hosts.iter().enumerate().map(|(index, host)| (&*host.name, HostId::new(index))).collect();
+    let vms: HashMap<&str, Arc<str>> = vms.iter().map(|name| (&**name, name.clone())).collect();
+    let resolve_one = |(index, written): (usize, &Written)| {
+        let rule = written.rule.translate(
+            |name| select(name, &vms, "VM"),
+            |name| select(name, &hosts, "host"),
+            |&resource| Ok(resource),
+        );
+        let rule = rule.and_then(|rule| rule.fault().map_or(Ok(rule), |fault| Err(fault.to_owned())));
+        let rule = rule.map_err(|cause| {
+            document.error(&format!("rule.{index}"), format_args!("rule `{}`: {cause}", written.rule.name()))
+        })?;
+        Ok(Constraint::new(rule, Some(written.continuous)))
+    };
+    written.iter().enumerate().map(resolve_one).collect()
+}
