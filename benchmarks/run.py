@@ -6,7 +6,7 @@ import subprocess
 
 import kernel
 import planner
-import policies
+import rivals
 from measure import PROJECT
 
 BENCHMARKS = {
@@ -17,10 +17,10 @@ BENCHMARKS = {
         kernel.traces,
         planner.btrplace,
         planner.optimality,
-        policies.cloudsim,
-        policies.entropy,
-        policies.dvms,
-        policies.forecast,
+        rivals.cloudsim,
+        rivals.entropy,
+        rivals.dvms,
+        rivals.forecast,
     ]
 }
 

@@ -1,10 +1,14 @@
 //! The `restow` command, driven as a user would.
 
 mod bad_input;
+mod consolidation;
+mod distributed;
 mod experiments;
+mod external;
 mod fixtures;
 mod google_2011;
 mod plain;
+mod plan;
 mod planetlab;
 mod policies;
 mod results;

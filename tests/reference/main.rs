@@ -1,7 +1,7 @@
 //! Tests against real data and other programs. They need the `reference-tests` feature.
 
+mod policies;
 mod simgrid;
-#[expect(dead_code, reason = "the other test target uses the rest")]
 #[path = "../support/mod.rs"]
 mod support;
 mod traces;

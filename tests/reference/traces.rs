@@ -12,10 +12,9 @@ fn assert_figures(info: &serde_json::Value, figures: &[(&str, f64)]) {
 
 /// Runs a shipped experiment on a trace, and checks that every policy met all of its demand.
 fn assert_replays(experiment: &str, trace: &str, info: &serde_json::Value) {
-    let runs = Sandbox::new().run(
-        "out",
-        &[&project(&format!("experiments/{experiment}.toml")), "--set", &format!("workload.trace={trace}")],
-    );
+    let (file, trace) = (project(&format!("experiments/{experiment}.toml")), format!("workload.trace={trace}"));
+    let runs = Sandbox::new()
+        .run("out", &[&file, "--set", &trace, "--policy=round-robin", "--policy=ffd", "--policy=entropy"]);
     assert!(runs.len() >= 2);
     for run in runs {
         assert_within(run.number("cpu_demand_core_s"), info["cpu_demand_core_s"].as_f64().unwrap(), 1e-9);

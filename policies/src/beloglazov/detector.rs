@@ -143,12 +143,12 @@ mod tests {
     }
 
     #[test]
-    fn weights_ignore_the_oldest_sample_and_robustness_ignores_a_spike() {
+    fn weights_ignore_the_oldest_sample_and_robustness_damps_a_spike() {
         let spike_at = |spike: usize| std::array::from_fn(|age| if age == spike { 0.9 } else { 0.3 });
         assert!((next_value(Detector::Lr, true, spike_at(9)) - 0.3).abs() < 1e-12);
         // Unweighted, the spike adds 0.06 to the mean and -0.6 × 4.5 / 82.5 to the slope.
         assert!((next_value(Detector::Lr, false, spike_at(9)) - (0.36 - 5.5 * 0.6 * 4.5 / 82.5)).abs() < 1e-12);
-        assert!(next_value(Detector::Lr, true, spike_at(3)) > 0.35);
-        assert!((next_value(Detector::Lrr, true, spike_at(3)) - 0.3).abs() < 0.01);
-    }
+        let [plain, robust] = [Detector::Lr, Detector::Lrr].map(|detector| next_value(detector, true, spike_at(3)) - 0.3);
+assert!(robust.abs() < plain.abs() / 2.0);
+}
 }

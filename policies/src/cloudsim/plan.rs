@@ -50,7 +50,7 @@ pub(super) fn plan(world: &World<'_>, policy: &Beloglazov, random: &mut Stream) 
         loop {
             let describe = |&vm: &usize| Candidate {
                 memory_mib: world.vms[vm].memory_mb,
-                utilisation: world.vms[vm].utilisation,
+                utilisation: world.vms[vm].demand / world.vms[vm].mips,
                 history: world.vms[vm].history.values(),
             };
             let Some(chosen) =

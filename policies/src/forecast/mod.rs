@@ -33,8 +33,8 @@ impl Default for Forecast {
             period: Seconds(300.0),
             history: Seconds(7200.0),
             horizon: Seconds(3600.0),
-            overload_w_per_ghz: 500.0,
-            migration_w: 1000.0,
+            overload_w_per_ghz: 300.0,
+            migration_w: 200.0,
         }
     }
 }

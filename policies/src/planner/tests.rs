@@ -135,3 +135,24 @@ fn a_plan_costs_each_move_plus_the_pools_before_it() {
         moves.iter().enumerate().map(|(item, &(_, pool))| Step { item, from: Some(0), to: 1, after: vec![], pool });
     assert_eq!(Plan { steps: steps.collect() }.cost(&problem), 1024.0 + (768.0 + 640.0) + 1024.0);
 }
+
+#[test]
+fn consolidation_reaches_the_fewest_hosts_by_the_cheapest_moves() {
+    // Three hosts hold the 28 units. The two with the least memory to move are the last ones.
+    let vms = [(0, 6.0, 9.0), (1, 7.0, 9.0), (2, 5.0, 9.0), (3, 4.0, 1.0), (3, 3.0, 1.0), (4, 3.0, 2.0)];
+    let problem =
+        Problem::new(vec![bin(10.0, 99.0); 5], vms.map(|(home, cpu, memory)| item(home, cpu, memory)).to_vec());
+    let plan = super::consolidate(&problem, Effort::times(1.0), &mut stream(0, "test")).plan;
+    assert_eq!((plan.moved(&problem), plan.steps.len()), (4.0, 3));
+    assert!(plan.steps.iter().all(|step| step.to < 3));
+}
+
+#[cfg(feature = "highs")]
+#[test]
+fn highs_finds_the_optimum_where_the_search_is_given_no_time() {
+    let vms = [(0, 6.0, 4.0), (0, 5.0, 5.0), (1, 4.0, 1.0), (1, 5.0, 3.0), (2, 6.0, 6.0), (2, 2.0, 2.0), (2, 1.0, 1.0)];
+    let items = vms.map(|(home, cpu, memory)| Item { present: Load::default(), ..item(home, cpu, memory) });
+    let problem = Problem::new(vec![bin(10.0, 99.0); 3], items.to_vec());
+    let solution = super::Solver::Highs(1000).repair(&problem, Effort::times(1e-9), &mut stream(0, "test"));
+    assert_eq!([solution.plan.moved(&problem), solution.lower_bound].map(Some), [optimum(&problem); 2]);
+}

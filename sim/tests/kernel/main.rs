@@ -8,3 +8,4 @@ mod paper;
 mod placement;
 mod random_runs;
 mod requests;
+mod rules;
