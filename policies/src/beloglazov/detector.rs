@@ -148,7 +148,8 @@ mod tests {
         assert!((next_value(Detector::Lr, true, spike_at(9)) - 0.3).abs() < 1e-12);
         // Unweighted, the spike adds 0.06 to the mean and -0.6 × 4.5 / 82.5 to the slope.
         assert!((next_value(Detector::Lr, false, spike_at(9)) - (0.36 - 5.5 * 0.6 * 4.5 / 82.5)).abs() < 1e-12);
-        let [plain, robust] = [Detector::Lr, Detector::Lrr].map(|detector| next_value(detector, true, spike_at(3)) - 0.3);
-assert!(robust.abs() < plain.abs() / 2.0);
-}
+        let [plain, robust] =
+            [Detector::Lr, Detector::Lrr].map(|detector| next_value(detector, true, spike_at(3)) - 0.3);
+        assert!(robust.abs() < plain.abs() / 2.0);
+    }
 }
