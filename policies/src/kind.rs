@@ -59,6 +59,8 @@ pub struct Setup<'a> {
     pub settings: &'a Settings,
     /// The time on the trace's own clock at which the run starts.
     pub trace_start_s: f64,
+    /// Whether the workload says on which of these hosts its VMs ran.
+    pub has_recorded_hosts: bool,
     /// Whether the workload has a VM of this name at any time.
     pub has_vm: &'a dyn Fn(&str) -> bool,
 }
@@ -66,7 +68,7 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     /// The set-up of a run in which any VM may appear.
     pub fn new(name: &'a str, seed: u64, hosts: &'a [HostSpec], settings: &'a Settings) -> Self {
-        Self { name, seed, hosts, settings, trace_start_s: 0.0, has_vm: &|_| true }
+        Self { name, seed, hosts, settings, trace_start_s: 0.0, has_recorded_hosts: true, has_vm: &|_| true }
     }
 
     /// Random numbers for one purpose of this policy in this run.

@@ -17,6 +17,7 @@ mod inner;
 mod kind;
 mod placement;
 pub mod planner;
+mod recorded;
 mod script;
 mod snapshot;
 mod snooze;
@@ -32,6 +33,7 @@ pub fn register_built_in(registry: &mut impl Registry) {
     registry.add::<placement::BestFit>("best-fit");
     registry.add::<placement::WorstFit>("worst-fit");
     registry.add::<placement::Random>("random");
+    registry.add::<recorded::Recorded>("recorded");
     registry.add::<ffd::Ffd>("ffd");
     registry.add::<entropy::Entropy>("entropy");
     registry.add::<beloglazov::Beloglazov>("beloglazov");

@@ -62,7 +62,7 @@ impl Change {
 }
 
 /// How large a VM is.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Size {
     /// How many cores it can use at once, and its weight when CPU is contended.

@@ -58,7 +58,7 @@ impl HostSpec {
 }
 
 /// A VM as it arrives.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct VmSpec {
     /// Unique among the VMs that exist at one time.
@@ -83,8 +83,8 @@ pub struct VmSpec {
     pub priority: Option<i64>,
     /// The host where the traced cluster ran it.
     pub recorded_host: Option<Arc<str>>,
-    /// How long it lives, if it ends within the trace. Policies cannot see this.
-    pub lifetime_s: Option<f64>,
+    /// When its trace ends it, if it does. Policies cannot see this.
+    pub end_s: Option<f64>,
 }
 
 impl VmSpec {
@@ -102,7 +102,7 @@ impl VmSpec {
             job: None,
             priority: None,
             recorded_host: None,
-            lifetime_s: None,
+            end_s: None,
         }
     }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use restow_sim::HostSpec;
-use restow_traces::{Note, ReadOptions, Trace, hash_file, read_hosts};
+use restow_traces::{Location, Note, ReadOptions, Trace, hash_file, read_hosts};
 
 use crate::error::Result;
 use crate::experiment::{Hosts, Point};
@@ -19,6 +19,7 @@ pub(super) struct Inputs {
     traces: Vec<(PathBuf, ReadOptions, Arc<Trace>)>,
     /// By the text of the `[platform]` table.
     platforms: BTreeMap<String, Platform>,
+    pub has_many_runs: bool,
     pub hashes: BTreeMap<String, String>,
 }
 
@@ -27,7 +28,12 @@ impl Inputs {
         if let Some((.., trace)) = self.traces.iter().find(|known| known.0 == path && known.1 == options) {
             return Ok(trace.clone());
         }
-        let trace = Arc::new(Trace::open(path, &options)?);
+        let mut trace = Trace::open(path, &options)?;
+        trace.facts().problem.as_ref().map_or(Ok(()), |problem| Err(Location::of(path).error(problem)))?;
+        if self.has_many_runs {
+            trace.prepare_for_many_runs()?;
+        }
+        let trace = Arc::new(trace);
         self.hashes.insert(path.to_string_lossy().into_owned(), trace.facts().hash.clone());
         self.traces.push((path.to_owned(), options, trace.clone()));
         Ok(trace)

@@ -39,6 +39,8 @@ pub(crate) struct Run<'e> {
 impl<'e> Batch<'e> {
     pub fn prepare(experiment: &'e Experiment) -> Result<Self> {
         let mut inputs = Inputs::default();
+        inputs.has_many_runs =
+            experiment.points.len() * experiment.points[0].policies.len() * experiment.seeds.len() > 1;
         let (mut scenarios, mut runs, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use restow_policies::Setup;
 use restow_sim::units::Seconds;
 use restow_sim::{Event, HostSpec, NamedConstraint, Settings};
-use restow_traces::{InputError, Note, Replay, Trace, VmPlaces, merge_events};
+use restow_traces::{AtEnd, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::inputs::{Inputs, must_exist};
 use crate::error::{Failure, Result};
-use crate::experiment::{Engine, Point, PolicyEntry, rules};
+use crate::experiment::{Engine, Point, PolicyEntry, Spec, rules};
 
 const MAX_TIMELINE_ROWS: f64 = 1e7;
 
@@ -55,23 +55,28 @@ impl<'e> Scenario<'e> {
         let services = spec.platform.service_nodes(&hosts).map_err(|error| document.invalid("platform", error))?;
         let hosts: Arc<[HostSpec]> =
             if services.is_empty() { hosts } else { hosts.iter().cloned().chain(services).collect() };
-        let duration_s = spec
-            .duration
-            .map(|duration| duration.0)
-            .or(trace.map(Trace::duration_s))
-            .filter(|&duration_s| duration_s > 0.0);
+        let select = &spec.workload.select;
+        trace
+            .map_or(Ok(()), |trace| select.validate(trace))
+            .map_err(|error| document.invalid("workload.select", error))?;
+        let window_s = trace.map(|trace| select.length_s(trace));
+        let limit_s = window_s.filter(|_| select.at_end == AtEnd::Stop).unwrap_or(f64::INFINITY);
+        let duration_s =
+            spec.duration.map(|duration| duration.0.min(limit_s)).or(window_s).filter(|&duration_s| duration_s > 0.0);
         let duration_s = duration_s.ok_or_else(|| {
             document.error("workload", "the workload does not end by itself; give a `duration` at the top of the file")
         })?;
         if let Some(trace) = trace {
             trace.check_start_hosts(&hosts)?;
-            notes.extend(notes_on(trace, uses_trace_hosts, duration_s, spec.migration.dirty_mib_s));
+            notes.extend(notes_on(trace, uses_trace_hosts, duration_s, spec));
         }
         notes.retain(|note| spec.engine == Engine::Restow || note.name != "dirty_rate");
         spec.failures.validate(&hosts, duration_s).map_err(|error| document.invalid("failures", error))?;
         let mut scenario = Self { point, hosts, duration_s, notes, workload, uses_trace_hosts, rules: Vec::new() };
-        if let Workload::Generated(_) = scenario.workload {
-            scenario.replay(seeds[0])?;
+        if scenario.replay(seeds[0])?.next_batch()?.is_empty() {
+            return Err(
+                document.error("workload.select", format_args!("the selection leaves no VM (seed {})", seeds[0]))
+            );
         }
         if !point.rules.is_empty() {
             scenario.rules = rules::resolve(&point.rules, document, &scenario.hosts, &scenario.vm_names()?)?;
@@ -124,14 +129,16 @@ impl<'e> Scenario<'e> {
     pub fn setup<'a>(&'a self, policy: &'a PolicyEntry, seed: u64, settings: &'a Settings) -> Setup<'a> {
         let mut setup = Setup::new(&policy.name, seed, &self.hosts, settings);
         if let Workload::Trace(trace) = &self.workload {
-            setup.trace_start_s = trace.facts().start_s;
+            setup.trace_start_s = trace.facts().start_s + self.point.spec.workload.select.start.0;
+            setup.has_recorded_hosts =
+                trace.facts().vms_with_recorded_host > 0 && (self.uses_trace_hosts || trace.hosts().is_empty());
         }
         setup
     }
 
     fn replay(&self, seed: u64) -> Result<Box<dyn Replay + '_>> {
         match &self.workload {
-            Workload::Trace(trace) => Ok(trace.replay()?),
+            Workload::Trace(trace) => Ok(self.point.spec.workload.select.replay(trace, seed)?),
             Workload::Generated(generator) => match generator.replay(&self.hosts, seed) {
                 Ok(replay) => Ok(Box::new(replay)),
                 Err(error) => Err(self.point.document.invalid("workload.vmplaces", error)),
@@ -144,7 +151,7 @@ impl<'e> Scenario<'e> {
         let failures = &self.point.spec.failures;
         let mut host_events = failures.crashes(&self.hosts, self.duration_s, seed);
         if let (Workload::Trace(trace), true) = (&self.workload, self.uses_trace_hosts) {
-            host_events.extend_from_slice(trace.host_events());
+            host_events.extend(self.point.spec.workload.select.host_events(trace));
             host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         }
         merge_events(
@@ -166,10 +173,12 @@ fn is_same_platform(given: &[HostSpec], own: &[HostSpec]) -> bool {
     given.len() == own.len() && given.iter().zip(own).all(is_same)
 }
 
-fn notes_on(trace: &Trace, uses_its_hosts: bool, duration_s: f64, dirty_mib_s: f64) -> impl Iterator<Item = Note> {
+fn notes_on(trace: &Trace, uses_its_hosts: bool, duration_s: f64, spec: &Spec) -> Vec<Note> {
     let facts = trace.facts();
     let unused_events = if uses_its_hosts { 0 } else { trace.host_events().len() as u64 };
-    let beyond_s = if trace.duration_s() > 0.0 { (duration_s - trace.duration_s()).max(0.0).round() as u64 } else { 0 };
+    let (select, dirty_mib_s) = (&spec.workload.select, spec.migration.dirty_mib_s);
+    let holds = select.at_end == AtEnd::Hold && select.length_s(trace) > 0.0;
+    let beyond_s = if holds { (duration_s - select.length_s(trace)).max(0.0).round() as u64 } else { 0 };
     let of_this_run = [
         Note::assumption(
             "dirty_rate",
@@ -189,7 +198,7 @@ fn notes_on(trace: &Trace, uses_its_hosts: bool, duration_s: f64, dirty_mib_s: f
     ];
     let applies =
         move |note: &&Note| uses_its_hosts || !(note.name.starts_with("host_") || note.name.starts_with("machines_"));
-    facts.notes.iter().filter(applies).cloned().chain(of_this_run.into_iter().filter(|note| note.count > 0))
+    facts.notes.iter().filter(applies).cloned().chain(of_this_run.into_iter().filter(|note| note.count > 0)).collect()
 }
 
 /// A round length of time that cuts a run into at most 500 rows.

@@ -1,12 +1,10 @@
 //! `restow init`
 
-use std::fs::File;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use restow_traces::did_you_mean;
 
-use super::output::{say, table, warn};
+use super::output::{say, table, warn, write_new};
 use crate::convert::from_vmplaces;
 use crate::error::{Failure, Result};
 use crate::experiment::built_in;
@@ -25,14 +23,14 @@ pub(super) fn init(arguments: &Arguments) -> Result {
         (name, Some(properties)) => {
             let (text, remarks) = from_vmplaces(properties)?;
             remarks.iter().for_each(|remark| warn(format_args!("note: {remark}")));
-            write_new(&[(&format!("{}.toml", name.unwrap_or("simulator")), &text)])
+            write_experiment(&[(&format!("{}.toml", name.unwrap_or("simulator")), &text)])
         }
         (Some(name), None) => {
             let experiment = built_in::ALL.iter().find(|experiment| experiment.name == name).ok_or_else(|| {
                 let hint = did_you_mean(name, built_in::ALL.iter().map(|experiment| experiment.name));
                 Failure::Input(format!("there is no built-in experiment `{name}` (`restow init` lists them){hint}"))
             })?;
-            write_new(&[&[(format!("{name}.toml").as_str(), experiment.text)], experiment.companions].concat())
+            write_experiment(&[&[(format!("{name}.toml").as_str(), experiment.text)], experiment.companions].concat())
         }
         (None, None) => {
             let rows = built_in::ALL
@@ -46,16 +44,9 @@ pub(super) fn init(arguments: &Arguments) -> Result {
     }
 }
 
-/// The first file is the experiment. Nothing is written if any of them exists.
-fn write_new(files: &[(&str, &str)]) -> Result {
-    if let Some((name, _)) = files.iter().find(|(name, _)| Path::new(name).exists()) {
-        return Err(Failure::Input(format!("{name}: the file exists, and was left as it is")));
-    }
-    for (name, text) in files {
-        File::create_new(name)
-            .and_then(|mut file| file.write_all(text.as_bytes()))
-            .map_err(|error| Failure::cannot_write(name.as_ref(), error))?;
-    }
+/// The first file is the experiment.
+fn write_experiment(files: &[(&str, &str)]) -> Result {
+    write_new(&files.iter().map(|&(name, text)| (Path::new(name), text)).collect::<Vec<_>>())?;
     let names: Vec<&str> = files.iter().map(|(name, _)| *name).collect();
     say(format_args!("Wrote {}. Run it with: restow run {}", names.join(" and "), names[0]))
 }

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod check;
+mod info;
 mod init;
 mod means;
 mod output;
@@ -49,12 +50,17 @@ struct Changes {
     /// Keep only the policies named
     #[arg(long = "policy", value_name = "NAME")]
     policies: Vec<String>,
+    /// Refuse a trace that needs repairs
+    #[arg(long)]
+    strict: bool,
 }
 
 impl Changes {
     fn apply_to(&self, file: Option<&PathBuf>, kinds: &Kinds) -> Result<Experiment> {
         let source = file.map_or_else(|| Ok(Source::built_in(&built_in::ALL[0])), |file| Source::read(file))?;
-        Experiment::load(source, &self.settings, &self.policies, kinds)
+        let settings: Vec<String> =
+            self.settings.iter().cloned().chain(self.strict.then(|| "workload.strict=true".to_owned())).collect();
+        Experiment::load(source, &settings, &self.policies, kinds)
     }
 }
 

@@ -1,7 +1,9 @@
 //! Writing to the terminal: results to standard output, everything else to standard error.
 
 use std::fmt::Display;
+use std::fs::File;
 use std::io::{self, Write};
+use std::path::Path;
 
 use comfy_table::{CellAlignment, Table, presets};
 use restow_traces::{Note, NoteKind};
@@ -24,6 +26,18 @@ pub(super) fn warn(text: impl Display) {
     let text: String = format!("{text}\n").chars().map(spelt).collect();
     // There is nowhere left to report a failure of this.
     io::stderr().write_all(text.as_bytes()).ok();
+}
+
+/// Writes nothing if any of the files exists.
+pub(super) fn write_new(files: &[(&Path, &str)]) -> Result {
+    if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
+        return Err(Failure::Input(format!("{}: the file exists, and was left as it is", path.display())));
+    }
+    files.iter().try_for_each(|(path, text)| {
+        File::create_new(path)
+            .and_then(|mut file| file.write_all(text.as_bytes()))
+            .map_err(|error| Failure::cannot_write(path, error))
+    })
 }
 
 /// The first `labels` columns are aligned left, and the rest, which hold numbers, right.

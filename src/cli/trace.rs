@@ -1,13 +1,16 @@
 //! `restow trace`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::PossibleValuesParser;
-use restow_traces::{Facts, NoteKind, ReadOptions, Trace, format_names};
-use serde_json::{Map, Value, json};
+use restow_sim::units::Seconds;
+use restow_traces::{Layout, Location, Model, Profile, ReadOptions, Recipe, Trace, format_names};
 
-use super::output::{decimals_for, grouped, notes, say};
-use crate::error::Result;
+use super::info::{CHART_WIDTH, as_json, for_people};
+use super::output::{counted, decimals_for, grouped, notes, say, table, warn, write_new};
+use crate::error::{Failure, Result};
+use crate::experiment::{Document, Source, trace_cache};
+use crate::results::Folder;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -19,6 +22,27 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Convert a trace to the plain format, as time-ordered Parquet
+    Import {
+        #[command(flatten)]
+        input: Input,
+        /// A new or empty folder
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
+    /// Learn classes of tasks from a trace, as a model for `generate`
+    Fit {
+        #[command(flatten)]
+        input: Input,
+        /// The most classes of tasks that come and go
+        #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=50))]
+        classes: u8,
+        /// Write the model to this file [default: standard output]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
+    /// Write a seeded look-alike of any size
+    Generate(Generate),
 }
 
 #[derive(clap::Args)]
@@ -28,55 +52,137 @@ pub(super) struct Input {
     /// Its format [default: found from the content]
     #[arg(long, value_name = "F", value_parser = PossibleValuesParser::new(format_names()))]
     format: Option<String>,
+    /// Refuse a trace that needs repairs
+    #[arg(long)]
+    strict: bool,
+    /// The cores that a normalised trace's largest machine stands for [default: 32]
+    #[arg(long, value_name = "N")]
+    largest_cores: Option<f64>,
+    /// The memory that it stands for [default: 131072]
+    #[arg(long, value_name = "MIB")]
+    largest_memory_mib: Option<f64>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Generate {
+    /// A model from `trace fit` [default: a made-up cell of 100 machines]
+    model: Option<PathBuf>,
+    /// A new or empty folder
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The layout to write
+    #[arg(long, value_name = "F", default_value = "plain", value_parser = ["plain", "google-2011"])]
+    format: String,
+    /// The number of machines, with the tasks in proportion
+    #[arg(long, value_name = "N", conflicts_with = "scale")]
+    hosts: Option<u32>,
+    /// Multiply the model's machines and tasks
+    #[arg(long, value_name = "FACTOR")]
+    scale: Option<f64>,
+    /// As in 6h or 30d [default: that of the model's trace]
+    #[arg(long, value_name = "TIME")]
+    duration: Option<Seconds>,
+    /// What decides every draw
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
 }
 
 impl Input {
-    fn open(&self) -> Result<Trace> {
+    fn options(&self) -> Result<ReadOptions> {
         let mut options = ReadOptions::default();
-        options.format.clone_from(&self.format);
-        Ok(Trace::open(&self.path, &options)?)
+        (options.format, options.strict, options.cache) = (self.format.clone(), self.strict, trace_cache());
+        let largest = &mut options.largest_machine;
+        (largest.cores, largest.memory_mib) =
+            (self.largest_cores.unwrap_or(largest.cores), self.largest_memory_mib.unwrap_or(largest.memory_mib));
+        largest.validate().map_err(|error| Failure::Input(format!("the largest machine's {error}")))?;
+        Ok(options)
     }
 }
 
 pub(super) fn run(command: &Command) -> Result {
     match command {
-        Command::Info { input, json: true } => say(format_args!("{:#}", as_json(input.open()?.facts()))),
-        Command::Info { input, json: false } => say(for_people(input.open()?.facts())),
+        Command::Info { input, json } => {
+            let trace = Trace::open(&input.path, &input.options()?)?;
+            say(if *json {
+                format!("{:#}", as_json(trace.facts()))
+            } else {
+                for_people(&trace, &Profile::of(&trace, CHART_WIDTH)?)
+            })?;
+            trace.facts().problem.iter().for_each(|problem| {
+                warn(format_args!("warning: {} cannot be replayed: {problem}", input.path.display()))
+            });
+            Ok(())
+        }
+        Command::Import { input, out } => {
+            let facts = Trace::import(&input.path, &input.options()?, out)?;
+            warn(notes(&facts.notes));
+            say(format_args!(
+                "Imported {} and {} into {}",
+                counted(facts.vms as usize, "VM"),
+                counted(facts.samples as usize, "sample"),
+                out.display()
+            ))
+        }
+        Command::Fit { input, classes, out } => fit(input, usize::from(*classes), out.as_deref()),
+        Command::Generate(arguments) => generate(arguments),
     }
 }
 
-fn as_json(facts: &Facts) -> Value {
-    let counts = |kind: NoteKind| -> Map<String, Value> {
-        facts.notes.iter().filter(|note| note.kind == kind).map(|note| (note.name.clone(), note.count.into())).collect()
-    };
-    json!({
-        "format": facts.format,
-        "vms": facts.vms,
-        "hosts": facts.hosts,
-        "samples": facts.samples,
-        "start_s": facts.start_s,
-        "end_s": facts.end_s,
-        "cpu_demand_core_s": facts.cpu_demand_core_s,
-        "cpu_demand_mhz_s": facts.cpu_demand_mhz_s,
-        "repairs": counts(NoteKind::Repair),
-        "assumptions": counts(NoteKind::Assumption),
-        "as_read": facts.figures,
-    })
+fn fit(input: &Input, classes: usize, out: Option<&Path>) -> Result {
+    let (trace, at) = (Trace::open(&input.path, &input.options()?)?, Location::of(&input.path));
+    trace.facts().problem.as_ref().map_or(Ok(()), |problem| Err(at.error(problem)))?;
+    let model = Model::fit(&trace, classes)?
+        .ok_or_else(|| at.error("the trace covers no time, so there is nothing to learn"))?;
+    let text = format!(
+        "# A model for `restow trace generate`.\n\n{}",
+        toml::to_string(&model).map_err(|error| Failure::Run(error.to_string()))?
+    );
+    let Some(out) = out else { return say(text) };
+    write_new(&[(out, &text)])?;
+
+    let figure =
+        |value: Option<f64>| value.map_or("-".to_owned(), |value| grouped(value, decimals_for(value, 3).min(4)));
+    let rows = model.classes.iter().map(|class| {
+        let (length, goodness) = (class.length_s, class.goodness);
+        let figures = [
+            Some(100.0 * class.share),
+            Some(class.initial),
+            length.map(|it| it.median),
+            length.map(|it| it.sigma),
+            Some(class.cpu_cores.median),
+            Some(class.memory_mib.median),
+        ];
+        figures.into_iter().chain([goodness.map(|it| it.ks_distance), goodness.map(|it| it.ks_p)]).map(figure).collect()
+    });
+    let header =
+        ["arrivals %", "at start", "median length s", "sigma", "median cores", "median MiB", "KS distance", "KS p"];
+    say(format_args!(
+        "{}\n\n{} tasks arrive an hour. Wrote {}.",
+        table(header.map(String::from).into(), rows, 0),
+        figure(Some(model.arrivals_per_hour)),
+        out.display()
+    ))
 }
 
-fn for_people(facts: &Facts) -> String {
-    let figure = |value: f64| grouped(value, if value.fract() == 0.0 { 0 } else { decimals_for(value, 7) });
-    let hours = (facts.end_s - facts.start_s) / 3600.0;
-    let mut lines = vec![
-        format!("Format      {}", facts.format),
-        format!("VMs         {}", figure(facts.vms as f64)),
-        format!("Hosts       {}", figure(facts.hosts as f64)),
-        format!("Samples     {}", figure(facts.samples as f64)),
-        format!("Span        {} s to {} s ({hours:.1} hours)", figure(facts.start_s), figure(facts.end_s)),
-        format!("CPU demand  {} core·s", figure(facts.cpu_demand_core_s)),
-    ];
-    lines.extend((!facts.figures.is_empty()).then(|| "As read:".to_owned()));
-    lines.extend(facts.figures.iter().map(|(name, &value)| format!("  {name} = {}", figure(value))));
-    lines.push(notes(&facts.notes));
-    lines.join("\n").trim_end().to_owned()
+fn generate(arguments: &Generate) -> Result {
+    let model = match &arguments.model {
+        Some(path) => Document::read_whole(Source::read(path)?, Model::validate)?,
+        None => Model::default(),
+    };
+    if arguments.hosts.is_some() && model.hosts() == 0 {
+        return Err(Failure::Input("--hosts needs a model with machines; use --scale".to_owned()));
+    }
+    let scale = arguments.hosts.map(|hosts| f64::from(hosts) / model.hosts() as f64).or(arguments.scale).unwrap_or(1.0);
+    let recipe =
+        Recipe::new(&model, scale, arguments.duration.map_or(model.duration_s, |duration| duration.0), arguments.seed);
+    let (recipe, out) = (recipe.map_err(|error| Failure::Input(error.to_string()))?, &arguments.out);
+    Folder::check_free(out)?;
+    let layout = if arguments.format == "plain" { Layout::Plain } else { Layout::Google2011 };
+    let (tasks, samples) = model.generate(recipe, layout, out).map_err(|error| Failure::cannot_write(out, error))?;
+    say(format_args!(
+        "Wrote {} and {} to {}",
+        counted(tasks as usize, "task"),
+        counted(samples as usize, "usage row"),
+        out.display()
+    ))
 }

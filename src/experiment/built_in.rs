@@ -24,6 +24,8 @@ pub(crate) const ALL: &[BuiltIn] = &[
     built_in!("simgrid-vm"),
     built_in!("vmplaces"),
     built_in!("google-2011"),
+    built_in!("bitbrains"),
+    built_in!("opendc"),
     built_in!("planetlab"),
     built_in!("planetlab-cloudsim"),
 ];

@@ -64,8 +64,18 @@ pub(super) fn deserialize<T: DeserializeOwned>(table: Table) -> std::result::Res
 }
 
 impl Document {
-    pub(super) fn parse(source: Source, kinds: &Kinds) -> Result<Self> {
-        let mut table: Table = source.text.parse().map_err(|error: toml::de::Error| {
+    /// A TOML file that is not an experiment, with its faults shown in the same way.
+    pub fn read_whole<T: DeserializeOwned>(
+        source: Source,
+        validate: fn(&T) -> std::result::Result<(), SettingError>,
+    ) -> Result<T> {
+        let document = Self { table: Self::table_of(&source)?, source: Arc::new(source), origins: Vec::new() };
+        let value = deserialize(document.table.clone()).map_err(|mismatch| document.mismatch(&[], &mismatch, &[]))?;
+        validate(&value).map(|()| value).map_err(|error| document.invalid("", error))
+    }
+
+    fn table_of(source: &Source) -> Result<Table> {
+        source.text.parse().map_err(|error: toml::de::Error| {
             let offset = error.span().map(|span| span.start);
             let found = offset.and_then(|offset| source.text.get(offset..)?.trim_start_matches(' ').chars().next());
             let cause = match found {
@@ -74,7 +84,11 @@ impl Document {
                 _ => error.message(),
             };
             source.error_at(offset, cause)
-        })?;
+        })
+    }
+
+    pub(super) fn parse(source: Source, kinds: &Kinds) -> Result<Self> {
+        let mut table = Self::table_of(&source)?;
         kinds.fill_in_directories(&mut table);
         kinds.visit_paths(&mut table, &mut |path| {
             let joined: std::path::PathBuf = source.folder().join(path.replace('\\', "/")).components().collect();
@@ -119,7 +133,10 @@ impl Document {
         } else if mismatch.message.starts_with("unknown variant") {
             format!("`{name}` cannot be `{found}`{}", choices(found, &valid))
         } else if mismatch.message.starts_with("missing field") {
-            format!("`{name}` needs the key `{found}`")
+            format!(
+                "{} needs the key `{found}`",
+                if name.is_empty() { "the file".to_owned() } else { format!("`{name}`") }
+            )
         } else {
             format!("`{name}`: {}", in_plain_words(&mismatch.message))
         };

@@ -18,7 +18,7 @@ pub(crate) use document::Document;
 pub(crate) use platform::Hosts;
 pub(crate) use policies::{Kinds, PolicyEntry};
 pub(crate) use source::Source;
-pub(crate) use spec::{Engine, Spec};
+pub(crate) use spec::{Engine, Spec, trace_cache};
 
 use crate::error::Result;
 use sweep::Sweep;

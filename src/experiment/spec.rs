@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Admission, MigrationSettings, NetworkSettings, PowerStates, SettingError, Settings};
-use restow_traces::{Failures, LargestMachine, ReadOptions, VmPlaces, format_names};
+use restow_traces::{Failures, LargestMachine, ReadOptions, Selection, VmPlaces, format_names};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use toml::Table;
 
@@ -51,7 +51,9 @@ pub(crate) enum Engine {
 pub(crate) struct Workload {
     pub trace: Option<PathBuf>,
     pub format: Option<String>,
+    pub strict: bool,
     pub largest_machine: LargestMachine,
+    pub select: Selection,
     pub vmplaces: Option<VmPlaces>,
 }
 
@@ -102,6 +104,9 @@ impl Workload {
         }
         match (&self.trace, &self.vmplaces) {
             (Some(_), None) => Ok(()),
+            (None, Some(_)) if self.select != Selection::default() => {
+                Err(SettingError::new("select", "applies to a trace, not to a generator"))
+            }
             (None, Some(generator)) => generator.validate().map_err(|error| error.within("vmplaces")),
             (Some(_), Some(_)) => Err(SettingError::new("trace", "and a generator are both given; keep one")),
             (None, None) => Err(SettingError::new(
@@ -114,8 +119,25 @@ impl Workload {
     pub fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         (options.format, options.largest_machine) = (self.format.clone(), self.largest_machine);
+        (options.strict, options.cache) = (self.strict, trace_cache());
         options
     }
+}
+
+/// Where converted traces are kept. Setting `RESTOW_CACHE` to nothing turns that off.
+pub(crate) fn trace_cache() -> Option<PathBuf> {
+    let folder = |variable: &str| std::env::var_os(variable).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let usual = || {
+        folder("XDG_CACHE_HOME")
+            .or_else(|| folder("LOCALAPPDATA"))
+            .or_else(|| Some(std::env::home_dir()?.join(".cache")))
+    };
+    let root = if std::env::var_os("RESTOW_CACHE").is_some() {
+        folder("RESTOW_CACHE")
+    } else {
+        usual().map(|cache| cache.join("restow"))
+    };
+    root.map(|root| root.join("traces"))
 }
 
 #[derive(Serialize)]

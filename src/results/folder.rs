@@ -36,7 +36,7 @@ impl Folder {
                 "{}: the folder exists and is not empty; give another with --out, or remove it",
                 path.display()
             ))),
-            Err(error) => Err(Failure::Input(format!("{}: cannot be the results folder: {error}", path.display()))),
+            Err(error) => Err(Failure::Input(format!("{}: cannot be used as a folder: {error}", path.display()))),
         }
     }
 

@@ -7,7 +7,7 @@ use std::io::{Cursor, Read};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 
-use polars::prelude::{CsvReadOptions, DataFrame, DataType, Field, PolarsResult, Schema, SerReader};
+use polars::prelude::{CsvReadOptions, DataFrame, DataType, Field, PolarsResult, Schema, SerReader, StringChunked};
 
 use crate::error::{Result, excerpt};
 use crate::files::{Member, decode_cell, decoding};
@@ -19,6 +19,7 @@ const CHUNK_BYTES: usize = 4 << 20;
 pub(crate) enum Type {
     Integer,
     Float,
+    Text,
 }
 
 /// A column to read: its position from 0, its name in messages, and its type.
@@ -29,15 +30,26 @@ pub(crate) struct Layout {
     pub widths: &'static [usize],
     /// In order of position.
     pub columns: &'static [Wanted],
+    /// Whether it has a header and semicolons, and may have tabs, quotes and decimal commas.
+    pub is_semicolon_export: bool,
+}
+
+impl Layout {
+    /// Commas, and no header.
+    pub const fn of(widths: &'static [usize], columns: &'static [Wanted]) -> Self {
+        Self { widths, columns, is_semicolon_export: false }
+    }
 }
 
 enum Values {
     Integers(Vec<Option<i64>>),
     Floats(Vec<Option<f64>>),
+    Texts(StringChunked),
 }
 
 struct Chunk {
     file: Location,
+    file_number: usize,
     first_line: u64,
     /// The line of each row, where blank lines keep that from being obvious.
     lines: Option<Vec<u64>>,
@@ -58,12 +70,21 @@ impl Rows {
     pub fn new(members: Vec<Member>, layout: &'static Layout) -> Self {
         let (sender, chunks) = sync_channel(2);
         let parser = std::thread::spawn(move || {
-            if let Err(Some(error)) = members.iter().try_for_each(|member| parse_file(member, layout, &sender)) {
+            if let Err(Some(error)) =
+                members.iter().enumerate().try_for_each(|(number, member)| parse_file(member, number, layout, &sender))
+            {
                 // Nobody is listening if the reader has failed first.
                 sender.send(Err(error)).ok();
             }
         });
-        let chunk = Chunk { file: Location::of("".as_ref()), first_line: 0, lines: None, rows: 0, values: Vec::new() };
+        let chunk = Chunk {
+            file: Location::of("".as_ref()),
+            file_number: 0,
+            first_line: 0,
+            lines: None,
+            rows: 0,
+            values: Vec::new(),
+        };
         Self { layout, chunks, parser: Some(parser), chunk, row: 0 }
     }
 
@@ -109,15 +130,44 @@ impl Rows {
         self.integer(column)?.ok_or_else(|| self.fault(column, "has no value"))
     }
 
+    /// Which of the files the row is in.
+    pub fn file_number(&self) -> usize {
+        self.chunk.file_number
+    }
+
+    /// Empty if there is no value.
+    #[inline]
+    pub fn text(&self, column: usize) -> &str {
+        if let Values::Texts(values) = &self.chunk.values[column] {
+            values.get(self.row).unwrap_or_default().trim_ascii()
+        } else {
+            ""
+        }
+    }
+
+    pub fn needed_text(&self, column: usize) -> Result<&str> {
+        Some(self.text(column)).filter(|text| !text.is_empty()).ok_or_else(|| self.fault(column, "has no value"))
+    }
+
+    #[inline]
+    pub fn float(&self, column: usize) -> Option<f64> {
+        if let Values::Floats(values) = &self.chunk.values[column] { values[self.row] } else { None }
+    }
+
+    #[inline]
+    pub fn needed_amount(&self, column: usize) -> Result<f64> {
+        self.amount(column)?.ok_or_else(|| self.fault(column, "has no value"))
+    }
+
     /// A finite number of zero or more.
     #[inline]
     pub fn amount(&self, column: usize) -> Result<Option<f64>> {
-        let Values::Floats(values) = &self.chunk.values[column] else { return Err(self.fault(column, "is no amount")) };
-        match values[self.row] {
+        match self.float(column) {
             Some(value) if !(0.0..1e15).contains(&value) => {
                 Err(self.fault(column, format_args!("is {value}, not a finite number of 0 or more")))
             }
-            value => Ok(value),
+            // Adding zero turns -0 into 0.
+            value => Ok(value.map(|value| value + 0.0)),
         }
     }
 }
@@ -125,6 +175,7 @@ impl Rows {
 /// The error is `None` when the reader has stopped listening.
 fn parse_file(
     member: &Member,
+    file_number: usize,
     layout: &Layout,
     sender: &SyncSender<Result<Chunk>>,
 ) -> std::result::Result<(), Option<InputError>> {
@@ -149,7 +200,25 @@ fn parse_file(
         };
         let rest = text.split_off(end + 1);
         let lines = count(b'\n', &text);
-        sender.send(Ok(parse_chunk(&text, lines, layout, file, first_line)?)).map_err(|_| None)?;
+        let has_header =
+            layout.is_semicolon_export && first_line == 1 && text.get(..12).is_some_and(|start| start.contains(&b'T'));
+        let skipped = if has_header { text.iter().position(|&byte| byte == b'\n').map_or(0, |end| end + 1) } else { 0 };
+        if layout.is_semicolon_export {
+            text.drain(..skipped);
+            text.retain(|byte| !matches!(byte, b'\t' | b'"'));
+            text.iter_mut().for_each(|byte| {
+                *byte = if *byte == b',' {
+                    b'.'
+                } else if *byte == b';' {
+                    b','
+                } else {
+                    *byte
+                }
+            });
+        }
+        let chunk =
+            parse_chunk(&text, lines - usize::from(has_header), layout, file, first_line + u64::from(has_header))?;
+        sender.send(Ok(Chunk { file_number, ..chunk })).map_err(|_| None)?;
         first_line += lines as u64;
         text.clear();
         text.extend(rest);
@@ -164,7 +233,7 @@ fn parse_chunk(text: &[u8], rows: usize, layout: &Layout, file: &Location, first
     let width = 1 + count(b',', &text[..memchr::memchr(b'\n', text).unwrap_or(0)]);
     let is_regular = layout.widths.contains(&width) && count(b',', text) == rows * (width - 1);
     if let Some(values) = is_regular.then(|| parse_rows(text, rows, width, layout).ok()).flatten() {
-        return Ok(Chunk { file: file.clone(), first_line, lines: None, rows, values });
+        return Ok(Chunk { file: file.clone(), file_number: 0, first_line, lines: None, rows, values });
     }
     let (mut clean, mut lines, mut width) = (Vec::new(), Vec::new(), None);
     for (number, line) in
@@ -177,7 +246,7 @@ fn parse_chunk(text: &[u8], rows: usize, layout: &Layout, file: &Location, first
     let values = width.map_or(Ok(Vec::new()), |width| parse_rows(&clean, lines.len(), width, layout));
     let values = values
         .map_err(|error| file.line(first_line).error(format_args!("from here on the file cannot be read: {error}")))?;
-    Ok(Chunk { file: file.clone(), first_line, rows: lines.len(), lines: Some(lines), values })
+    Ok(Chunk { file: file.clone(), file_number: 0, first_line, rows: lines.len(), lines: Some(lines), values })
 }
 
 fn check_line(line: &[u8], layout: &Layout, width: &mut Option<usize>) -> std::result::Result<(), String> {
@@ -191,6 +260,7 @@ fn check_line(line: &[u8], layout: &Layout, width: &mut Option<usize>) -> std::r
         let (is_valid, wanted) = match kind {
             Type::Integer => (cells[position].parse::<i64>().is_ok(), "a whole number"),
             Type::Float => (cells[position].parse::<f64>().is_ok(), "a number"),
+            Type::Text => (matches!(cells[position], std::borrow::Cow::Borrowed(_)), "UTF-8"),
         };
         if !is_valid && !cells[position].is_empty() {
             return Err(format!(
@@ -208,7 +278,7 @@ fn parse_rows(text: &[u8], rows: usize, width: usize, layout: &Layout) -> Polars
         |position: usize| match layout.columns.iter().find(|wanted| wanted.0 == position).map(|wanted| wanted.2) {
             Some(Type::Integer) => DataType::Int64,
             Some(Type::Float) => DataType::Float64,
-            None => DataType::String,
+            Some(Type::Text) | None => DataType::String,
         };
     let schema: Schema =
         (0..width).map(|position| Field::new(position.to_string().into(), type_at(position))).collect();
@@ -227,6 +297,7 @@ fn parse_rows(text: &[u8], rows: usize, width: usize, layout: &Layout) -> Polars
 fn values_of(frame: &DataFrame, &Wanted(position, _, kind): &Wanted) -> PolarsResult<Values> {
     let column = frame.column(&position.to_string())?;
     Ok(match kind {
+        Type::Text => Values::Texts(column.str()?.rechunk().into_owned()),
         Type::Integer => Values::Integers(
             column.i64()?.downcast_iter().flat_map(|array| array.iter().map(Option::<&i64>::copied)).collect(),
         ),

@@ -9,8 +9,13 @@ mod error;
 mod files;
 mod formats;
 mod generate;
+mod model;
 mod notes;
+mod open;
+mod profile;
 mod replay;
+mod select;
+mod stored;
 mod table;
 mod trace;
 
@@ -19,8 +24,11 @@ pub use files::{hash_file, read_text};
 pub use formats::plain::{ActionRow, read_actions, read_hosts};
 pub use formats::{LargestMachine, ReadOptions, format_names};
 pub use generate::{CrashedVms, Failures, VmClass, VmPlaces};
+pub use model::{Goodness, Layout, LogNormal, Machines, Model, Recipe, TaskClass};
 pub use notes::{Note, NoteKind};
+pub use profile::{Life, Profile};
 pub use replay::{Replay, merge_events};
+pub use select::{AtEnd, SampleBy, Selection};
 pub use trace::{Facts, Trace};
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.

@@ -60,6 +60,12 @@ impl Notes {
         self.add(NoteKind::Repair, repair.0, 1, || (repair.1.to_owned(), Some(at().to_string())));
     }
 
+    pub fn absorb(&mut self, other: Self) {
+        for note in other.0 {
+            self.add(note.kind, &note.name, note.count, || (note.text, note.first_at));
+        }
+    }
+
     /// Takes back one repair that turned out not to be needed.
     pub fn withdraw(&mut self, repair: &Repair) {
         self.0.retain_mut(|note| {
@@ -77,9 +83,12 @@ impl Notes {
     }
 
     fn add(&mut self, kind: NoteKind, name: &str, count: u64, describe: impl FnOnce() -> (String, Option<String>)) {
+        if count == 0 {
+            return;
+        }
         if let Some(note) = self.0.iter_mut().find(|note| note.name == name) {
             note.count += count;
-        } else if count > 0 {
+        } else {
             let (text, first_at) = describe();
             self.0.push(Note { kind, name: name.to_owned(), count, text, first_at });
         }

@@ -16,12 +16,12 @@ pub trait Replay {
 }
 
 /// Events that are all in memory, shared with other runs.
-pub(crate) struct Stored {
+pub(crate) struct InMemory {
     pub events: Arc<Vec<Event>>,
     pub next: usize,
 }
 
-impl Replay for Stored {
+impl Replay for InMemory {
     fn next_batch(&mut self) -> Result<&[Event]> {
         let first = self.next;
         self.next = self.events.len().min(first + BATCH);

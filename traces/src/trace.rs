@@ -1,24 +1,31 @@
 //! A trace that has been read.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use restow_sim::{Change, Event, HostSpec};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use crate::assemble::{Assembly, Clock};
+use crate::assemble::Clock;
 use crate::error::{Result, excerpt};
-use crate::replay::Stored;
-use crate::{Location, Note, ReadOptions, Replay, did_you_mean, files, formats};
+use crate::replay::InMemory;
+use crate::{Location, Note, Replay, did_you_mean, stored};
+
+/// A trace of up to this many samples and VMs takes a few hundred MiB in memory.
+const MAX_SHARED_SAMPLES: u64 = 4_000_000;
 
 /// The size of a trace, and what was done to read it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Facts {
     /// The name of its format.
     pub format: String,
+    /// For an imported trace, the format that it had.
+    pub imported_from: Option<String>,
+    /// Why it cannot be replayed, if it cannot.
+    pub problem: Option<String>,
     /// VMs that appear.
     pub vms: u64,
     /// Machines that it describes.
@@ -35,6 +42,8 @@ pub struct Facts {
     pub cpu_demand_mhz_s: Option<f64>,
     /// VMs that leave their dirty rate to the migration settings.
     pub vms_without_dirty_rate: u64,
+    /// VMs for which it says where they ran.
+    pub vms_with_recorded_host: u64,
     /// Counts and sums of the files as they are, to check against the publisher's.
     pub figures: BTreeMap<String, f64>,
     /// What was repaired or assumed.
@@ -49,16 +58,27 @@ pub struct Trace {
     pub(crate) hosts: Vec<HostSpec>,
     pub(crate) host_events: Vec<Event>,
     pub(crate) start_hosts: Vec<(Arc<str>, Location)>,
-    pub(crate) events: Arc<Vec<Event>>,
+    pub(crate) body: Body,
+}
+
+pub(crate) enum Body {
+    Memory(Arc<Vec<Event>>),
+    /// The folder of an imported trace, and what removes it afterwards if it is only temporary.
+    Stored(PathBuf, #[expect(dead_code, reason = "it is held for its drop")] Option<tempfile::TempDir>),
 }
 
 impl Trace {
-    /// Reads a folder, an archive or a file.
-    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        let (format, members) = formats::identify(path, options)?;
-        let mut assembly = Assembly::default();
-        (format.read)(&formats::Input { root: Location::of(path), members: &members, options }, &mut assembly)?;
-        assembly.finish(format.name, files::hash_members(&members)?)
+    /// Loads a trace that is small enough into memory, so that several runs decode it only once.
+    pub fn prepare_for_many_runs(&mut self) -> Result<()> {
+        if matches!(self.body, Body::Stored(..)) && self.facts.samples + 8 * self.facts.vms <= MAX_SHARED_SAMPLES {
+            let (mut events, mut replay) = (Vec::new(), self.replay()?);
+            while let batch @ [_, ..] = replay.next_batch()? {
+                events.extend_from_slice(batch);
+            }
+            drop(replay);
+            self.body = Body::Memory(Arc::new(events));
+        }
+        Ok(())
     }
 
     /// Its size, and what was done to read it.
@@ -83,7 +103,10 @@ impl Trace {
 
     /// What happens to its VMs.
     pub fn replay(&self) -> Result<Box<dyn Replay + '_>> {
-        Ok(Box::new(Stored { events: self.events.clone(), next: 0 }))
+        Ok(match &self.body {
+            Body::Memory(events) => Box::new(InMemory { events: events.clone(), next: 0 }),
+            Body::Stored(folder, _) => Box::new(stored::replay(folder)?),
+        })
     }
 
     /// The names of all its VMs.

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Call;
-use crate::{Notice, SimError, Simulation, VmId, VmState};
+use crate::{Host, Notice, SimError, Simulation, VmId, VmState};
 
 impl Simulation<'_> {
     #[inline]
@@ -32,14 +32,17 @@ impl Simulation<'_> {
         let Some(vm) = self.cluster.vm(id).filter(is_new).filter(|vm| vm.state == VmState::Waiting) else {
             return false;
         };
-        let Some(host) = vm.spec.host.as_deref().and_then(|name| self.cluster.find_host(name)) else { return false };
-        let is_possible = self.cluster.check_possible(vm, host.id).is_ok();
-        if is_possible {
-            self.put_on_host(id, host.id);
-        } else {
-            self.ledger.summary.vms_redirected += 1;
+        let Some(name) = vm.spec.host.as_deref().or(vm.recorded_host().filter(|_| self.policy.follows_the_record()))
+        else {
+            return false;
+        };
+        let host =
+            self.cluster.find_host(name).map(Host::id).filter(|&host| self.cluster.check_possible(vm, host).is_ok());
+        match host {
+            Some(host) => self.put_on_host(id, host),
+            None => self.ledger.summary.vms_redirected += 1,
         }
-        is_possible
+        host.is_some()
     }
 
     /// Each host that gained room names the next queued VM that fits it. The oldest of those is

@@ -58,6 +58,11 @@ pub trait Policy {
         Ok(cluster.first_fit(vm))
     }
 
+    /// Whether a new VM starts on its [recorded host](Vm::recorded_host) if that has the memory.
+    fn follows_the_record(&self) -> bool {
+        false
+    }
+
     /// The seconds between reviews. The default is never to review.
     fn period_s(&self) -> Option<f64> {
         None

@@ -6,8 +6,10 @@ use std::collections::BinaryHeap;
 use restow_sim::{Change, Event};
 use rustc_hash::FxHashMap;
 
-use super::{Clock, Key, Sample, VmEvent, VmRow};
+use super::{Key, Sample, VmEvent, VmRow};
+use crate::Replay;
 use crate::error::Result;
+use crate::replay::BATCH;
 
 /// A sorted source with its next item read ahead.
 struct Ahead<T, I> {
@@ -29,11 +31,12 @@ impl<T, I: Iterator<Item = Result<T>>> Ahead<T, I> {
     }
 }
 
-pub(super) struct Merger<V, S, E> {
+/// Its sources are on the clock of a run.
+pub(crate) struct Merger<V, S, E> {
     vms: Ahead<VmRow, V>,
     samples: Ahead<Sample, S>,
     vm_events: Ahead<VmEvent, E>,
-    clock: Clock,
+    batch: Vec<Event>,
     slots: FxHashMap<Key, u32>,
     free_slots: Vec<u32>,
     arrivals: u64,
@@ -47,12 +50,12 @@ where
     S: Iterator<Item = Result<Sample>>,
     E: Iterator<Item = Result<VmEvent>>,
 {
-    pub fn new(vms: V, samples: S, vm_events: E, clock: Clock) -> Result<Self> {
+    pub fn new(vms: V, samples: S, vm_events: E) -> Result<Self> {
         Ok(Self {
             vms: Ahead::new(vms)?,
             samples: Ahead::new(samples)?,
             vm_events: Ahead::new(vm_events)?,
-            clock,
+            batch: Vec::new(),
             slots: FxHashMap::default(),
             free_slots: Vec::new(),
             arrivals: 0,
@@ -62,11 +65,10 @@ where
 
     /// Appends events until there are `limit` or no more. At one instant VMs end, then arrive, then
     /// change, then get their samples.
-    pub fn fill(&mut self, events: &mut Vec<Event>, limit: usize) -> Result<()> {
+    fn fill(&mut self, events: &mut Vec<Event>, limit: usize) -> Result<()> {
         while events.len() < limit {
             let end_s = self.ends.peek().map_or(f64::INFINITY, |end| f64::from_bits(end.0.0));
-            let arrival_s =
-                self.vms.next.as_ref().map_or(f64::INFINITY, |vm| vm.start_s.unwrap_or(self.clock.origin_s));
+            let arrival_s = self.vms.next.as_ref().map_or(f64::INFINITY, |vm| vm.start_s.unwrap_or(0.0));
             let change_s = self.vm_events.next.as_ref().map_or(f64::INFINITY, |event| event.time_s);
             let time_s = end_s.min(arrival_s).min(change_s);
             while let Some(sample) = self.samples.take_if(|sample| sample.time_s < time_s)? {
@@ -85,7 +87,7 @@ where
                 let event = self.vm_events.take_if(|_| true)?;
                 event.and_then(|event| Some(event.change.in_slot(*self.slots.get(&event.key)?)))
             };
-            events.extend(change.map(|change| Event::new(self.clock.run_time(time_s), change)));
+            events.extend(change.map(|change| Event::new(time_s, change)));
         }
         Ok(())
     }
@@ -98,7 +100,7 @@ where
             cores,
             memory_mib,
         });
-        Some(Event::new(self.clock.run_time(sample.time_s), change))
+        Some(Event::new(sample.time_s, change))
     }
 
     fn arrive(&mut self, mut vm: VmRow, time_s: f64) -> Change {
@@ -106,7 +108,7 @@ where
         self.slots.insert(vm.key, slot);
         if let Some(end_s) = vm.end_s.map(|end_s| end_s.max(time_s)) {
             self.ends.push(Reverse((end_s.to_bits(), self.arrivals, vm.key)));
-            vm.spec.lifetime_s = Some(end_s - time_s);
+            vm.spec.end_s = Some(end_s);
         }
         self.arrivals += 1;
         Change::arrive(slot, vm.spec)
@@ -116,5 +118,20 @@ where
         let slot = self.slots.remove(&self.ends.pop()?.0.2)?;
         self.free_slots.push(slot);
         Some(Change::End { slot })
+    }
+}
+
+impl<V, S, E> Replay for Merger<V, S, E>
+where
+    V: Iterator<Item = Result<VmRow>>,
+    S: Iterator<Item = Result<Sample>>,
+    E: Iterator<Item = Result<VmEvent>>,
+{
+    fn next_batch(&mut self) -> Result<&[Event]> {
+        let mut batch = std::mem::take(&mut self.batch);
+        batch.clear();
+        self.fill(&mut batch, BATCH)?;
+        self.batch = batch;
+        Ok(&self.batch)
     }
 }

@@ -1,17 +1,21 @@
 //! Takes what a reader finds, in any order, and makes a time-ordered trace of it.
 
 mod merge;
+mod sorter;
 mod tally;
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use restow_sim::{Change, Event, HostSpec, Size, VmSpec};
+use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::notes::Notes;
-use crate::{Facts, Location, Trace};
-use merge::Merger;
+use crate::{Facts, Location, Replay};
+pub(crate) use merge::Merger;
+pub(crate) use sorter::{Sortable, Sorter};
 use tally::Tally;
 
 /// From here on, a time is taken to be Unix time: this is in 1973.
@@ -20,6 +24,10 @@ pub(crate) const FIRST_UNIX_TIME_S: f64 = 1e8;
 /// Identifies a VM among those of one trace.
 pub(crate) type Key = u64;
 
+/// Set in the key of a sample that is an estimate.
+const ESTIMATE: Key = 1 << 63;
+
+#[derive(Serialize, Deserialize)]
 pub(crate) struct VmRow {
     pub key: Key,
     /// None for a VM that is there from the start of the trace.
@@ -28,7 +36,7 @@ pub(crate) struct VmRow {
     pub spec: VmSpec,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Sample {
     pub time_s: f64,
     pub key: Key,
@@ -47,22 +55,45 @@ impl Sample {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum VmChange {
     Resize(Size),
     Suspend,
     Resume,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct VmEvent {
     pub time_s: f64,
     pub key: Key,
     pub change: VmChange,
 }
 
+impl Sortable for VmRow {
+    fn rank(&self) -> (f64, u64) {
+        (self.start_s.unwrap_or(0.0), self.key)
+    }
+}
+
+impl Sortable for Sample {
+    fn rank(&self) -> (f64, u64) {
+        (self.time_s, 0)
+    }
+}
+
+impl Sortable for VmEvent {
+    fn rank(&self) -> (f64, u64) {
+        (self.time_s, 0)
+    }
+}
+
 /// Times are on the trace's own clock. A VM's samples and events must lie within its life.
-#[derive(Default)]
 pub(crate) struct Assembly {
+    pub format: &'static str,
+    /// Why the trace cannot be replayed, although it can be described.
+    pub problem: Option<String>,
+    /// Where temporary files may go.
+    pub scratch: PathBuf,
     pub notes: Notes,
     pub hosts: Vec<HostSpec>,
     pub host_events: Vec<Event>,
@@ -77,13 +108,58 @@ pub(crate) struct Assembly {
     /// What estimates of CPU and of memory are multiplied by. A reader may learn that only at its end.
     pub estimate_factors: (f64, f64),
     span_s: Option<(f64, f64)>,
-    vms: Vec<VmRow>,
-    samples: Vec<Sample>,
-    estimates: Vec<Sample>,
-    vm_events: Vec<VmEvent>,
+    vms: Sorter<VmRow>,
+    samples: Sorter<Sample>,
+    vm_events: Sorter<VmEvent>,
+}
+
+/// A trace whose events are ready to be drawn off once. Its facts are complete after that.
+pub(crate) struct Assembled {
+    pub facts: Facts,
+    pub hosts: Vec<HostSpec>,
+    pub host_events: Vec<Event>,
+    pub start_hosts: Vec<(Arc<str>, Location)>,
+    /// Whether it did not fit in memory.
+    pub is_large: bool,
+    events: Box<dyn Replay>,
+}
+
+impl Assembled {
+    pub fn drain(&mut self, mut take: impl FnMut(&[Event])) -> Result<()> {
+        let mut tally = Tally::default();
+        while let batch @ [_, ..] = self.events.next_batch()? {
+            batch.iter().for_each(|event| tally.add(event));
+            take(batch);
+        }
+        tally.close(Clock { origin_s: self.facts.start_s }.run_time(self.facts.end_s), &mut self.facts);
+        if self.facts.vms == 0 {
+            self.facts.problem.get_or_insert_with(|| "there are no VMs in these files".to_owned());
+        }
+        Ok(())
+    }
 }
 
 impl Assembly {
+    pub fn new(format: &'static str, scratch: &Path) -> Self {
+        Self {
+            format,
+            problem: None,
+            scratch: scratch.to_owned(),
+            notes: Notes::default(),
+            hosts: Vec::new(),
+            host_events: Vec::new(),
+            start_hosts: Vec::new(),
+            samples_read: 0,
+            figures: BTreeMap::new(),
+            origin_s: None,
+            estimate_factors: (1.0, 1.0),
+            span_s: None,
+            vms: Sorter::new(scratch),
+            samples: Sorter::new(scratch),
+            vm_events: Sorter::new(scratch),
+        }
+    }
+
     /// Notes that the trace covers this time.
     #[inline]
     pub fn cover(&mut self, time_s: f64) {
@@ -93,77 +169,73 @@ impl Assembly {
 
     pub fn add_vm(&mut self, vm: VmRow) -> Result<()> {
         [vm.start_s, vm.end_s].into_iter().flatten().for_each(|time_s| self.cover(time_s));
-        self.vms.push(vm);
-        Ok(())
+        self.vms.push(vm)
     }
 
     #[inline]
     pub fn add_sample(&mut self, sample: Sample) -> Result<()> {
         self.cover(sample.time_s);
-        self.samples.push(sample);
-        Ok(())
+        self.samples.push(sample)
     }
 
     /// A sample that is still to be multiplied by `estimate_factors`.
     pub fn add_estimate(&mut self, sample: Sample) -> Result<()> {
-        self.estimates.push(sample);
-        Ok(())
+        self.samples.push(Sample { key: sample.key | ESTIMATE, ..sample })
     }
 
     pub fn add_vm_event(&mut self, event: VmEvent) -> Result<()> {
         self.cover(event.time_s);
-        self.vm_events.push(event);
-        Ok(())
+        self.vm_events.push(event)
     }
 
-    pub fn finish(mut self, format: &str, hash: String) -> Result<Trace> {
+    pub fn finish(mut self, hash: String) -> Result<Assembled> {
         let (first_s, end_s) = self.span_s.unwrap_or_default();
         let origin_s = self.origin_s.unwrap_or(if first_s >= FIRST_UNIX_TIME_S { first_s } else { 0.0 });
         let clock = Clock { origin_s };
 
-        let (cpu_factor, memory_factor) = self.estimate_factors;
-        let scaled = |estimate: Sample| Sample {
-            cores: estimate.cores * cpu_factor,
-            memory_mib: estimate.memory_mib * memory_factor,
-            ..estimate
-        };
-        self.samples.extend(self.estimates.into_iter().map(scaled));
-        self.samples.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-        self.vm_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-        self.vms.sort_by(|a, b| {
-            a.start_s.unwrap_or(origin_s).total_cmp(&b.start_s.unwrap_or(origin_s)).then(a.key.cmp(&b.key))
-        });
         self.host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         self.host_events.iter_mut().for_each(|event| event.time_s = clock.run_time(event.time_s));
 
-        let mut events = Vec::with_capacity(self.samples.len() + 2 * self.vms.len() + self.vm_events.len());
-        let (vms, samples, vm_events) =
-            (self.vms.into_iter().map(Ok), self.samples.into_iter().map(Ok), self.vm_events.into_iter().map(Ok));
-        Merger::new(vms, samples, vm_events, clock)?.fill(&mut events, usize::MAX)?;
-        let mut tally = Tally::default();
-        events.iter().for_each(|event| tally.add(event));
-        let totals = tally.close(clock.run_time(end_s), &mut self.notes);
-
+        let is_large = self.samples.has_spilt() || self.vms.has_spilt() || self.vm_events.has_spilt();
+        let on_run_clock = move |time_s: Option<f64>| time_s.map(|time_s| clock.run_time(time_s));
+        let vms = self.vms.finish()?.map(move |vm| {
+            vm.map(|vm| VmRow { start_s: on_run_clock(vm.start_s), end_s: on_run_clock(vm.end_s), ..vm })
+        });
+        let vm_events = self
+            .vm_events
+            .finish()?
+            .map(move |event| event.map(|event| VmEvent { time_s: clock.run_time(event.time_s), ..event }));
+        let estimate_factors = self.estimate_factors;
+        let samples = self.samples.finish()?.map(move |sample| {
+            let Sample { time_s, key, cores, memory_mib } = sample?;
+            let (cpu, memory) = if key & ESTIMATE == 0 { (1.0, 1.0) } else { estimate_factors };
+            Ok(Sample {
+                time_s: clock.run_time(time_s),
+                key: key & !ESTIMATE,
+                cores: cores * cpu,
+                memory_mib: memory_mib * memory,
+            })
+        });
         let facts = Facts {
-            format: format.to_owned(),
-            vms: totals.vms,
+            format: self.format.to_owned(),
+            problem: self.problem,
             hosts: self.hosts.len() as u64,
             samples: self.samples_read,
             start_s: origin_s,
             end_s: end_s.max(origin_s),
-            cpu_demand_core_s: totals.cpu_demand_core_s,
-            cpu_demand_mhz_s: totals.cpu_demand_mhz_s,
-            vms_without_dirty_rate: totals.vms_without_dirty_rate,
             figures: self.figures,
             notes: self.notes.0,
             hash,
+            ..Facts::default()
         };
-        Ok(Trace {
+        let events = Box::new(Merger::new(vms, samples, vm_events)?);
+        Ok(Assembled {
             facts,
             hosts: self.hosts,
             host_events: self.host_events,
             start_hosts: self.start_hosts,
-            events: Arc::new(events),
+            is_large,
+            events,
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use restow_sim::{Change, Event};
 
+use crate::Facts;
 use crate::notes::Notes;
 
 #[derive(Clone, Copy, Default)]
@@ -14,17 +15,9 @@ struct Live {
 }
 
 #[derive(Default)]
-pub(super) struct Totals {
-    pub vms: u64,
-    pub vms_without_dirty_rate: u64,
-    pub cpu_demand_core_s: f64,
-    pub cpu_demand_mhz_s: Option<f64>,
-}
-
-#[derive(Default)]
 pub(super) struct Tally {
     by_slot: Vec<Live>,
-    totals: Totals,
+    totals: Facts,
     mhz_s: f64,
     vms_without_speed: u64,
     vms_with_usage: u64,
@@ -48,6 +41,7 @@ impl Tally {
                 self.by_slot[slot as usize] =
                     Live { vcpus: spec.size.vcpus, core_mhz: spec.core_mhz.unwrap_or(0.0), ..Live::default() };
                 self.totals.vms += 1;
+                self.totals.vms_with_recorded_host += u64::from(spec.recorded_host.is_some() || spec.host.is_some());
                 self.totals.vms_without_dirty_rate += u64::from(spec.dirty_mib_s.is_none());
                 self.vms_without_speed += u64::from(spec.core_mhz.is_none());
             }
@@ -65,7 +59,8 @@ impl Tally {
         (vm.cores, vm.since_s, vm.has_usage) = (cores, time_s, true);
     }
 
-    pub fn close(mut self, end_s: f64, notes: &mut Notes) -> Totals {
+    pub fn close(mut self, end_s: f64, facts: &mut Facts) {
+        let notes = &mut Notes(std::mem::take(&mut facts.notes));
         (0..self.by_slot.len()).for_each(|slot| self.set_demand(slot, 0.0, end_s));
         notes.repairs("repeated_timestamps", self.repeated, "usage rows repeat a VM and a time; the last one holds");
         notes.repairs(
@@ -83,6 +78,17 @@ impl Tally {
             self.vms_without_speed,
             "VMs have no core speed, and count in cores of the slowest host",
         );
-        Totals { cpu_demand_mhz_s: (self.vms_without_speed == 0).then_some(self.mhz_s), ..self.totals }
+        let Facts { vms, vms_without_dirty_rate, vms_with_recorded_host, cpu_demand_core_s, .. } = self.totals;
+        let (cpu_demand_mhz_s, notes) =
+            ((self.vms_without_speed == 0).then_some(self.mhz_s), std::mem::take(&mut notes.0));
+        *facts = Facts {
+            vms,
+            vms_without_dirty_rate,
+            vms_with_recorded_host,
+            cpu_demand_core_s,
+            cpu_demand_mhz_s,
+            notes,
+            ..std::mem::take(facts)
+        };
     }
 }

@@ -99,8 +99,9 @@ pub fn hash_file(path: &Path) -> Result<String> {
 }
 
 /// A hash of the names and stored bytes of some files, wherever they lie.
-pub(crate) fn hash_members(members: &[Member]) -> Result<String> {
+pub(crate) fn hash_members(members: &[Member], prefix: &str) -> Result<String> {
     let mut hasher = Xxh3::new();
+    hasher.update(prefix.as_bytes());
     for member in members {
         hasher.update(member.name.as_bytes());
         hasher.update(&[0]);

@@ -1,10 +1,15 @@
 //! The trace formats, and how each is recognised.
 
-mod google_2011;
+mod alibaba;
+mod azure;
+mod google;
+mod gwa;
+mod look_alikes;
+mod opendc;
 pub(crate) mod plain;
 mod planetlab;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use restow_sim::SettingError;
 use serde::{Deserialize, Serialize};
@@ -12,9 +17,20 @@ use serde::{Deserialize, Serialize};
 use crate::assemble::Assembly;
 use crate::error::Result;
 use crate::files::{self, Member, decode_text};
-use crate::{Location, did_you_mean};
+use crate::{Location, did_you_mean, table};
 
-const FORMATS: [&Format; 3] = [&plain::FORMAT, &google_2011::FORMAT, &planetlab::FORMAT];
+const FORMATS: [&Format; 10] = [
+    &plain::FORMAT,
+    &google::v2011::FORMAT,
+    &google::v2019::FORMAT,
+    &azure::V1,
+    &azure::V2,
+    &alibaba::FORMAT,
+    &gwa::BITBRAINS,
+    &gwa::MATERNA,
+    &opendc::FORMAT,
+    &planetlab::FORMAT,
+];
 
 /// The values that `format` can take.
 pub fn format_names() -> impl Iterator<Item = &'static str> {
@@ -54,6 +70,10 @@ pub struct ReadOptions {
     pub format: Option<String>,
     /// The scale of a normalised trace.
     pub largest_machine: LargestMachine,
+    /// Refuse a trace that needs repairs.
+    pub strict: bool,
+    /// Where conversions are kept from one use to the next.
+    pub cache: Option<PathBuf>,
 }
 
 pub(crate) struct Input<'a> {
@@ -62,16 +82,40 @@ pub(crate) struct Input<'a> {
     pub options: &'a ReadOptions,
 }
 
+impl Input<'_> {
+    pub fn glimpses(&self) -> Result<Vec<Glimpse>> {
+        self.members.iter().cloned().map(Glimpse::of).collect()
+    }
+
+    pub fn files_of(&self, table: &str, table_of: fn(&Glimpse) -> Option<&'static str>) -> Result<Vec<Member>> {
+        Ok(self.glimpses()?.into_iter().filter(|file| table_of(file) == Some(table)).map(|file| file.member).collect())
+    }
+}
+
 /// A file with the start of its text.
 pub(crate) struct Glimpse {
     pub member: Member,
     text: String,
+    /// The names in its header, its schema or its first JSON object, if that is what it starts with.
+    columns: Vec<String>,
 }
 
 impl Glimpse {
     fn of(member: Member) -> Result<Self> {
         let (text, _) = decode_text(member.head(4096)?).map_err(|error| member.location.unreadable(error))?;
-        Ok(Self { member, text })
+        let first_line = text.lines().next().unwrap_or_default();
+        let columns = match text.as_bytes() {
+            [b'P', b'A', b'R', b'1', ..] => table::column_names(&member)?,
+            [b'{', ..] => {
+                first_line.split("\":").filter_map(|before| Some(before.rsplit_once('"')?.1.to_owned())).collect()
+            }
+            _ => first_line.split(',').map(String::from).collect(),
+        };
+        Ok(Self { columns: columns.iter().map(|name| table::normalised(name)).collect(), member, text })
+    }
+
+    pub fn has_column(&self, name: &str) -> bool {
+        self.columns.iter().any(|column| column == name)
     }
 
     pub fn lines(&self) -> impl Iterator<Item = &str> {
@@ -116,7 +160,15 @@ pub(crate) fn identify(path: &Path, options: &ReadOptions) -> Result<(&'static F
         }
     }
     let glimpses: Vec<Glimpse> = files::list(path)?.into_iter().map(Glimpse::of).collect::<Result<_>>()?;
-    let seen: Vec<&Format> = FORMATS.into_iter().filter(|format| glimpses.iter().any(format.recognises)).collect();
+    let (look_alikes, glimpses): (Vec<&Glimpse>, Vec<&Glimpse>) =
+        glimpses.iter().partition(|file| look_alikes::objection(file).is_some());
+    let seen: Vec<&Format> =
+        FORMATS.into_iter().filter(|format| glimpses.iter().any(|file| (format.recognises)(file))).collect();
+    if let Some(file) =
+        look_alikes.iter().find(|file| seen.is_empty() || seen.iter().any(|format| (format.reads)(file)))
+    {
+        return Err(file.member.location.error(look_alikes::objection(file).unwrap_or_default()));
+    }
     let format = match (given, seen.as_slice()) {
         (Some(format), _) | (None, &[format]) => format,
         (None, []) if glimpses.is_empty() => return Err(root.error("there are no files here")),
@@ -133,7 +185,8 @@ pub(crate) fn identify(path: &Path, options: &ReadOptions) -> Result<(&'static F
             )));
         }
     };
-    let members: Vec<Member> = glimpses.into_iter().filter(format.reads).map(|glimpse| glimpse.member).collect();
+    let members: Vec<Member> =
+        glimpses.into_iter().filter(|file| (format.reads)(file)).map(|file| file.member.clone()).collect();
     if members.is_empty() {
         return Err(root.error(format_args!("there are no {} files here", format.name)));
     }

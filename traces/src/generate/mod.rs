@@ -10,6 +10,6 @@ pub use failures::{CrashedVms, Failures};
 pub use vmplaces::{VmClass, VmPlaces};
 
 /// The portable logarithm gives the same draws on every platform.
-fn exponential(random: &mut Stream, mean: f64) -> f64 {
+pub(crate) fn exponential(random: &mut Stream, mean: f64) -> f64 {
     -libm::log(1.0 - random.random::<f64>()) * mean
 }

@@ -6,7 +6,7 @@ use crate::notes::Notes;
 use crate::{did_you_mean, nearest};
 
 /// `Memory (MiB)` and `memory-mib` both become `memory_mib`.
-fn normalised(name: &str) -> String {
+pub(crate) fn normalised(name: &str) -> String {
     let lower = name.to_lowercase();
     lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
 }

@@ -1,6 +1,7 @@
 //! Tables whose columns are found by name: Parquet, or text as people save it.
 
 mod header;
+mod json;
 mod number;
 mod parquet;
 mod text;
@@ -9,6 +10,9 @@ mod time;
 use std::borrow::Cow;
 
 use unicode_normalization::UnicodeNormalization;
+
+pub(crate) use header::normalised;
+pub(crate) use parquet::{column_names, damaged};
 
 use crate::error::{Result, excerpt};
 use crate::files::Member;
@@ -24,6 +28,15 @@ pub(crate) enum Kind {
     Number,
     /// Seconds, or a date and time that becomes Unix seconds.
     Time,
+    /// Milliseconds, or a Parquet timestamp that becomes Unix milliseconds.
+    Milliseconds,
+    /// An id or a count of ticks, of any size.
+    Whole,
+}
+
+/// The Unix time of a date with its time of day.
+pub(crate) fn date_time_s(text: &str) -> std::result::Result<f64, Cow<'static, str>> {
+    time::parse(text, None)
 }
 
 #[derive(Clone, Copy)]
@@ -73,8 +86,10 @@ impl Row<'_> {
     /// Any finite number.
     #[inline]
     pub fn signed(&self, column: usize) -> Result<Option<f64>> {
-        match self.cells.number(column, self.columns[column].kind) {
-            Ok(value) if value.is_none_or(|value| value.abs() <= MAX_AMOUNT) => Ok(value),
+        let kind = self.columns[column].kind;
+        let limit = if matches!(kind, Kind::Milliseconds | Kind::Whole) { 1e19 } else { MAX_AMOUNT };
+        match self.cells.number(column, kind) {
+            Ok(value) if value.is_none_or(|value| value.abs() <= limit) => Ok(value),
             other => Err(self.unusable(column, other)),
         }
     }
@@ -132,7 +147,7 @@ impl Row<'_> {
     }
 }
 
-/// Visits each row. The content decides whether the file is Parquet or text.
+/// Visits each row. The content decides whether the file is Parquet, JSON lines or delimited text.
 pub(crate) fn read(
     member: &Member,
     columns: &[Column],
@@ -145,6 +160,7 @@ pub(crate) fn read(
         b"PK\x03\x04" | b"\xd0\xcf\x11\xe0" => {
             Err(member.location.error("this is a workbook or an archive; save the sheet as CSV"))
         }
+        [b'{', ..] => json::read(member, columns, &mut visit),
         _ => text::read(member, columns, notes, &mut visit),
     }
 }

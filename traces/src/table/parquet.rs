@@ -8,9 +8,9 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_cast::cast;
-use arrow_schema::{ArrowError, DataType, TimeUnit};
+use arrow_schema::{ArrowError, DataType, FieldRef, Schema, TimeUnit};
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use parquet::file::reader::ChunkReader;
 
 use super::header::Header;
@@ -35,14 +35,17 @@ impl Values {
             |array: &ArrayRef| cast(array, &DataType::Float64).map(|cast| cast.as_primitive::<Float64Type>().clone());
         Ok(match array.data_type() {
             DataType::Null => Self::Absent,
-            DataType::Timestamp(unit, _) | DataType::Duration(unit) if kind == Kind::Time => {
+            DataType::Timestamp(unit, _) | DataType::Duration(unit)
+                if matches!(kind, Kind::Time | Kind::Milliseconds) =>
+            {
                 let per_second = match unit {
                     TimeUnit::Second => 1.0,
                     TimeUnit::Millisecond => 1e3,
                     TimeUnit::Microsecond => 1e6,
                     TimeUnit::Nanosecond => 1e9,
                 };
-                Self::Numbers(numbers(&cast(array, &DataType::Int64)?)?.unary(|ticks| ticks / per_second))
+                let per_unit = if kind == Kind::Time { per_second } else { per_second / 1e3 };
+                Self::Numbers(numbers(&cast(array, &DataType::Int64)?)?.unary(|ticks| ticks / per_unit))
             }
             // As text, an id of 7 that pandas has stored as a float would become `7.0`.
             numeric if numeric.is_floating() || numeric.is_numeric() && kind != Kind::Text => {
@@ -87,29 +90,97 @@ impl Cells for BatchRow<'_> {
     }
 }
 
-fn damaged(file: &Location, error: impl std::fmt::Display) -> InputError {
+pub(crate) fn damaged(file: &Location, error: impl std::fmt::Display) -> InputError {
     file.error(format_args!("the Parquet file is cut short or damaged ({error})"))
 }
 
-/// The batches of the wanted columns, and the name that each of those has in the file.
-fn open<R: ChunkReader + 'static>(
-    content: R,
-    file: &Location,
-    columns: &[Column],
-    notes: &mut Notes,
-) -> Result<(ParquetRecordBatchReader, Vec<Option<String>>)> {
-    let builder = ParquetRecordBatchReaderBuilder::try_new(content).map_err(|error| damaged(file, error))?;
-    let fields = builder.schema().fields().clone();
-    let header = Header::new(fields.iter().map(|field| field.name()));
-    let positions = header.positions(columns, notes).map_err(|cause| file.error(cause))?;
-    let mask = ProjectionMask::roots(builder.parquet_schema(), positions.iter().flatten().copied());
-    let batches =
-        builder.with_projection(mask).with_batch_size(BATCH_ROWS).build().map_err(|error| damaged(file, error))?;
-    Ok((batches, positions.iter().map(|position| Some(fields[(*position)?].name().clone())).collect()))
+/// A column, or a field of one that is a struct.
+#[derive(Clone)]
+struct Leaf {
+    root: usize,
+    name: String,
+    field: Option<String>,
 }
 
-fn values_of(batch: &RecordBatch, name: Option<&String>, column: &Column, file: &Location) -> Result<Values> {
-    let Some(array) = name.and_then(|name| batch.column_by_name(name)) else { return Ok(Values::Absent) };
+impl Leaf {
+    fn all_of(schema: &Schema) -> Vec<Self> {
+        let of_root = |(root, field): (usize, &FieldRef)| match field.data_type() {
+            DataType::Struct(fields) => fields
+                .iter()
+                .map(|inner| Self { root, name: field.name().clone(), field: Some(inner.name().clone()) })
+                .collect(),
+            _ => vec![Self { root, name: field.name().clone(), field: None }],
+        };
+        schema.fields().iter().enumerate().flat_map(of_root).collect()
+    }
+
+    fn full_name(&self) -> String {
+        self.field.as_ref().map_or(self.name.clone(), |field| format!("{}_{field}", self.name))
+    }
+
+    fn array<'a>(&self, batch: &'a RecordBatch) -> Option<&'a ArrayRef> {
+        let root = batch.column_by_name(&self.name)?;
+        self.field.as_ref().map_or(Some(root), |field| root.as_struct_opt()?.column_by_name(field))
+    }
+}
+
+/// A file of its own is read in place. One that is packed has to be held in memory.
+enum Content {
+    File(File),
+    Bytes(bytes::Bytes),
+}
+
+impl Content {
+    fn of(member: &Member) -> Result<Self> {
+        let is_uncompressed = |opened: &mut File| {
+            let mut magic = [0; 4];
+            opened.read_exact(&mut magic).is_ok() && &magic == b"PAR1"
+        };
+        if let Some(file) = member.path.as_ref().and_then(|path| File::open(path).ok()).take_if(is_uncompressed) {
+            return Ok(Self::File(file));
+        }
+        let mut content = Vec::new();
+        member.open()?.read_to_end(&mut content).map_err(|error| member.location.unreadable(error))?;
+        Ok(Self::Bytes(content.into()))
+    }
+
+    fn metadata(&self) -> parquet::errors::Result<ArrowReaderMetadata> {
+        match self {
+            Self::File(file) => ArrowReaderMetadata::load(file, Default::default()),
+            Self::Bytes(bytes) => ArrowReaderMetadata::load(bytes, Default::default()),
+        }
+    }
+
+    fn batches(
+        self,
+        metadata: ArrowReaderMetadata,
+        mask: ProjectionMask,
+    ) -> parquet::errors::Result<ParquetRecordBatchReader> {
+        fn of(
+            content: impl ChunkReader + 'static,
+            metadata: ArrowReaderMetadata,
+            mask: ProjectionMask,
+        ) -> parquet::errors::Result<ParquetRecordBatchReader> {
+            ParquetRecordBatchReaderBuilder::new_with_metadata(content, metadata)
+                .with_projection(mask)
+                .with_batch_size(BATCH_ROWS)
+                .build()
+        }
+        match self {
+            Self::File(file) => of(file, metadata, mask),
+            Self::Bytes(bytes) => of(bytes, metadata, mask),
+        }
+    }
+}
+
+/// Empty if the file is damaged, which whoever reads it will report.
+pub(crate) fn column_names(member: &Member) -> Result<Vec<String>> {
+    let leaves = Content::of(member)?.metadata().map(|metadata| Leaf::all_of(metadata.schema())).unwrap_or_default();
+    Ok(leaves.iter().map(Leaf::full_name).collect())
+}
+
+fn values_of(batch: &RecordBatch, leaf: Option<&Leaf>, column: &Column, file: &Location) -> Result<Values> {
+    let Some(array) = leaf.and_then(|leaf| leaf.array(batch)) else { return Ok(Values::Absent) };
     Values::of(array, column.kind).map_err(|_| {
         file.error(format_args!("column `{}` holds {}, which cannot be used", column.name, array.data_type()))
     })
@@ -121,19 +192,14 @@ pub(super) fn read(
     notes: &mut Notes,
     visit: &mut dyn FnMut(&dyn Cells) -> Result<()>,
 ) -> Result<()> {
-    let file = &member.location;
-    let is_uncompressed = |opened: &mut File| {
-        let mut magic = [0; 4];
-        opened.read_exact(&mut magic).is_ok() && &magic == b"PAR1"
-    };
-    let (batches, names) = match member.path.as_ref().and_then(|path| File::open(path).ok()).take_if(is_uncompressed) {
-        Some(opened) => open(opened, file, columns, notes)?,
-        None => {
-            let mut content = Vec::new();
-            member.open()?.read_to_end(&mut content).map_err(|error| file.unreadable(error))?;
-            open(bytes::Bytes::from(content), file, columns, notes)?
-        }
-    };
+    let (file, content) = (&member.location, Content::of(member)?);
+    let metadata = content.metadata().map_err(|error| damaged(file, error))?;
+    let leaves = Leaf::all_of(metadata.schema());
+    let positions =
+        Header::new(leaves.iter().map(Leaf::full_name)).positions(columns, notes).map_err(|cause| file.error(cause))?;
+    let names: Vec<Option<Leaf>> = positions.into_iter().map(|position| Some(leaves[position?].clone())).collect();
+    let mask = ProjectionMask::roots(metadata.parquet_schema(), names.iter().flatten().map(|leaf| leaf.root));
+    let batches = content.batches(metadata, mask).map_err(|error| damaged(file, error))?;
     let mut rows_before = 0;
     for batch in batches {
         let batch = batch.map_err(|error| damaged(&file.row(rows_before + 1), error))?;

@@ -7,7 +7,6 @@ use restow_sim::{Change, Event, HostId, HostSpec, PowerCurve};
 use rustc_hash::FxHashMap;
 
 use crate::Note;
-use crate::assemble::Assembly;
 use crate::error::{Result, excerpt};
 use crate::files::Member;
 use crate::notes::Notes;
@@ -76,11 +75,11 @@ fn power(row: &Row<'_>) -> Result<Option<PowerCurve>> {
     curve.transpose().and_then(|curve| PowerCurve::from_keys(curve, idle_w, max_w)).map_err(|error| row.error(error))
 }
 
-pub(super) fn read_events(table: &Member, trace: &mut Assembly) -> Result<()> {
+pub(super) fn read_events(table: &Member, hosts: &mut [HostSpec], notes: &mut Notes) -> Result<Vec<Event>> {
     let by_name: FxHashMap<Arc<str>, HostId> =
-        trace.hosts.iter().enumerate().map(|(index, host)| (host.name.clone(), HostId::new(index))).collect();
-    let events = &mut trace.host_events;
-    table::read(table, &EVENTS, &mut trace.notes, |row| {
+        hosts.iter().enumerate().map(|(index, host)| (host.name.clone(), HostId::new(index))).collect();
+    let mut events = Vec::new();
+    table::read(table, &EVENTS, notes, |row| {
         let name = row.needed_text(1)?;
         let &host = by_name
             .get(&*name)
@@ -102,8 +101,8 @@ pub(super) fn read_events(table: &Member, trace: &mut Assembly) -> Result<()> {
     // Backwards, so that each host's first event has the last word.
     for event in events.iter().rev() {
         if let Change::HostJoin { host } | Change::HostLeave { host } = event.change {
-            trace.hosts[host.index()].present = matches!(event.change, Change::HostLeave { .. });
+            hosts[host.index()].present = matches!(event.change, Change::HostLeave { .. });
         }
     }
-    Ok(())
+    Ok(events)
 }

@@ -7,10 +7,14 @@ mod vms;
 pub use actions::{ActionRow, read_actions};
 pub use hosts::read_hosts;
 
+use restow_sim::{Event, HostSpec};
+
 use super::{Format, Input};
+use crate::Location;
 use crate::assemble::Assembly;
 use crate::error::Result;
 use crate::files::Member;
+use crate::notes::Notes;
 
 pub(super) const FORMAT: Format = Format {
     name: "plain",
@@ -27,7 +31,7 @@ fn table_of(member: &Member) -> Option<&'static str> {
     TABLES.into_iter().find(|&table| table == stem && ["csv", "tsv", "txt", "parquet"].contains(&ending))
 }
 
-pub(super) fn is_table(member: &Member) -> bool {
+pub(crate) fn is_table(member: &Member) -> bool {
     table_of(member).is_some()
 }
 
@@ -35,14 +39,26 @@ pub(super) fn is_main_table(member: &Member) -> bool {
     matches!(table_of(member), Some("vms" | "usage"))
 }
 
-fn find<'a>(input: &Input<'a>, table: &str) -> Result<Option<&'a Member>> {
-    let mut files = input.members.iter().filter(|member| table_of(member) == Some(table));
+fn find<'a>(root: &Location, members: &'a [Member], table: &str) -> Result<Option<&'a Member>> {
+    let mut files = members.iter().filter(|member| table_of(member) == Some(table));
     match (files.next(), files.next()) {
-        (Some(one), Some(other)) => Err(input
-            .root
-            .error(format_args!("both {} and {} are here; keep one `{table}` table", one.name, other.name))),
+        (Some(one), Some(other)) => {
+            Err(root.error(format_args!("both {} and {} are here; keep one `{table}` table", one.name, other.name)))
+        }
         (one, _) => Ok(one),
     }
+}
+
+pub(crate) fn read_platform(
+    root: &Location,
+    tables: &[Member],
+    notes: &mut Notes,
+) -> Result<(Vec<HostSpec>, Vec<Event>)> {
+    let mut hosts =
+        find(root, tables, "hosts")?.map(|table| hosts::read_table(table, notes)).transpose()?.unwrap_or_default();
+    let events =
+        find(root, tables, "host_events")?.map(|table| hosts::read_events(table, &mut hosts, notes)).transpose()?;
+    Ok((hosts, events.unwrap_or_default()))
 }
 
 fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
@@ -50,17 +66,12 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
         let missing = || {
             input.root.error(format_args!("there is no {table}.csv or {table}.parquet; a plain trace is a folder with the tables `vms` and `usage`"))
         };
-        find(input, table)?.ok_or_else(missing)
+        find(&input.root, input.members, table)?.ok_or_else(missing)
     };
-    if let Some(table) = find(input, "hosts")? {
-        trace.hosts = hosts::read_table(table, &mut trace.notes)?;
-    }
-    if let Some(table) = find(input, "host_events")? {
-        hosts::read_events(table, trace)?;
-    }
+    (trace.hosts, trace.host_events) = read_platform(&input.root, input.members, &mut trace.notes)?;
     let vms = vms::read_vms(needed("vms")?, trace)?;
     vms::read_usage(needed("usage")?, &vms, trace)?;
-    if let Some(table) = find(input, "vm_events")? {
+    if let Some(table) = find(&input.root, input.members, "vm_events")? {
         vms::read_events(table, &vms, trace)?;
     }
     Ok(())

@@ -1,33 +1,19 @@
-//! The `machine_events` table.
+//! Machines, from their events.
 
 use std::sync::Arc;
 
 use restow_sim::{Change, Event, HostId, HostSpec};
 use rustc_hash::FxHashMap;
 
-use super::{ORIGIN_S, seconds};
+use super::ORIGIN_S;
 use crate::assemble::Assembly;
-use crate::bulk::{Layout, Rows, Type, Wanted};
-use crate::error::Result;
-use crate::files::Member;
-use crate::notes::Repair;
-use crate::{LargestMachine, Note};
-
-pub(super) const LAYOUT: Layout = Layout {
-    widths: &[6],
-    columns: &[
-        Wanted(0, "time", Type::Integer),
-        Wanted(1, "machine", Type::Integer),
-        Wanted(2, "event type", Type::Integer),
-        Wanted(4, "CPU", Type::Float),
-        Wanted(5, "memory", Type::Float),
-    ],
-};
+use crate::notes::{Notes, Repair};
+use crate::{LargestMachine, Location, Note};
 
 const NO_CAPACITY: Repair =
     Repair("machines_without_capacity", "machine rows have no capacity, and take that machine's nearest known one");
 
-struct MachineEvent {
+pub(super) struct MachineEvent {
     time_s: f64,
     machine: i64,
     /// None for an update.
@@ -36,35 +22,29 @@ struct MachineEvent {
     capacity: Option<(f64, f64)>,
 }
 
-/// Returns the name of each machine, by id.
-pub(super) fn read(
-    files: Vec<Member>,
-    largest: LargestMachine,
-    trace: &mut Assembly,
-) -> Result<FxHashMap<i64, Arc<str>>> {
-    let (mut rows, mut events) = (Rows::new(files, &LAYOUT), Vec::new());
-    while rows.advance()? {
-        let is_present = match rows.needed_integer(2)? {
-            0 => Some(true),
-            1 => Some(false),
-            2 => None,
-            other => return Err(rows.fault(2, format_args!("is {other}, and the types go from 0 to 2"))),
-        };
-        let capacity = rows.amount(3)?.zip(rows.amount(4)?).filter(|&(cpu, memory)| cpu > 0.0 && memory > 0.0);
+impl MachineEvent {
+    pub fn new(
+        time_s: f64,
+        machine: i64,
+        is_present: Option<bool>,
+        capacity: Option<(f64, f64)>,
+        notes: &mut Notes,
+        at: impl FnOnce() -> Location,
+    ) -> Self {
+        let capacity = capacity.filter(|&(cpu, memory)| cpu > 0.0 && memory > 0.0);
         if capacity.is_none() && is_present != Some(false) {
-            trace.notes.repair(&NO_CAPACITY, || rows.location());
+            notes.repair(&NO_CAPACITY, at);
         }
-        events.push(MachineEvent {
-            time_s: seconds(rows.needed_integer(0)?),
-            machine: rows.needed_integer(1)?,
-            is_present,
-            capacity,
-        });
+        Self { time_s, machine, is_present, capacity }
     }
-    Ok(assemble(events, largest, trace))
 }
 
-fn assemble(mut events: Vec<MachineEvent>, largest: LargestMachine, trace: &mut Assembly) -> FxHashMap<i64, Arc<str>> {
+/// Returns the name of each machine, by id.
+pub(super) fn assemble(
+    mut events: Vec<MachineEvent>,
+    largest: LargestMachine,
+    trace: &mut Assembly,
+) -> FxHashMap<i64, Arc<str>> {
     events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     let scaled = |(cpu, memory): (f64, f64)| (cpu * largest.cores, memory * largest.memory_mib);
     let first_known: FxHashMap<i64, (f64, f64)> =

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use restow_sim::{Size, VmSpec};
 use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
 
 use crate::assemble::{Assembly, Key, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
@@ -44,7 +45,8 @@ type TaskId = (i64, i64);
 /// Where the row at hand stands.
 type At<'a> = &'a dyn Fn() -> Location;
 
-#[derive(Clone, Copy, PartialEq)]
+/// In the order that they take at one instant.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Transition {
     Submit,
     Schedule,
@@ -52,6 +54,7 @@ pub(super) enum Transition {
     End,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct TaskEvent {
     pub time_s: f64,
     pub task: TaskId,
@@ -62,7 +65,7 @@ pub(super) struct TaskEvent {
     pub memory: Option<f64>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Usage {
     pub start_s: f64,
     pub end_s: f64,
@@ -186,14 +189,16 @@ impl Tasks {
         Ok(())
     }
 
-    pub fn finish(self, root: &Location, trace: &mut Assembly) -> Result<()> {
+    /// `tables` are the names of those with the events and the usage.
+    pub fn finish(self, root: &Location, tables: [&str; 2], trace: &mut Assembly) -> Result<()> {
         let Self { tasks, mut runs, .. } = self;
         let mut running: Vec<_> = tasks.into_iter().filter(|(_, task)| task.run.is_some()).collect();
         running.sort_by_key(|(_, task)| task.run.as_ref().map(|run| run.key));
         for (id, mut task) in running {
             runs.end(id, &mut task, None, &|| root.clone(), trace)?;
         }
-        runs.report(root, trace)
+        runs.report(tables, trace);
+        Ok(())
     }
 }
 
@@ -324,12 +329,13 @@ impl Runs {
         trace.add_vm(VmRow { key: run.key, start_s: Some(run.start_s), end_s, spec })
     }
 
-    fn report(self, root: &Location, trace: &mut Assembly) -> Result<()> {
+    fn report(self, [events, usage]: [&str; 2], trace: &mut Assembly) {
         if self.started == 0 {
-            return Err(root.error("no task is ever scheduled in task_events"));
-        }
-        if trace.samples_read > 0 && self.joined.cpu_s == 0.0 && self.read.cpu_s > 0.0 {
-            return Err(root.error("the tables do not join: no row of task_usage belongs to a task that task_events has scheduled; take parts of the same time from both, starting with part 0"));
+            trace.problem = Some(format!("there are no tasks: the table {events} is missing, or schedules none"));
+        } else if self.joined.cpu_s == 0.0 && self.read.cpu_s > 0.0 {
+            trace.problem = Some(format!(
+                "the tables do not join: no row of {usage} belongs to a task that {events} has scheduled; take parts of the same time from both, starting with the first"
+            ));
         }
         let ratio = |used: f64, requested: f64| if requested > 0.0 { used / requested } else { 1.0 };
         let (cpu, memory) = (
@@ -360,6 +366,5 @@ impl Runs {
             ("cpu_use_to_request".into(), cpu),
             ("memory_use_to_request".into(), memory),
         ]);
-        Ok(())
     }
 }

@@ -1,25 +1,32 @@
-//! Google cluster-data 2011. Each time that a task is scheduled, a VM lives until that run ends.
+//! Google cluster-data 2011: headerless CSV tables in time order.
 
-mod machines;
-mod tasks;
-
-use super::{Format, Glimpse, Input};
+use super::machines::{self, MachineEvent};
+use super::tasks::{TaskEvent, Tasks, Transition, Usage};
+use super::{AFTER_TRACE, NO_CPU, ORIGIN_S, seconds};
 use crate::assemble::Assembly;
 use crate::bulk::{Layout, Rows, Type, Wanted};
 use crate::error::Result;
 use crate::files::Member;
+use crate::formats::{Format, Glimpse, Input};
 use crate::notes::Repair;
-use tasks::{TaskEvent, Tasks, Transition, Usage};
 
-pub(super) const FORMAT: Format =
+pub(in crate::formats) const FORMAT: Format =
     Format { name: "google-2011", recognises, reads: |file| table_of(file).is_some(), read };
 
-/// Time 0 means "before the trace", which begins here.
-const ORIGIN_S: f64 = 600.0;
+const MACHINE_EVENTS: Layout = Layout::of(
+    &[6],
+    &[
+        Wanted(0, "time", Type::Integer),
+        Wanted(1, "machine", Type::Integer),
+        Wanted(2, "event type", Type::Integer),
+        Wanted(4, "CPU", Type::Float),
+        Wanted(5, "memory", Type::Float),
+    ],
+);
 
-const TASK_EVENTS: Layout = Layout {
-    widths: &[13],
-    columns: &[
+const TASK_EVENTS: Layout = Layout::of(
+    &[13],
+    &[
         Wanted(0, "time", Type::Integer),
         Wanted(2, "job", Type::Integer),
         Wanted(3, "task index", Type::Integer),
@@ -29,11 +36,11 @@ const TASK_EVENTS: Layout = Layout {
         Wanted(9, "CPU request", Type::Float),
         Wanted(10, "memory request", Type::Float),
     ],
-};
+);
 
-const TASK_USAGE: Layout = Layout {
-    widths: &[20, 19],
-    columns: &[
+const TASK_USAGE: Layout = Layout::of(
+    &[20, 19],
+    &[
         Wanted(0, "start", Type::Integer),
         Wanted(1, "end", Type::Integer),
         Wanted(2, "job", Type::Integer),
@@ -41,16 +48,13 @@ const TASK_USAGE: Layout = Layout {
         Wanted(5, "mean CPU", Type::Float),
         Wanted(6, "canonical memory", Type::Float),
     ],
-};
+);
 
 const TABLES: [(&str, &Layout); 3] =
-    [("machine_events", &machines::LAYOUT), ("task_events", &TASK_EVENTS), ("task_usage", &TASK_USAGE)];
+    [("machine_events", &MACHINE_EVENTS), ("task_events", &TASK_EVENTS), ("task_usage", &TASK_USAGE)];
 
-const AFTER_TRACE: Repair = Repair("events_after_trace", "events are marked as after the trace, and were dropped");
 const OUT_OF_ORDER: Repair =
     Repair("rows_out_of_order", "rows are earlier than the row before, and count from that row's time");
-const NO_CPU: Repair = Repair("usage_without_cpu", "usage rows have no CPU figure, and were dropped");
-
 /// The table whose shape a file's first row has.
 fn shape_of(file: &Glimpse) -> Option<&'static str> {
     let row = file.first_row();
@@ -74,10 +78,6 @@ fn recognises(file: &Glimpse) -> bool {
     shape_of(file).is_some_and(has_telling_shape) || is_part && named_table(&file.member).is_some()
 }
 
-fn seconds(microseconds: i64) -> f64 {
-    (microseconds as f64 / 1e6).max(ORIGIN_S)
-}
-
 /// A table in time order, with its next row read ahead.
 struct Cursor {
     rows: Rows,
@@ -97,17 +97,15 @@ impl Cursor {
     fn advance(&mut self, trace: &mut Assembly) -> Result<()> {
         while self.rows.advance()? {
             self.count += 1;
-            match self.rows.needed_integer(0)? {
-                i64::MAX => trace.notes.repair(&AFTER_TRACE, || self.rows.location()),
-                time if seconds(time) < self.time_s => {
-                    trace.notes.repair(&OUT_OF_ORDER, || self.rows.location());
-                    return Ok(());
-                }
-                time => {
-                    self.time_s = seconds(time);
-                    return Ok(());
-                }
+            let Some(time_s) = seconds(self.rows.needed_integer(0)? as f64) else {
+                trace.notes.repair(&AFTER_TRACE, || self.rows.location());
+                continue;
+            };
+            if time_s < self.time_s {
+                trace.notes.repair(&OUT_OF_ORDER, || self.rows.location());
             }
+            self.time_s = self.time_s.max(time_s);
+            return Ok(());
         }
         self.time_s = f64::INFINITY;
         Ok(())
@@ -115,20 +113,13 @@ impl Cursor {
 }
 
 fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
-    let glimpses: Vec<Glimpse> = input.members.iter().cloned().map(Glimpse::of).collect::<Result<_>>()?;
-    let files_of = |table: &str| -> Vec<Member> {
-        glimpses.iter().filter(|file| table_of(file) == Some(table)).map(|file| file.member.clone()).collect()
-    };
-    if files_of("task_events").is_empty() {
-        return Err(input.root.error(
-            "there is no task_events table; name the folder that holds machine_events, task_events and task_usage",
-        ));
-    }
+    let files_of = |table: &str| input.files_of(table, table_of);
     trace.origin_s = Some(ORIGIN_S);
-    let machines = machines::read(files_of("machine_events"), input.options.largest_machine, trace)?;
+    let machine_events = machine_events(Rows::new(files_of("machine_events")?, &MACHINE_EVENTS), trace)?;
+    let machines = machines::assemble(machine_events, input.options.largest_machine, trace);
     let mut tasks = Tasks::new(machines, input.options.largest_machine);
-    let mut events = Cursor::new(files_of("task_events"), &TASK_EVENTS, trace)?;
-    let mut usage = Cursor::new(files_of("task_usage"), &TASK_USAGE, trace)?;
+    let mut events = Cursor::new(files_of("task_events")?, &TASK_EVENTS, trace)?;
+    let mut usage = Cursor::new(files_of("task_usage")?, &TASK_USAGE, trace)?;
     while events.time_s.min(usage.time_s).is_finite() {
         if events.time_s <= usage.time_s {
             tasks.apply(task_event(&events)?, &|| events.rows.location(), trace)?;
@@ -143,7 +134,29 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
     }
     trace.samples_read = usage.count;
     trace.figures.insert("task_event_rows".into(), events.count as f64);
-    tasks.finish(&input.root, trace)
+    tasks.finish(&input.root, ["task_events", "task_usage"], trace)
+}
+
+fn machine_events(mut rows: Rows, trace: &mut Assembly) -> Result<Vec<MachineEvent>> {
+    let mut events = Vec::new();
+    while rows.advance()? {
+        let is_present = match rows.needed_integer(2)? {
+            0 => Some(true),
+            1 => Some(false),
+            2 => None,
+            other => return Err(rows.fault(2, format_args!("is {other}, and the types go from 0 to 2"))),
+        };
+        let (machine, capacity) = (rows.needed_integer(1)?, rows.amount(3)?.zip(rows.amount(4)?));
+        match seconds(rows.needed_integer(0)? as f64) {
+            Some(time_s) => {
+                events.push(MachineEvent::new(time_s, machine, is_present, capacity, &mut trace.notes, || {
+                    rows.location()
+                }))
+            }
+            None => trace.notes.repair(&AFTER_TRACE, || rows.location()),
+        }
+    }
+    Ok(events)
 }
 
 fn task_event(Cursor { rows, time_s, .. }: &Cursor) -> Result<TaskEvent> {
@@ -172,6 +185,6 @@ fn usage_row(Cursor { rows, time_s, .. }: &Cursor) -> Result<Option<Usage>> {
         return Err(rows.fault(1, "is before the start"));
     }
     let (task, memory) = ((rows.needed_integer(2)?, rows.needed_integer(3)?), rows.amount(5)?);
-    let end_s = if end == i64::MAX { *time_s } else { seconds(end).max(*time_s) };
+    let end_s = seconds(end as f64).map_or(*time_s, |end_s| end_s.max(*time_s));
     Ok(rows.amount(4)?.map(|cpu| Usage { start_s: *time_s, end_s, task, cpu, memory }))
 }

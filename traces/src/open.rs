@@ -1,0 +1,157 @@
+//! From files to a [`Trace`]: in memory, through the cache, or into a folder of the user's.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::assemble::{Assembled, Assembly};
+use crate::error::Result;
+use crate::files::{self, Member};
+use crate::formats::{self, Format, Input, plain};
+use crate::notes::Notes;
+use crate::stored::{self, Manifest, Writer};
+use crate::trace::Body;
+use crate::{Facts, Location, NoteKind, ReadOptions, Trace};
+
+impl Trace {
+    /// Reads a folder, an archive or a file.
+    ///
+    /// A small plain trace is held in memory. Any other is converted once, kept in the cache under the
+    /// hash of its content, and streamed from there.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let is_plain = options.format.as_deref().is_none_or(|format| format == "plain");
+        let trace = match is_plain.then(|| stored::manifest_of(path)).transpose()?.flatten() {
+            Some(manifest) => Self::imported(path, manifest)?,
+            None => Source::find(path, options)?.open()?,
+        };
+        refuse_repairs(&trace.facts, path, options)?;
+        Ok(trace)
+    }
+
+    /// Converts a trace to the plain format, as time-ordered Parquet in a folder that is new or empty.
+    pub fn import(path: &Path, options: &ReadOptions, out: &Path) -> Result<Facts> {
+        let at = Location::of(out);
+        if out.exists() && !out.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+            return Err(at.error("this exists and is not an empty folder; give another, or remove it"));
+        }
+        let parent = std::path::absolute(out)
+            .map_err(|error| at.unreadable(error))?
+            .parent()
+            .map(PathBuf::from)
+            .unwrap_or_default();
+        let draft = draft_in(&parent).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
+        let facts = store(Source::find(path, options)?.assemble(draft.path())?, draft.path())?;
+        facts.problem.as_ref().map_or(Ok(()), |problem| Err(Location::of(path).error(problem)))?;
+        refuse_repairs(&facts, path, options)?;
+        std::fs::rename(draft.path(), out).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
+        Ok(facts)
+    }
+
+    fn stored(folder: &Path, Manifest { facts, start_hosts, .. }: Manifest, named_at: &Path) -> Result<Self> {
+        let tables: Vec<Member> = files::top_level(folder)?.into_iter().filter(plain::is_table).collect();
+        let (hosts, host_events) = plain::read_platform(&Location::of(folder), &tables, &mut Notes::default())?;
+        let start_hosts = start_hosts.into_iter().map(|host| (host.into(), Location::of(named_at))).collect();
+        Ok(Self { facts, hosts, host_events, start_hosts, body: Body::Stored(folder.to_owned(), None) })
+    }
+
+    /// Its tables of hosts may have been edited, so they count towards its hash.
+    fn imported(folder: &Path, manifest: Manifest) -> Result<Self> {
+        let mut trace = Self::stored(folder, manifest, &folder.join("vms.parquet"))?;
+        let of_hosts: Vec<Member> = files::top_level(folder)?
+            .into_iter()
+            .filter(|file| plain::is_table(file) && file.name.starts_with("host"))
+            .collect();
+        let facts = &mut trace.facts;
+        facts.hash = files::hash_members(&of_hosts, &facts.hash)?;
+        facts.imported_from = Some(std::mem::replace(&mut facts.format, "plain".to_owned()));
+        facts.hosts = trace.hosts.len() as u64;
+        Ok(trace)
+    }
+}
+
+fn refuse_repairs(facts: &Facts, path: &Path, options: &ReadOptions) -> Result<()> {
+    let repairs = facts.notes.iter().filter(|note| options.strict && note.kind == NoteKind::Repair);
+    let describe = |note: &crate::Note| {
+        format!(
+            "\n  {} {}{}",
+            note.count,
+            note.text,
+            note.first_at.as_ref().map(|at| format!(" (first at {at})")).unwrap_or_default()
+        )
+    };
+    match repairs.map(describe).collect::<String>() {
+        listed if listed.is_empty() => Ok(()),
+        listed => {
+            Err(Location::of(path).error(format_args!("strict reading refuses a trace that needs repairs:{listed}")))
+        }
+    }
+}
+
+/// A hidden folder that is removed unless it is renamed first.
+fn draft_in(parent: &Path) -> std::io::Result<tempfile::TempDir> {
+    std::fs::create_dir_all(parent)?;
+    tempfile::Builder::new().prefix(".restow-").tempdir_in(parent)
+}
+
+fn store(mut assembled: Assembled, folder: &Path) -> Result<Facts> {
+    let mut writer = Writer::create(folder);
+    assembled.drain(|events| writer.add(events))?;
+    stored::write_hosts(folder, &assembled.hosts, &assembled.host_events)?;
+    writer.finish(&assembled.facts, assembled.start_hosts.iter().map(|(host, _)| host.to_string()).collect())?;
+    Ok(assembled.facts)
+}
+
+struct Source<'a> {
+    path: &'a Path,
+    options: &'a ReadOptions,
+    format: &'static Format,
+    members: Vec<Member>,
+    hash: String,
+}
+
+impl<'a> Source<'a> {
+    fn find(path: &'a Path, options: &'a ReadOptions) -> Result<Self> {
+        let (format, members) = formats::identify(path, options)?;
+        Ok(Self { path, options, format, hash: files::hash_members(&members, "")?, members })
+    }
+
+    fn assemble(&self, scratch: &Path) -> Result<Assembled> {
+        let mut assembly = Assembly::new(self.format.name, scratch);
+        (self.format.read)(
+            &Input { root: Location::of(self.path), members: &self.members, options: self.options },
+            &mut assembly,
+        )?;
+        assembly.finish(self.hash.clone())
+    }
+
+    fn open(&self) -> Result<Trace> {
+        let crate::LargestMachine { cores, memory_mib } = self.options.largest_machine;
+        let name = format!("{}-{}-{cores}-{memory_mib}-{}", self.format.name, self.hash, env!("CARGO_PKG_VERSION"));
+        let cache = self.options.cache.clone();
+        let cached = cache.as_ref().map(|cache| cache.join(&name));
+        if let Some((folder, manifest)) =
+            cached.as_ref().and_then(|folder| Some((folder, stored::manifest_of(folder).ok()??)))
+        {
+            return Trace::stored(folder, manifest, self.path);
+        }
+        let mut assembled = self.assemble(&cache.clone().unwrap_or_else(std::env::temp_dir))?;
+        if !assembled.is_large && (self.format.name == "plain" || cache.is_none() || assembled.facts.problem.is_some())
+        {
+            let mut events = Vec::with_capacity(assembled.facts.samples as usize);
+            assembled.drain(|batch| events.extend_from_slice(batch))?;
+            let Assembled { facts, hosts, host_events, start_hosts, .. } = assembled;
+            return Ok(Trace { facts, hosts, host_events, start_hosts, body: Body::Memory(Arc::new(events)) });
+        }
+        // Without a cache that can be written, the conversion lasts as long as the trace is open.
+        let draft = cache.and_then(|cache| draft_in(&cache).ok()).map_or_else(|| draft_in(&std::env::temp_dir()), Ok);
+        let draft = draft.map_err(|error| {
+            Location::of(self.path).error(format_args!("there is nowhere to keep its conversion: {error}"))
+        })?;
+        store(assembled, draft.path())?;
+        let folder = cached
+            .filter(|folder| std::fs::rename(draft.path(), folder).is_ok())
+            .unwrap_or_else(|| draft.path().to_owned());
+        let manifest = stored::manifest_of(&folder)?
+            .ok_or_else(|| Location::of(&folder).error("the conversion cannot be read back"))?;
+        Ok(Trace { body: Body::Stored(folder.clone(), Some(draft)), ..Trace::stored(&folder, manifest, self.path)? })
+    }
+}

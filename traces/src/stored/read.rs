@@ -1,0 +1,157 @@
+//! Streams an imported trace.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use restow_sim::{Size, VmSpec};
+
+use super::columns::Columns;
+use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
+use crate::assemble::{Key, Merger, Sample, VmChange, VmEvent, VmRow};
+use crate::error::Result;
+use crate::replay::BATCH;
+use crate::table::damaged;
+use crate::{Location, Replay};
+
+fn open(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
+    let file = File::open(path).map_err(|error| Location::of(path).unreadable(error))?;
+    ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| damaged(&Location::of(path), error))
+}
+
+/// The manifest of a folder that is an imported trace, with its tables of VMs as they were written.
+pub(crate) fn manifest_of(folder: &Path) -> Result<Option<Manifest>> {
+    let path = folder.join("vms.parquet");
+    let Ok(vms) = open(&path) else { return Ok(None) };
+    let file = vms.metadata().file_metadata();
+    let value = |key: &str| file.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref();
+    let Some(manifest) = value(MANIFEST_KEY) else { return Ok(None) };
+    if let Some(version) =
+        value(VERSION_KEY).filter(|version| !version.parse().is_ok_and(|version: u32| version <= VERSION))
+    {
+        return Err(Location::of(&path).error(format_args!(
+            "the trace has schema version {version}, and this restow reads up to {VERSION}; use a newer restow"
+        )));
+    }
+    let size_of = |name: &str| folder.join(name).metadata().ok().map(|metadata| metadata.len());
+    let is_intact = |manifest: &Manifest| {
+        let tables = ["usage.parquet", "vm_events.parquet", "vm_events.csv", "usage.csv", "vms.csv"];
+        let is_ours = file.created_by().is_some_and(|writer| writer.starts_with("parquet-rs"))
+            && manifest.facts.vms == file.num_rows() as u64;
+        is_ours && tables.into_iter().all(|name| size_of(name) == manifest.sizes.get(name).copied())
+    };
+    Ok(serde_json::from_str(manifest).ok().filter(is_intact))
+}
+
+/// The rows of a table, decoded a batch at a time. Decoding gives `None` if the batch is not as it was written.
+struct Rows<T> {
+    batches: Option<ParquetRecordBatchReader>,
+    file: Location,
+    decode: fn(&Columns<'_>, Key) -> Option<Vec<T>>,
+    rows: std::vec::IntoIter<T>,
+    rows_before: Key,
+}
+
+impl<T> Rows<T> {
+    fn of(path: &Path, skipped: &str, decode: fn(&Columns<'_>, Key) -> Option<Vec<T>>) -> Result<Self> {
+        let (file, builder) = (Location::of(path), path.exists().then(|| open(path)).transpose()?);
+        let batches = builder.map(|builder| {
+            let wanted = builder.schema().fields().iter().enumerate().filter(|(_, field)| field.name() != skipped);
+            let mask = ProjectionMask::roots(builder.parquet_schema(), wanted.map(|(index, _)| index));
+            builder.with_projection(mask).with_batch_size(BATCH).build().map_err(|error| damaged(&file, error))
+        });
+        Ok(Self { batches: batches.transpose()?, file, decode, rows: Vec::new().into_iter(), rows_before: 0 })
+    }
+
+    #[cold]
+    fn next_from_next_batch(&mut self) -> Option<Result<T>> {
+        let (batch, at) = (self.batches.as_mut()?.next()?, self.file.row(self.rows_before + 1));
+        let rows = batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
+            (self.decode)(&Columns(&batch), self.rows_before)
+                .ok_or_else(|| damaged(&at, "a column or a value is missing"))
+        });
+        match rows {
+            Ok(rows) => (self.rows_before, self.rows) = (self.rows_before + rows.len() as Key, rows.into_iter()),
+            Err(error) => return Some(Err(error)),
+        }
+        self.next()
+    }
+}
+
+impl<T> Iterator for Rows<T> {
+    type Item = Result<T>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Result<T>> {
+        self.rows.next().map(Ok).or_else(|| self.next_from_next_batch())
+    }
+}
+
+fn sizes<'a>(columns: &Columns<'a>) -> Option<impl Fn(usize) -> Option<Size> + 'a> {
+    let [vcpus, memory_mib, request] =
+        [columns.floats("vcpus")?, columns.floats("memory_mib")?, columns.floats("cpu_request_cores")?];
+    Some(move |row| {
+        let mut size = Size::new(vcpus(row)?, memory_mib(row)?);
+        size.cpu_request_cores = request(row)?;
+        Some(size)
+    })
+}
+
+fn vms(columns: &Columns<'_>, rows_before: Key) -> Option<Vec<VmRow>> {
+    let floats = ["start_s", "end_s", "core_mhz", "dirty_mib_s", "migration_mbit_s", "cpu_priority", "cpu_cap_cores"]
+        .map(|name| columns.floats(name));
+    let [Some(start_s), Some(end_s), Some(core_mhz), Some(dirty), Some(mbit_s), Some(cpu_priority), Some(cap)] = floats
+    else {
+        return None;
+    };
+    let [name, host, job, recorded] =
+        [columns.texts("vm")?, columns.texts("host")?, columns.texts("job")?, columns.texts("recorded_host")?];
+    let (size, priority) = (sizes(columns)?, columns.integers("priority")?);
+    let vm = |row: usize| {
+        let mut spec = VmSpec::new(name(row)?, 1.0, 0.0);
+        (spec.size, spec.priority, spec.cpu_priority, spec.cpu_cap_cores) =
+            (size(row)?, priority(row), cpu_priority(row)?, cap(row));
+        (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (core_mhz(row), dirty(row), mbit_s(row));
+        [spec.host, spec.job, spec.recorded_host] =
+            [host(row), job(row), recorded(row)].map(|text| text.map(Arc::from));
+        Some(VmRow { key: rows_before + row as Key, start_s: start_s(row), end_s: end_s(row), spec })
+    };
+    (0..columns.0.num_rows()).map(vm).collect()
+}
+
+fn usage(columns: &Columns<'_>, _: Key) -> Option<Vec<Sample>> {
+    let ([time_s, cores, memory_mib], key) = (
+        [columns.floats("time_s")?, columns.floats("cpu_cores")?, columns.floats("memory_mib")?],
+        columns.integers("vm_row")?,
+    );
+    let mut samples = Vec::with_capacity(columns.0.num_rows());
+    for row in 0..columns.0.num_rows() {
+        samples.push(Sample::new(time_s(row)?, key(row)? as Key, cores(row)?, memory_mib(row)));
+    }
+    Some(samples)
+}
+
+fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
+    let (time_s, key, name, size) =
+        (columns.floats("time_s")?, columns.integers("vm_row")?, columns.texts("event")?, sizes(columns)?);
+    let event = |row: usize| {
+        let change = match name(row)? {
+            "suspend" => VmChange::Suspend,
+            "resume" => VmChange::Resume,
+            _ => VmChange::Resize(size(row)?),
+        };
+        Some(VmEvent { time_s: time_s(row)?, key: key(row)? as Key, change })
+    };
+    (0..columns.0.num_rows()).map(event).collect()
+}
+
+pub(crate) fn replay(folder: &Path) -> Result<impl Replay + use<>> {
+    let table = |name: &str| folder.join(format!("{name}.parquet"));
+    Merger::new(
+        Rows::of(&table("vms"), "", vms)?,
+        Rows::of(&table("usage"), "vm", usage)?,
+        Rows::of(&table("vm_events"), "vm", vm_events)?,
+    )
+}

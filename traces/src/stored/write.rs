@@ -1,0 +1,274 @@
+//! Writes a stream of events as an imported trace.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::JoinHandle;
+
+use arrow_array::builder::{ArrayBuilder, Float64Builder, Int64Builder, StringBuilder};
+use arrow_array::{ArrayRef, RecordBatch};
+use parquet::arrow::ArrowWriter;
+use parquet::basic::{Compression, Encoding};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use restow_sim::{Change, Event, HostSpec, Size, VmSpec};
+
+use super::columns::{floats, integers, texts};
+use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
+use crate::error::Result;
+use crate::{Facts, Location};
+
+const ROWS_PER_BATCH: usize = 32_768;
+const ROWS_PER_GROUP: usize = 1 << 19;
+
+type Columns = Vec<(&'static str, ArrayRef)>;
+type Encoder = JoinHandle<std::result::Result<Option<ArrowWriter<File>>, ParquetError>>;
+
+/// A Parquet file that is encoded on a thread of its own. Its first batch gives it its schema.
+struct Table {
+    path: PathBuf,
+    batches: SyncSender<Columns>,
+    encoder: Encoder,
+}
+
+impl Table {
+    fn create(folder: &Path, name: &str) -> Self {
+        let (path, (batches, received)) = (folder.join(format!("{name}.parquet")), sync_channel::<Columns>(4));
+        let (file, mut properties) = (path.clone(), WriterProperties::builder().set_compression(Compression::SNAPPY));
+        properties = properties
+            .set_max_row_group_row_count(Some(ROWS_PER_GROUP))
+            .set_statistics_enabled(EnabledStatistics::None);
+        properties = properties.set_column_statistics_enabled("time_s".into(), EnabledStatistics::Chunk);
+        for column in ["vm", "vm_row", "cpu_cores", "memory_mib"] {
+            properties = properties.set_column_dictionary_enabled(column.into(), false);
+        }
+        let properties = properties.set_column_encoding("vm_row".into(), Encoding::DELTA_BINARY_PACKED).build();
+        let encoder = std::thread::spawn(move || {
+            let mut writer = None;
+            for columns in received {
+                let batch = RecordBatch::try_from_iter_with_nullable(
+                    columns.into_iter().map(|(name, column)| (name, column, true)),
+                )?;
+                match &mut writer {
+                    Some(writer) => writer,
+                    none => none.insert(ArrowWriter::try_new(
+                        File::create(&file)?,
+                        batch.schema(),
+                        Some(properties.clone()),
+                    )?),
+                }
+                .write(&batch)?;
+            }
+            Ok(writer)
+        });
+        Self { path, batches, encoder }
+    }
+
+    fn write(&self, columns: Columns) {
+        // If the encoder has failed, `close` says why.
+        self.batches.send(columns).ok();
+    }
+
+    /// Returns its name and size, unless nothing was written.
+    fn close(self, manifest: Option<String>) -> Result<Option<(String, u64)>> {
+        let failed =
+            |cause: &dyn std::fmt::Display| Location::of(&self.path).error(format_args!("cannot be written: {cause}"));
+        drop(self.batches);
+        let writer = self.encoder.join().map_err(|_| failed(&"the encoder failed"))?.map_err(|error| failed(&error))?;
+        let Some(mut writer) = writer else { return Ok(None) };
+        let entries = [
+            (VERSION_KEY, Some(VERSION.to_string())),
+            ("restow.version", Some(env!("CARGO_PKG_VERSION").to_owned())),
+            (MANIFEST_KEY, manifest),
+        ];
+        entries
+            .into_iter()
+            .filter(|entry| entry.1.is_some())
+            .for_each(|(key, value)| writer.append_key_value_metadata(KeyValue::new(key.to_owned(), value)));
+        writer.close().map_err(|error| failed(&error))?;
+        let size = self.path.metadata().map_err(|error| failed(&error))?.len();
+        Ok(Some((self.path.file_name().unwrap_or_default().to_string_lossy().into_owned(), size)))
+    }
+}
+
+/// A VM's row in `vms`, and its name.
+type Known = (i64, compact_str::CompactString);
+
+#[derive(Default)]
+struct UsageRows {
+    times: Float64Builder,
+    names: StringBuilder,
+    cores: Float64Builder,
+    memory: Float64Builder,
+    rows: Int64Builder,
+}
+
+pub(crate) struct Writer {
+    /// `vms`, `usage` and `vm_events`.
+    tables: [Table; 3],
+    by_slot: Vec<Known>,
+    vm_count: i64,
+    vms: Vec<(f64, Arc<VmSpec>)>,
+    usage: UsageRows,
+    vm_events: Vec<(f64, Known, &'static str, Option<Size>)>,
+}
+
+impl Writer {
+    pub fn create(folder: &Path) -> Self {
+        let tables = ["vms", "usage", "vm_events"].map(|name| Table::create(folder, name));
+        Self {
+            tables,
+            by_slot: Vec::new(),
+            vm_count: 0,
+            vms: Vec::new(),
+            usage: UsageRows::default(),
+            vm_events: Vec::new(),
+        }
+    }
+
+    pub fn add(&mut self, events: &[Event]) {
+        for &Event { time_s, ref change } in events {
+            let mut add_event = |slot: u32, name: &'static str, size: Option<Size>| {
+                self.vm_events.push((time_s, self.by_slot[slot as usize].clone(), name, size))
+            };
+            match *change {
+                Change::Cpu { slot, cores } => self.add_usage(time_s, slot, cores, None),
+                Change::Usage { slot, cores, memory_mib } => self.add_usage(time_s, slot, cores, Some(memory_mib)),
+                Change::Resize { slot, ref size } => add_event(slot, "resize", Some(**size)),
+                Change::Suspend { slot } => add_event(slot, "suspend", None),
+                Change::Resume { slot } => add_event(slot, "resume", None),
+                Change::Arrive { slot, ref spec } => {
+                    self.by_slot.resize(self.by_slot.len().max(slot as usize + 1), Known::default());
+                    self.by_slot[slot as usize] = (self.vm_count, spec.name.as_ref().into());
+                    self.vm_count += 1;
+                    self.vms.push((time_s, spec.clone()));
+                }
+                _ => {}
+            }
+        }
+        self.flush(ROWS_PER_BATCH);
+    }
+
+    #[inline]
+    fn add_usage(&mut self, time_s: f64, slot: u32, cores: f64, memory_mib: Option<f64>) {
+        let (row, name) = &self.by_slot[slot as usize];
+        self.usage.times.append_value(time_s);
+        self.usage.names.append_value(name);
+        self.usage.cores.append_value(cores);
+        self.usage.memory.append_option(memory_mib);
+        self.usage.rows.append_value(*row);
+    }
+
+    /// Writes each table that has at least so many rows waiting.
+    fn flush(&mut self, least: usize) {
+        if self.vms.len() >= least {
+            self.tables[0].write(vm_columns(&std::mem::take(&mut self.vms)));
+        }
+        if self.usage.times.len() >= least {
+            let UsageRows { times, names, cores, memory, rows } = &mut self.usage;
+            let columns: [(_, &mut dyn ArrayBuilder); 5] =
+                [("time_s", times), ("vm", names), ("cpu_cores", cores), ("memory_mib", memory), ("vm_row", rows)];
+            self.tables[1].write(columns.map(|(name, column)| (name, column.finish())).into());
+        }
+        if self.vm_events.len() >= least.max(1) {
+            let rows = &std::mem::take(&mut self.vm_events);
+            let mut columns = vec![
+                ("time_s", floats(rows, |row| Some(row.0))),
+                ("vm", texts(rows, |row| Some(&row.1.1))),
+                ("event", texts(rows, |row| Some(row.2))),
+            ];
+            columns.extend(size_columns(rows, |row| row.3));
+            columns.push(("vm_row", integers(rows, |row| Some(row.1.0))));
+            self.tables[2].write(columns);
+        }
+    }
+
+    pub fn finish(mut self, facts: &Facts, start_hosts: Vec<String>) -> Result<()> {
+        self.flush(0);
+        let [vms, usage, vm_events] = self.tables;
+        let sizes = [usage.close(None)?, vm_events.close(None)?].into_iter().flatten().collect();
+        vms.close(serde_json::to_string(&Manifest { facts: facts.clone(), start_hosts, sizes }).ok()).map(drop)
+    }
+}
+
+fn size_columns<T>(rows: &[T], size: impl Fn(&T) -> Option<Size>) -> [(&'static str, ArrayRef); 3] {
+    [
+        ("vcpus", floats(rows, |row| Some(size(row)?.vcpus))),
+        ("memory_mib", floats(rows, |row| Some(size(row)?.memory_mib))),
+        ("cpu_request_cores", floats(rows, |row| Some(size(row)?.cpu_request_cores))),
+    ]
+}
+
+fn vm_columns(rows: &[(f64, Arc<VmSpec>)]) -> Columns {
+    let mut columns = vec![("vm", texts(rows, |(_, vm)| Some(&vm.name)))];
+    columns.extend(size_columns(rows, |(_, vm)| Some(vm.size)));
+    columns.extend([
+        ("start_s", floats(rows, |&(start_s, _)| Some(start_s))),
+        ("end_s", floats(rows, |(_, vm)| vm.end_s)),
+        ("host", texts(rows, |(_, vm)| vm.host.as_ref())),
+        ("core_mhz", floats(rows, |(_, vm)| vm.core_mhz)),
+        ("dirty_mib_s", floats(rows, |(_, vm)| vm.dirty_mib_s)),
+        ("migration_mbit_s", floats(rows, |(_, vm)| vm.migration_mbit_s)),
+        ("cpu_priority", floats(rows, |(_, vm)| Some(vm.cpu_priority))),
+        ("cpu_cap_cores", floats(rows, |(_, vm)| vm.cpu_cap_cores)),
+        ("job", texts(rows, |(_, vm)| vm.job.as_ref())),
+        ("priority", integers(rows, |(_, vm)| vm.priority)),
+        ("recorded_host", texts(rows, |(_, vm)| vm.recorded_host.as_ref())),
+    ]);
+    columns
+}
+
+pub(crate) fn write_hosts(folder: &Path, hosts: &[HostSpec], events: &[Event]) -> Result<()> {
+    let [host_table, event_table] = ["hosts", "host_events"].map(|name| Table::create(folder, name));
+    if !hosts.is_empty() {
+        host_table.write(vec![
+            ("host", texts(hosts, |host| Some(&host.name))),
+            ("cores", floats(hosts, |host| Some(host.cores))),
+            ("memory_mib", floats(hosts, |host| Some(host.memory_mib))),
+            ("core_mhz", floats(hosts, |host| Some(host.core_mhz))),
+            ("nic_mbit_s", floats(hosts, |host| Some(host.nic_mbit_s))),
+            ("reserved_cores", floats(hosts, |host| Some(host.reserved_cores))),
+            (
+                "power",
+                texts(hosts, |host| {
+                    Some(host.power.points_w().iter().map(f64::to_string).collect::<Vec<_>>().join(" "))
+                }),
+            ),
+            ("idle_w", floats(hosts, |host| Some(host.power.watts(0.0)))),
+        ]);
+    }
+    // The table has no column for it, so a host's first event has to say whether it is there at the start.
+    let mut starts_absent = vec![false; hosts.len()];
+    let mut rows = Vec::new();
+    for event in events.iter().rev() {
+        let (host, name, size) = match event.change {
+            Change::HostJoin { host } => (host, "join", None),
+            Change::HostLeave { host } => (host, "leave", None),
+            Change::HostResize { host, cores, memory_mib } => (host, "resize", Some((cores, memory_mib))),
+            _ => continue,
+        };
+        starts_absent[host.index()] = if size.is_some() { starts_absent[host.index()] } else { name == "join" };
+        rows.push((event.time_s, &hosts[host.index()].name, name, size));
+    }
+    for (host, _) in hosts.iter().zip(starts_absent).filter(|(host, starts_absent)| host.present == *starts_absent) {
+        rows.extend(
+            host.present
+                .then_some((0.0, &host.name, "join", None))
+                .into_iter()
+                .chain([(0.0, &host.name, "leave", None)]),
+        );
+    }
+    rows.reverse();
+    if !rows.is_empty() {
+        event_table.write(vec![
+            ("time_s", floats(&rows, |row| Some(row.0))),
+            ("host", texts(&rows, |row| Some(row.1))),
+            ("event", texts(&rows, |row| Some(row.2))),
+            ("cores", floats(&rows, |row| Some(row.3?.0))),
+            ("memory_mib", floats(&rows, |row| Some(row.3?.1))),
+        ]);
+    }
+    host_table.close(None).and(event_table.close(None)).map(drop)
+}

@@ -1,0 +1,69 @@
+//! JSON lines. A field of an object within the row is the column `outer_inner`.
+
+use std::borrow::Cow;
+use std::io::{BufRead, BufReader, Read};
+
+use serde_json::{Map, Value};
+
+use super::{Cells, Column, Kind};
+use crate::Location;
+use crate::error::Result;
+use crate::files::{Member, decoding};
+
+const MAX_LINE_BYTES: u64 = 1 << 20;
+
+struct JsonRow<'a> {
+    file: &'a Location,
+    columns: &'a [Column],
+    line: u64,
+    fields: Map<String, Value>,
+}
+
+impl JsonRow<'_> {
+    fn value(&self, column: usize) -> Option<&Value> {
+        let name = self.columns[column].name;
+        let nested = || name.rsplit_once('_').and_then(|(outer, inner)| self.fields.get(outer)?.get(inner));
+        self.fields.get(name).or_else(nested).filter(|value| !value.is_null())
+    }
+}
+
+impl Cells for JsonRow<'_> {
+    fn text(&self, column: usize) -> Option<Cow<'_, str>> {
+        self.value(column).map(|value| value.as_str().map_or_else(|| value.to_string().into(), Cow::Borrowed))
+    }
+
+    /// Google writes whole numbers as strings.
+    fn number(&self, column: usize, _: Kind) -> std::result::Result<Option<f64>, Cow<'static, str>> {
+        self.value(column)
+            .map(|value| value.as_f64().or_else(|| value.as_str()?.parse().ok()).ok_or("not a number".into()))
+            .transpose()
+    }
+
+    fn location(&self) -> Location {
+        self.file.line(self.line)
+    }
+}
+
+pub(super) fn read(member: &Member, columns: &[Column], visit: &mut dyn FnMut(&dyn Cells) -> Result<()>) -> Result<()> {
+    let mut text = BufReader::new(decoding(member.open()?).map_err(|error| member.location.unreadable(error))?);
+    let (mut row, mut line) = (JsonRow { file: &member.location, columns, line: 0, fields: Map::new() }, Vec::new());
+    loop {
+        line.clear();
+        row.line += 1;
+        if text
+            .by_ref()
+            .take(MAX_LINE_BYTES)
+            .read_until(b'\n', &mut line)
+            .map_err(|error| row.location().unreadable(error))?
+            == 0
+        {
+            return Ok(());
+        }
+        if !line.trim_ascii().is_empty() {
+            row.fields = serde_json::from_slice(&line).map_err(|error| {
+                row.location().error(format_args!("the line is no JSON object of at most 1 MiB: {error}"))
+            })?;
+            visit(&row)?;
+        }
+    }
+}
