@@ -5,6 +5,7 @@ import argparse
 import subprocess
 
 import kernel
+import large_trace
 import planner
 import rivals
 from measure import PROJECT
@@ -15,6 +16,7 @@ BENCHMARKS = {
         kernel.simgrid,
         kernel.scaling,
         kernel.traces,
+        large_trace.google_size,
         planner.btrplace,
         planner.optimality,
         rivals.cloudsim,

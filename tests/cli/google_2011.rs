@@ -69,5 +69,9 @@ fn damaged_rows_name_their_line() {
     for (events, message) in faults {
         assert_refused(&cell(&events, USAGE), &["trace", "info", "cell"], &["task_events/part-00000", message]);
     }
-    assert_refused(&cell(EVENTS, &USAGE.replace(",9,0,", ",4,0,")), &["trace", "info", "cell"], &["do not join"]);
+    assert_refused(
+        &cell(EVENTS, &USAGE.replace(",9,0,", ",4,0,")),
+        &["trace", "import", "cell", "--out", "kept"],
+        &["do not join"],
+    );
 }

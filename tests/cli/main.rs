@@ -7,11 +7,14 @@ mod experiments;
 mod external;
 mod fixtures;
 mod google_2011;
+mod layouts;
+mod look_alikes;
 mod plain;
 mod plan;
 mod planetlab;
 mod policies;
 mod results;
+mod selection;
 mod simgrid;
 #[path = "../support/mod.rs"]
 mod support;

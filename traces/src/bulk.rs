@@ -1,4 +1,4 @@
-//! Publishers' large CSV tables, parsed by polars a chunk at a time on a thread of their own.
+//! Publishers' large CSV tables, parsed by polars a chunk at a time on threads of their own.
 //!
 //! The schema is always given, because inference fails on real files. Polars does not say on which
 //! line it failed, so a chunk that looks wrong is gone through again, slowly, to find it.
@@ -69,14 +69,7 @@ pub(crate) struct Rows {
 impl Rows {
     pub fn new(members: Vec<Member>, layout: &'static Layout) -> Self {
         let (sender, chunks) = sync_channel(2);
-        let parser = std::thread::spawn(move || {
-            if let Err(Some(error)) =
-                members.iter().enumerate().try_for_each(|(number, member)| parse_file(member, number, layout, &sender))
-            {
-                // Nobody is listening if the reader has failed first.
-                sender.send(Err(error)).ok();
-            }
-        });
+        let parser = std::thread::spawn(move || parse_files(&members, layout, &sender));
         let chunk = Chunk {
             file: Location::of("".as_ref()),
             file_number: 0,
@@ -172,12 +165,37 @@ impl Rows {
     }
 }
 
-/// The error is `None` when the reader has stopped listening.
-fn parse_file(
+/// Whole lines of one file.
+struct Block {
+    file_number: usize,
+    first_line: u64,
+    lines: usize,
+    text: Vec<u8>,
+}
+
+/// Unpacks on one thread and parses on another. Both stop when the reader stops listening.
+fn parse_files(members: &[Member], layout: &Layout, chunks: &SyncSender<Result<Chunk>>) {
+    let (sender, blocks) = sync_channel(2);
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            let split =
+                members.iter().enumerate().try_for_each(|(number, file)| split_file(file, number, layout, &sender));
+            split.err().flatten().map(|error| sender.send(Err(error)).is_ok())
+        });
+        let parse = |block: Result<Block>| {
+            let Block { file_number, first_line, lines, text } = block?;
+            Ok(Chunk { file_number, ..parse_chunk(&text, lines, layout, &members[file_number].location, first_line)? })
+        };
+        blocks.into_iter().all(|block| chunks.send(parse(block)).is_ok())
+    });
+}
+
+/// The error is `None` when the parser has stopped listening.
+fn split_file(
     member: &Member,
     file_number: usize,
     layout: &Layout,
-    sender: &SyncSender<Result<Chunk>>,
+    sender: &SyncSender<Result<Block>>,
 ) -> std::result::Result<(), Option<InputError>> {
     let file = &member.location;
     let mut content = decoding(member.open()?).map_err(|error| file.unreadable(error))?;
@@ -216,11 +234,15 @@ fn parse_file(
                 }
             });
         }
-        let chunk =
-            parse_chunk(&text, lines - usize::from(has_header), layout, file, first_line + u64::from(has_header))?;
-        sender.send(Ok(Chunk { file_number, ..chunk })).map_err(|_| None)?;
+        let block = Block {
+            file_number,
+            first_line: first_line + u64::from(has_header),
+            lines: lines - usize::from(has_header),
+            text,
+        };
+        sender.send(Ok(block)).map_err(|_| None)?;
         first_line += lines as u64;
-        text.clear();
+        text = Vec::with_capacity(CHUNK_BYTES + rest.len());
         text.extend(rest);
     }
 }
@@ -273,7 +295,28 @@ fn check_line(line: &[u8], layout: &Layout, width: &mut Option<usize>) -> std::r
     Ok(())
 }
 
+/// Each line without the columns after the first `width`.
+fn leading_columns(text: &[u8], width: usize) -> Vec<u8> {
+    let (mut kept, mut start) = (Vec::with_capacity(text.len() / 2), 0);
+    for end in memchr::memchr_iter(b'\n', text) {
+        let (line, mut commas) = (&text[start..end], 0);
+        let length = line.iter().position(|&byte| {
+            commas += usize::from(byte == b',');
+            commas == width
+        });
+        kept.extend_from_slice(&line[..length.unwrap_or(line.len())]);
+        kept.push(b'\n');
+        start = end + 1;
+    }
+    kept
+}
+
 fn parse_rows(text: &[u8], rows: usize, width: usize, layout: &Layout) -> PolarsResult<Vec<Values>> {
+    // Polars goes over every byte twice, so a long tail of unwanted columns is worth cutting off.
+    let needed = layout.columns.last().map_or(width, |wanted| wanted.0 + 1);
+    if 2 * needed <= width {
+        return parse_rows(&leading_columns(text, needed), rows, needed, layout);
+    }
     let type_at =
         |position: usize| match layout.columns.iter().find(|wanted| wanted.0 == position).map(|wanted| wanted.2) {
             Some(Type::Integer) => DataType::Int64,

@@ -4,10 +4,14 @@ use crate::cluster::Sharing;
 use crate::sharing::{Claim, System, Uses, share_one};
 use crate::{Cluster, Host, HostId, HostState, Simulation, Vm, VmId, VmState};
 
+/// With fewer VMs than this, going over all of a host's costs little.
+const CROWD: usize = 8;
+
 #[derive(Default)]
 pub(super) struct Scratch {
     on_host: Vec<Claim>,
     in_vm: Vec<Claim>,
+    changed: Vec<(VmId, f64)>,
 }
 
 /// The claims on a host: those of its VMs in order, then those of its own tasks.
@@ -63,7 +67,7 @@ impl Simulation<'_> {
             Sharing::Uncontended { all_steady: true } | Sharing::ContendedSteady if host.wanted_mhz > 1e-6 => {
                 self.solve_steady_host(id)
             }
-            _ => self.solve_host(id),
+            _ => self.serve_changed_vms(id).unwrap_or_else(|| self.solve_host(id)),
         };
         self.meter(id, served_mhz);
     }
@@ -90,6 +94,42 @@ impl Simulation<'_> {
         }
         host.wanted_mhz = wanted_mhz;
         served_mhz
+    }
+
+    /// As `solve_host` for a crowded host with CPU to spare, where the steady VMs keep what they have. On
+    /// any other it changes nothing.
+    #[inline(never)]
+    fn serve_changed_vms(&mut self, id: HostId) -> Option<f64> {
+        let (host, changed) = (self.cluster.host(id), &mut self.scratch.changed);
+        if host.vms.len() < CROWD || host.state != HostState::On || !host.tasks.is_empty() {
+            return None;
+        }
+        changed.clear();
+        let mut wanted_mhz = 0.0;
+        for &vm_id in &host.vms {
+            let vm = &self.cluster.vms[vm_id.index()];
+            if vm.steady_on == Some(id) && vm.served_mhz == vm.trace_mhz.min(vm.ceiling_mhz) {
+                wanted_mhz += vm.served_mhz;
+            } else if vm.pinned.is_none() {
+                changed.push((vm_id, vm.bound_mhz(host)));
+                wanted_mhz += vm.bound_mhz(host);
+            } else {
+                return None;
+            }
+        }
+        if wanted_mhz > host.physical_mhz {
+            return None;
+        }
+        let mut all_steady = true;
+        while let Some((vm, mhz)) = self.scratch.changed.pop() {
+            self.serve_vm(vm, id, mhz);
+            all_steady &= self.cluster.live(vm).steady_on.is_some();
+        }
+        let host = &mut self.cluster.hosts[id.index()];
+        (host.wanted_mhz, host.sharing) = (wanted_mhz, Sharing::Uncontended { all_steady });
+        self.meters[id.index()].occupied = true;
+        self.watch_idleness(id);
+        Some(wanted_mhz)
     }
 
     /// Returns the CPU that the host now serves.

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use restow_sim::{Change, Event};
-use rustc_hash::FxHashMap;
 
+use super::slots::Slots;
 use super::{Key, Sample, VmEvent, VmRow};
 use crate::Replay;
 use crate::error::Result;
@@ -37,8 +37,7 @@ pub(crate) struct Merger<V, S, E> {
     samples: Ahead<Sample, S>,
     vm_events: Ahead<VmEvent, E>,
     batch: Vec<Event>,
-    slots: FxHashMap<Key, u32>,
-    free_slots: Vec<u32>,
+    slots: Slots,
     arrivals: u64,
     /// The bits of the time, which sort as it does, then the order of arrival.
     ends: BinaryHeap<Reverse<(u64, u64, Key)>>,
@@ -56,8 +55,7 @@ where
             samples: Ahead::new(samples)?,
             vm_events: Ahead::new(vm_events)?,
             batch: Vec::new(),
-            slots: FxHashMap::default(),
-            free_slots: Vec::new(),
+            slots: Slots::default(),
             arrivals: 0,
             ends: BinaryHeap::new(),
         })
@@ -72,7 +70,7 @@ where
             let change_s = self.vm_events.next.as_ref().map_or(f64::INFINITY, |event| event.time_s);
             let time_s = end_s.min(arrival_s).min(change_s);
             while let Some(sample) = self.samples.take_if(|sample| sample.time_s < time_s)? {
-                events.extend(self.usage(sample));
+                self.add_usage(sample, events);
                 if events.len() >= limit {
                     return Ok(());
                 }
@@ -85,7 +83,7 @@ where
                 Some(self.arrive(vm, time_s))
             } else {
                 let event = self.vm_events.take_if(|_| true)?;
-                event.and_then(|event| Some(event.change.in_slot(*self.slots.get(&event.key)?)))
+                event.and_then(|event| Some(event.change.in_slot(self.slots.of(event.key)?)))
             };
             events.extend(change.map(|change| Event::new(time_s, change)));
         }
@@ -93,19 +91,18 @@ where
     }
 
     #[inline]
-    fn usage(&self, sample: Sample) -> Option<Event> {
-        let (slot, cores) = (*self.slots.get(&sample.key)?, sample.cores);
-        let change = sample.memory_mib().map_or(Change::Cpu { slot, cores }, |memory_mib| Change::Usage {
-            slot,
-            cores,
-            memory_mib,
-        });
-        Some(Event::new(sample.time_s, change))
+    fn add_usage(&self, sample @ Sample { time_s, key, cores, .. }: Sample, events: &mut Vec<Event>) {
+        match (self.slots.of(key), sample.memory_mib()) {
+            (Some(slot), Some(memory_mib)) => {
+                events.push(Event::new(time_s, Change::Usage { slot, cores, memory_mib }))
+            }
+            (Some(slot), None) => events.push(Event::new(time_s, Change::Cpu { slot, cores })),
+            (None, _) => {}
+        }
     }
 
     fn arrive(&mut self, mut vm: VmRow, time_s: f64) -> Change {
-        let slot = self.free_slots.pop().unwrap_or(self.slots.len() as u32);
-        self.slots.insert(vm.key, slot);
+        let slot = self.slots.take(vm.key);
         if let Some(end_s) = vm.end_s.map(|end_s| end_s.max(time_s)) {
             self.ends.push(Reverse((end_s.to_bits(), self.arrivals, vm.key)));
             vm.spec.end_s = Some(end_s);
@@ -115,9 +112,7 @@ where
     }
 
     fn end(&mut self) -> Option<Change> {
-        let slot = self.slots.remove(&self.ends.pop()?.0.2)?;
-        self.free_slots.push(slot);
-        Some(Change::End { slot })
+        self.slots.release(self.ends.pop()?.0.2).map(|slot| Change::End { slot })
     }
 }
 

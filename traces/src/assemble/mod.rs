@@ -1,6 +1,7 @@
 //! Takes what a reader finds, in any order, and makes a time-ordered trace of it.
 
 mod merge;
+mod slots;
 mod sorter;
 mod tally;
 

@@ -154,11 +154,7 @@ struct Container {
     first: Option<Sample>,
 }
 
-fn read_containers(
-    mut rows: Rows,
-    largest_mib: f64,
-    trace: &mut Assembly,
-) -> Result<(PlaceByName, Vec<Container>)> {
+fn read_containers(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Result<(PlaceByName, Vec<Container>)> {
     let (mut numbers, mut containers) = (FxHashMap::default(), Vec::<Container>::new());
     while rows.advance()? {
         let time_s = rows.needed_amount(2)?;

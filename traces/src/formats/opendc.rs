@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use super::{Format, Glimpse, Input};
 use crate::assemble::{Assembly, Key, Sample, VmRow};
 use crate::error::{Result, excerpt};
-use crate::notes::Notes;
+use crate::notes::{Notes, Repair};
 use crate::table::{self, Column, Kind, Row, optional, required};
 
 pub(super) const FORMAT: Format = Format {
@@ -15,6 +15,9 @@ pub(super) const FORMAT: Format = Format {
     reads: |file| table_of(file).is_some(),
     read,
 };
+
+const OVERLAP: Repair = Repair("overlaps", "fragments begin before the one before has ended, and wait for it");
+const GAP: Repair = Repair("gaps", "fragments begin after a gap, in which their task demands nothing");
 
 /// The names differ from version to version.
 const TASKS: [Column; 17] = [
@@ -123,12 +126,21 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
             return Ok(());
         };
         // A legacy timestamp marks the fragment's end. Without one, the rows' order is the timeline.
-        let from = first_of(row, 4..6)?.map_or(task.until.unwrap_or(task.start), |end| (end - duration).max(0.0));
+        let stated = first_of(row, 4..6)?.map_or(task.until.unwrap_or(task.start), |end| (end - duration).max(0.0));
+        // Timestamps jitter by a second, and a fragment that is delayed keeps all its work.
+        let from = stated.max(task.until.unwrap_or(0.0));
+        if from > stated + duration {
+            return Err(
+                row.error("the fragment ends before the task's last one; a task's fragments go in order of time")
+            );
+        } else if from > stated {
+            notes.repair(&OVERLAP, || row.location());
+        }
         match task.until.replace(from + duration) {
-            Some(until) if from < until => {
-                return Err(row.error("the fragment begins before the task's last one has ended"));
+            Some(until) if from > until => {
+                notes.repair(&GAP, || row.location());
+                trace.add_sample(Sample::new(until / 1e3, task.key, 0.0, None))?;
             }
-            Some(until) if from > until => trace.add_sample(Sample::new(until / 1e3, task.key, 0.0, None))?,
             _ => task.start = task.start.min(from),
         }
         trace.add_sample(Sample::new(from / 1e3, task.key, mhz / task.spec.core_mhz.unwrap_or(1.0), None))

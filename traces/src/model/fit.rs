@@ -15,7 +15,9 @@ impl Model {
     /// The VMs that last from start to end form one class, and the others up to `classes` more, by
     /// their length, demand and memory. None if the trace has no length or no VMs.
     pub fn fit(trace: &Trace, classes: usize) -> Result<Option<Self>> {
-        let (profile, duration_s) = (Profile::of(trace, 1)?, trace.duration_s());
+        let (mut profile, duration_s) = (Profile::of(trace, 1)?, trace.duration_s());
+        // A VM that ends with the trace was most likely cut off by it.
+        profile.lives.iter_mut().for_each(|life| life.ends &= life.start_s + life.length_s < duration_s - 1e-6);
         let spans_trace = |life: &&Life| life.start_s == 0.0 && (!life.ends || life.length_s >= 0.999 * duration_s);
         let (residents, passing): (Vec<&Life>, Vec<&Life>) = profile.lives.iter().partition(spans_trace);
         let mut groups: Vec<Vec<&Life>> = vec![Vec::new(); classes];

@@ -1,6 +1,7 @@
 //! Google's cluster traces. Each time that a task is scheduled, a VM lives until that run ends.
 
 mod machines;
+mod task_map;
 mod tasks;
 pub(super) mod v2011;
 pub(super) mod v2019;

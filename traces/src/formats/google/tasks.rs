@@ -8,6 +8,7 @@ use restow_sim::{Size, VmSpec};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::task_map::{TaskId, TaskMap};
 use crate::assemble::{Assembly, Key, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
 use crate::notes::Repair;
@@ -38,9 +39,6 @@ const ABOVE_REQUEST: Repair =
     Repair("usage_above_request", "usage rows exceed the task's CPU request, and are demanded in full");
 const ABOVE_MACHINE: Repair =
     Repair("usage_above_machine", "usage rows exceed the largest machine, and are cut down to it");
-
-/// A job and an index within it.
-type TaskId = (i64, i64);
 
 /// Where the row at hand stands.
 type At<'a> = &'a dyn Fn() -> Location;
@@ -106,7 +104,7 @@ struct Measured {
 }
 
 pub(super) struct Tasks {
-    tasks: FxHashMap<TaskId, Task>,
+    tasks: TaskMap<Task>,
     runs: Runs,
     forgotten_before_s: f64,
 }
@@ -138,7 +136,7 @@ impl Tasks {
             requested_at_start: (0, 0.0),
             last_s: 0.0,
         };
-        Self { tasks: FxHashMap::default(), runs, forgotten_before_s: 0.0 }
+        Self { tasks: TaskMap::default(), runs, forgotten_before_s: 0.0 }
     }
 
     pub fn apply(&mut self, event: TaskEvent, at: At<'_>, trace: &mut Assembly) -> Result<()> {
