@@ -45,6 +45,8 @@ fn bitbrains_rows_hold_over_gaps_and_keep_their_capacity() {
     assert_eq!(repairs, serde_json::json!({ "gaps": 1, "zero_capacity": 1 }));
     assert_refused(&sandbox, &["trace", "info", "raw", "--strict"], &["strict", "1.csv:3", "1.csv:4"]);
     assert_refused(&sandbox, &["run", "e.toml", "--set", "workload.strict=true"], &["strict"]);
+    sandbox.write("raw/2013-8/1.csv", bitbrains(&[[0, 2, 5000, 1250]]).replace("1400000000", "1400000000000"));
+    assert_refused(&sandbox, &["trace", "info", "raw"], &["1.csv:2", "milliseconds"]);
 }
 
 #[test]

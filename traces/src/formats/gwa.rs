@@ -83,6 +83,7 @@ fn reading(rows: &Rows, layout: &Layout) -> Result<Reading> {
         Type::Text => date_time_s(rows.text(0))
             .map_err(|problem| rows.fault(0, format_args!("is {}, which is {problem}", excerpt(rows.text(0)))))?,
         // Bitbrains' header says milliseconds, but these are seconds.
+        _ if amount(0)? > 1e11 => return Err(rows.fault(0, "is in milliseconds; the published files have seconds")),
         _ => amount(0)?,
     };
     Ok(Reading {
