@@ -4,6 +4,7 @@
 import argparse
 import subprocess
 
+import batches
 import kernel
 import large_trace
 import planner
@@ -17,6 +18,8 @@ BENCHMARKS = {
         kernel.scaling,
         kernel.traces,
         large_trace.google_size,
+        batches.throughput,
+        batches.many_runs,
         planner.btrplace,
         planner.optimality,
         rivals.cloudsim,

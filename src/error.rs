@@ -33,6 +33,12 @@ impl From<InputError> for Failure {
     }
 }
 
+impl From<restow_analysis::Error> for Failure {
+    fn from(error: restow_analysis::Error) -> Self {
+        Self::Input(error.to_string())
+    }
+}
+
 impl From<restow_sim::SimError> for Failure {
     fn from(error: restow_sim::SimError) -> Self {
         Self::Run(error.to_string())

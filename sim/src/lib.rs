@@ -50,8 +50,8 @@ pub use kernel::Simulation;
 pub use policy::{Action, Decision, Notice, Outcome, Place, Policy, PolicyError, PolicyResult, Refusal};
 pub use power::{PowerCurve, PowerStates};
 pub use record::{
-    DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Summary, TimelineRecord,
-    ViolationRecord, VmRecord,
+    Consumption, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Summary,
+    TimelineRecord, ViolationRecord, VmRecord,
 };
 pub use settings::{
     Admission, AutoConverge, Basis, DecisionTime, MigrationModel, MigrationSettings, NamedConstraint, NetworkModel,

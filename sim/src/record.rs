@@ -215,11 +215,21 @@ pub struct TimelineRecord {
     pub migrations: f64,
 }
 
-/// The totals of a run.
+/// What a run has used up to some time, its warm-up included.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Consumption {
+    /// Of all hosts in all states.
+    pub energy_kwh: f64,
+    /// Time on a host, summed over VMs.
+    pub vm_hours: f64,
+}
+
+/// The totals of a run, after any warm-up.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Summary {
-    /// Simulated time.
+    /// Simulated time, with the warm-up.
     pub duration_s: f64,
     /// Of all hosts in all states.
     pub energy_kwh: f64,
@@ -261,7 +271,7 @@ pub struct Summary {
     pub mean_active_hosts: f64,
     /// Hosts that are on, averaged over time.
     pub mean_powered_hosts: f64,
-    /// VMs that arrived.
+    /// VMs that arrived, also during the warm-up.
     pub vms: u64,
     /// VMs that waited and were never placed.
     pub vms_rejected: u64,
@@ -271,6 +281,8 @@ pub struct Summary {
     pub vms_redirected: u64,
     /// Time in the queue, summed over VMs.
     pub waited_vm_s: f64,
+    /// Time on a host, summed over VMs.
+    pub vm_hours: f64,
     /// Requests that were refused, by reason.
     pub refusals: Vec<(Refusal, u64)>,
     /// Events of the workload and of the kernel that were handled.

@@ -10,6 +10,9 @@ pub const MIB: f64 = 1_048_576.0;
 /// Bytes per second in one megabit per second.
 pub const MBIT_S: f64 = 125_000.0;
 
+/// Joules in a kilowatt-hour.
+pub const JOULES_PER_KWH: f64 = 3.6e6;
+
 /// A length of time. Files give it as a number of seconds or as text such as `50us` or `1h 30m`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub struct Seconds(pub f64);

@@ -1,26 +1,56 @@
 //! A run's identity: a hash of its resolved settings, the content of its inputs, and restow's version.
 
-use toml::{Table, Value};
+use std::collections::HashMap;
+
+use toml::Value;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::Scenario;
 use super::inputs::Inputs;
-use crate::error::Result;
-use crate::experiment::PolicyEntry;
+use crate::error::{Failure, Result};
+use crate::experiment::{Point, PolicyEntry};
+use crate::results::Combination;
 
-/// Everything that decides a run apart from its seed. Files count by content, so moving them changes nothing.
-pub(super) fn of_settings(scenario: &Scenario<'_>, policy: &PolicyEntry, inputs: &mut Inputs) -> Result<String> {
-    let (mut settings, mut policy_settings) = (scenario.point.spec.to_table(), policy.resolved.clone());
-    settings.remove("seeds");
-    policy_settings.retain(|key, _| !policy.path_keys.contains(&key));
-    let files = policy.config.files().into_iter().map(|file| inputs.hash_file(&file).map(Value::from));
-    policy_settings.insert("files".into(), files.collect::<Result<Vec<_>>>()?.into());
-    settings.insert("policy".into(), policy_settings.into());
-    // A swept key that this policy ignores still makes a run of its own.
-    settings.insert("sweep".into(), scenario.point.values.clone().into());
-    let mut settings = Value::Table(Table::from_iter([(crate::VERSION.to_owned(), settings.into())]));
-    replace_paths(&mut settings, inputs);
-    Ok(settings.to_string())
+fn hash(text: &str, seed: u64) -> String {
+    format!("{:016x}", xxh3_64_with_seed(text.as_bytes(), seed))
+}
+
+/// Files count by content, so moving them changes nothing.
+fn hash_value(mut value: Value, inputs: &Inputs) -> String {
+    replace_paths(&mut value, inputs);
+    hash(&value.to_string(), 0)
+}
+
+/// `seen` counts the combinations so far, since two swept files can have the same content.
+pub(super) fn of_combination(
+    point: &Point,
+    inputs: &mut Inputs,
+    seen: &mut HashMap<String, u64>,
+) -> Result<Combination> {
+    let policies = point.policies.iter().map(|policy| Ok((policy.name.clone(), of_policy(policy, inputs)?)));
+    let policies = policies.collect::<Result<_>>()?;
+    let mut settings = point.spec.to_table();
+    settings.retain(|key, _| !["seeds", "precision"].contains(&key));
+    let values = hash_value(point.values.clone().into(), inputs);
+    let repeats = seen.entry(values.clone()).and_modify(|count| *count += 1).or_default();
+    Ok(Combination {
+        id: hash(&values, *repeats),
+        values: point.values.iter().map(Value::to_string).collect(),
+        settings: hash_value(settings.into(), inputs),
+        policies,
+    })
+}
+
+fn of_policy(policy: &PolicyEntry, inputs: &mut Inputs) -> Result<String> {
+    let (mut settings, mut files) = (policy.resolved.clone(), policy.config.files());
+    if policy.is_users_code {
+        // restow's version says nothing about a policy that someone has compiled into it.
+        files
+            .push(std::env::current_exe().map_err(|error| Failure::Run(format!("cannot find this program: {error}")))?);
+    }
+    settings.retain(|key, _| !policy.path_keys.contains(&key));
+    let hashes = files.iter().map(|file| inputs.hash_file(file).map(Value::from));
+    settings.insert("files".into(), hashes.collect::<Result<Vec<_>>>()?.into());
+    Ok(hash_value(settings.into(), inputs))
 }
 
 fn replace_paths(value: &mut Value, inputs: &Inputs) {
@@ -35,6 +65,7 @@ fn replace_paths(value: &mut Value, inputs: &Inputs) {
     }
 }
 
-pub(super) fn of_run(settings: &str, seed: u64) -> String {
-    format!("{:016x}", xxh3_64_with_seed(settings.as_bytes(), seed))
+/// A swept key that the policy ignores still makes a run of its own.
+pub(super) fn of_run(combination: &Combination, policy: &str, seed: u64) -> String {
+    hash(&[crate::VERSION, &combination.id, &combination.settings, &combination.policies[policy]].join(" "), seed)
 }

@@ -1,29 +1,35 @@
 //! A batch: the runs of an experiment, with their inputs read and checked.
 
+mod bound;
 mod cloudsim;
+mod host_load;
 mod identity;
 mod inputs;
+mod memory;
+mod precision;
 mod runner;
 mod scenario;
+mod simulate;
+mod tariff;
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
 use restow_traces::Note;
 
-pub(crate) use runner::{Options, RunResult, run_all};
+pub(crate) use precision::{Next, next_seeds};
+pub(crate) use runner::{Options, Runner};
 pub(crate) use scenario::Scenario;
 
 use crate::error::Result;
-use crate::experiment::{Engine, Experiment, PolicyEntry};
+use crate::experiment::{Engine, Experiment, PolicyEntry, plain_text};
+use crate::results::Manifest;
 use inputs::Inputs;
 
 pub(crate) struct Batch<'e> {
     pub experiment: &'e Experiment,
-    /// One for each point of the sweep.
+    /// One for each point of the sweep, as the manifest's combinations are.
     pub scenarios: Vec<Scenario<'e>>,
-    pub runs: Vec<Run<'e>>,
-    /// The hash of each file or trace that was read, by path.
-    pub input_hashes: BTreeMap<String, String>,
+    pub manifest: Manifest,
     /// What was repaired or assumed, each once.
     pub notes: Vec<Note>,
 }
@@ -39,24 +45,15 @@ pub(crate) struct Run<'e> {
 impl<'e> Batch<'e> {
     pub fn prepare(experiment: &'e Experiment) -> Result<Self> {
         let mut inputs = Inputs::default();
-        inputs.has_many_runs =
-            experiment.points.len() * experiment.points[0].policies.len() * experiment.seeds.len() > 1;
-        let (mut scenarios, mut runs, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
+        inputs.has_many_runs = experiment.runs_per_seed() * experiment.seeds.len() > 1;
+        let (mut scenarios, mut combinations, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
+        let mut seen = HashMap::new();
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;
             if point.spec.engine == Engine::CloudSim {
                 cloudsim::check(&scenario, experiment.seeds[0])?;
             }
-            for policy in &point.policies {
-                let settings = identity::of_settings(&scenario, policy, &mut inputs)?;
-                let run = |&seed: &u64| Run {
-                    id: identity::of_run(&settings, seed),
-                    scenario: scenarios.len(),
-                    policy,
-                    seed,
-                };
-                runs.extend(experiment.seeds.iter().map(run));
-            }
+            combinations.push(identity::of_combination(point, &mut inputs, &mut seen)?);
             for note in &scenario.notes {
                 if !notes.contains(note) {
                     notes.push(note.clone());
@@ -64,29 +61,34 @@ impl<'e> Batch<'e> {
             }
             scenarios.push(scenario);
         }
-        Ok(Self { experiment, scenarios, runs, input_hashes: inputs.hashes, notes })
+        let manifest = Manifest {
+            version: crate::VERSION.to_owned(),
+            swept_keys: experiment.swept_keys.clone(),
+            policies: experiment.policy_order.clone(),
+            combinations,
+            inputs: inputs.hashes,
+        };
+        Ok(Self { experiment, scenarios, manifest, notes })
     }
 
-    /// The swept values of a scenario, as `key=value`.
-    pub fn describe_scenario(&self, scenario: usize) -> Vec<String> {
-        let values = &self.scenarios[scenario].point.values;
-        self.experiment
-            .swept_keys
-            .iter()
-            .zip(values)
-            .map(|(key, value)| format!("{key}={}", plain_text(value)))
-            .collect()
+    /// Every policy in every scenario with each of these seeds.
+    pub fn runs(&self, seeds: &[u64]) -> Vec<Run<'e>> {
+        let mut runs = Vec::new();
+        for (scenario, (point, combination)) in
+            self.experiment.points.iter().zip(&self.manifest.combinations).enumerate()
+        {
+            for policy in &point.policies {
+                let id = |seed: u64| identity::of_run(combination, &policy.name, seed);
+                runs.extend(seeds.iter().map(|&seed| Run { id: id(seed), scenario, policy, seed }));
+            }
+        }
+        runs
     }
 
     /// A run as messages name it.
     pub fn describe(&self, run: &Run<'_>) -> String {
-        [vec![run.policy.name.clone(), format!("seed {}", run.seed)], self.describe_scenario(run.scenario)]
-            .concat()
-            .join(", ")
+        let values = self.experiment.swept_keys.iter().zip(&self.scenarios[run.scenario].point.values);
+        let swept: String = values.map(|(key, value)| format!(", {key}={}", plain_text(value))).collect();
+        format!("{}, seed {}{swept}", run.policy.name, run.seed)
     }
-}
-
-/// A value without the quotes that TOML puts around text.
-pub(crate) fn plain_text(value: &toml::Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), String::from)
 }

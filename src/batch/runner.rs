@@ -1,101 +1,181 @@
-//! Runs a batch on a pool of threads.
+//! Does the runs that a folder lacks, on several threads, beside any other process that does the same.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Instant;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
-use rayon::prelude::*;
-use restow_sim::{Simulation, Summary};
+use restow_sim::DecisionTime;
+use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::{Batch, Run, cloudsim};
+use super::memory::Gate;
+use super::simulate::simulate;
+use super::{Batch, Run};
 use crate::error::{Failure, Result};
-use crate::experiment::Engine;
-use crate::results::{Folder, RunTables};
+use crate::results::{Folder, Receipt};
 
 /// The progress bar's steps for one run.
 const STEPS: u64 = 1000;
 
 pub(crate) struct Options {
     pub jobs: usize,
+    pub memory_mib: Option<u64>,
     pub audit: bool,
 }
 
-pub(crate) struct RunResult {
-    /// The totals, or why the run failed.
-    pub outcome: std::result::Result<Summary, String>,
-    pub wall_s: f64,
+pub(crate) struct Runner<'a> {
+    batch: &'a Batch<'a>,
+    folder: &'a Folder,
+    options: Options,
+    bar: &'a ProgressBar,
+    /// The signal that asks the process to end, or 0.
+    signal: Arc<AtomicUsize>,
+    is_halted: AtomicBool,
+    /// Runs that were already there, or that another process did.
+    pub reused: AtomicUsize,
 }
 
-/// Returns a result for each run, in order. A run that fails does not stop the others.
-pub(crate) fn run_all(
-    batch: &Batch<'_>,
-    folder: &Folder,
-    options: &Options,
-    bar: &ProgressBar,
-) -> Result<Vec<RunResult>> {
-    bar.set_length(batch.runs.len() as u64 * STEPS);
-    let run_one = |run: &Run<'_>| {
-        let (began, mut progress) = (Instant::now(), Progress { bar, steps: 0 });
-        let outcome = match catch_unwind(AssertUnwindSafe(|| simulate(batch, run, folder, options, &mut progress))) {
-            Ok(outcome) => outcome.map_err(|failure| failure.to_string()),
+impl<'a> Runner<'a> {
+    pub fn new(batch: &'a Batch<'a>, folder: &'a Folder, options: Options, bar: &'a ProgressBar) -> Self {
+        let (signal, is_halted, reused) = Default::default();
+        Self { batch, folder, options, bar, signal, is_halted, reused }
+    }
+
+    /// Returns a receipt for each run, in order. A run that fails does not stop the others.
+    ///
+    /// On Ctrl-C or SIGTERM it calls `end` with the signal, while runs are still under way.
+    pub fn complete(&self, runs: &[Run<'_>], end: &dyn Fn(usize)) -> Result<Vec<Receipt>> {
+        let mut receipts: Vec<Option<Receipt>> = runs.iter().map(|run| self.reusable(run)).collect();
+        let _listening = Listening::start(&self.signal);
+        // The second pass waits for the runs that other processes had in hand.
+        for waits in [false, true] {
+            let missing: Vec<usize> = (0..runs.len()).filter(|&index| receipts[index].is_none()).collect();
+            self.bar.set_length(self.bar.position() + missing.len() as u64 * STEPS);
+            let jobs = self.options.jobs.min(missing.len());
+            let (next, gate) = (AtomicUsize::new(0), Gate::new(self.options.memory_mib, jobs));
+            let (sender, finished) = mpsc::channel();
+            std::thread::scope(|scope| {
+                for sender in std::iter::repeat_n(sender, jobs) {
+                    let (next, gate, missing) = (&next, &gate, &missing);
+                    let work = move || {
+                        while let Some(&index) = missing.get(next.fetch_add(1, Relaxed)).filter(|_| !self.should_stop())
+                        {
+                            let _pass = gate.enter(&self.batch.scenarios[runs[index].scenario]);
+                            sender.send((index, self.obtain(&runs[index], waits))).ok();
+                        }
+                    };
+                    let thread = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, work);
+                    thread.map_err(|error| self.halt(Failure::Run(format!("cannot start {jobs} threads: {error}"))))?;
+                }
+                loop {
+                    let message = finished.recv_timeout(Duration::from_millis(50));
+                    if let signal @ 1.. = self.signal.load(Relaxed) {
+                        end(signal);
+                    }
+                    match message {
+                        Ok((index, receipt)) => receipts[index] = receipt.map_err(|failure| self.halt(failure))?,
+                        Err(mpsc::RecvTimeoutError::Timeout) => {}
+                        Err(mpsc::RecvTimeoutError::Disconnected) => return Ok::<(), Failure>(()),
+                    }
+                }
+            })?;
+        }
+        Ok(receipts.into_iter().flatten().collect())
+    }
+
+    fn should_stop(&self) -> bool {
+        self.is_halted.load(Relaxed) || self.signal.load(Relaxed) != 0
+    }
+
+    fn halt(&self, failure: Failure) -> Failure {
+        self.is_halted.store(true, Relaxed);
+        failure
+    }
+
+    fn reusable(&self, run: &Run<'_>) -> Option<Receipt> {
+        let receipt = self.folder.finished(&run.id).filter(|receipt| receipt.audited || !self.options.audit)?;
+        self.reused.fetch_add(1, Relaxed);
+        Some(receipt)
+    }
+
+    fn obtain(&self, run: &Run<'_>, waits: bool) -> Result<Option<Receipt>> {
+        let Some(_lock) = self.folder.lock_run(&run.id, waits)? else { return Ok(None) };
+        let mut steps = 0;
+        let mut reach = |share: f64| {
+            let reached = (share * STEPS as f64) as u64;
+            if reached > steps {
+                self.bar.inc(reached - std::mem::replace(&mut steps, reached));
+            }
+        };
+        let receipt = match self.reusable(run) {
+            Some(receipt) => receipt,
+            None => {
+                let receipt = self.attempt(run, &mut reach);
+                // Ctrl-C also reaches a policy's program, which is not a failure of that policy.
+                if receipt.error.is_none() || self.signal.load(Relaxed) == 0 {
+                    self.folder.record(&receipt)?;
+                }
+                receipt
+            }
+        };
+        reach(1.0);
+        Ok(Some(receipt))
+    }
+
+    fn attempt(&self, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Receipt {
+        let (began, scenario) = (Instant::now(), &self.batch.scenarios[run.scenario]);
+        let outcome =
+            catch_unwind(AssertUnwindSafe(|| simulate(scenario, run, self.folder, self.options.audit, progress)));
+        let mut receipt = Receipt {
+            run: run.id.clone(),
+            combination: self.batch.manifest.combinations[run.scenario].id.clone(),
+            policy: run.policy.name.clone(),
+            kind: run.policy.common.kind.clone(),
+            seed: run.seed,
+            repeatable: run.policy.common.decision_time != DecisionTime::MEASURED,
+            audited: self.options.audit,
+            wall_s: began.elapsed().as_secs_f64(),
+            ..Receipt::default()
+        };
+        match outcome {
+            Ok(Ok((figures, table_bytes))) => {
+                receipt.fill_in(&figures);
+                receipt.table_bytes = table_bytes;
+            }
+            Ok(Err(failure)) => receipt.error = Some(failure.to_string()),
             Err(panic) => {
                 let message =
                     panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-                Err(format!("it panicked: {}", message.unwrap_or("no message")))
+                receipt.error = Some(format!("it panicked: {}", message.unwrap_or("no message")));
             }
-        };
-        progress.reach(1.0);
-        RunResult { outcome, wall_s: began.elapsed().as_secs_f64() }
-    };
-    let jobs = options.jobs.min(batch.runs.len());
-    if jobs <= 1 {
-        return Ok(batch.runs.iter().map(run_one).collect());
-    }
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs).stack_size(16 << 20).build();
-    let pool = pool.map_err(|error| Failure::Run(format!("cannot start {jobs} threads: {error}")))?;
-    Ok(pool.install(|| batch.runs.par_iter().with_max_len(1).map(run_one).collect()))
-}
-
-struct Progress<'a> {
-    bar: &'a ProgressBar,
-    steps: u64,
-}
-
-impl Progress<'_> {
-    fn reach(&mut self, share: f64) {
-        let steps = (share * STEPS as f64) as u64;
-        if steps > self.steps {
-            self.bar.inc(steps - std::mem::replace(&mut self.steps, steps));
         }
+        receipt
     }
 }
 
-fn simulate(
-    batch: &Batch<'_>,
-    run: &Run<'_>,
-    folder: &Folder,
-    options: &Options,
-    progress: &mut Progress<'_>,
-) -> Result<Summary> {
-    let scenario = &batch.scenarios[run.scenario];
-    let mut tables = RunTables::create(folder, &run.id)?;
-    let summary = match scenario.point.spec.engine {
-        Engine::CloudSim => cloudsim::run(scenario, run.policy, run.seed, &mut tables)?,
-        Engine::Restow => {
-            let mut settings = scenario.settings(run.policy);
-            settings.audit = options.audit;
-            let policy = run.policy.config.build(&scenario.setup(run.policy, run.seed, &settings));
-            let mut policy =
-                policy.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))?;
-            let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
-            scenario.play(run.seed, |events| {
-                simulation.feed(events)?;
-                progress.reach(simulation.cluster().now_s() / scenario.duration_s);
-                Ok(())
-            })?;
-            simulation.finish(scenario.duration_s)?
-        }
-    };
-    tables.finish()?;
-    Ok(summary)
+/// While this exists, Ctrl-C and SIGTERM are noted. Afterwards they end the process again.
+struct Listening(Arc<AtomicBool>);
+
+impl Listening {
+    fn start(signal: &Arc<AtomicUsize>) -> Self {
+        static IS_DEAF: std::sync::OnceLock<Arc<AtomicBool>> = std::sync::OnceLock::new();
+        let is_deaf = IS_DEAF.get_or_init(|| {
+            let is_deaf = Arc::new(AtomicBool::new(false));
+            for number in [SIGINT, SIGTERM] {
+                // Without a handler the signal kills the process, which loses no finished run either.
+                signal_hook::flag::register_conditional_default(number, is_deaf.clone()).ok();
+                signal_hook::flag::register_usize(number, signal.clone(), number as usize).ok();
+            }
+            is_deaf
+        });
+        is_deaf.store(false, Relaxed);
+        Self(is_deaf.clone())
+    }
+}
+
+impl Drop for Listening {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
 }

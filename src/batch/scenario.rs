@@ -5,11 +5,13 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use restow_policies::Setup;
+use restow_sim::rules::{Resource, Rule};
 use restow_sim::units::Seconds;
 use restow_sim::{Event, HostSpec, NamedConstraint, Settings};
 use restow_traces::{AtEnd, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::inputs::{Inputs, must_exist};
+use super::tariff::Tariff;
 use crate::error::{Failure, Result};
 use crate::experiment::{Engine, Point, PolicyEntry, Spec, rules};
 
@@ -25,6 +27,9 @@ pub(crate) struct Scenario<'e> {
     pub hosts: Arc<[HostSpec]>,
     pub duration_s: f64,
     pub notes: Vec<Note>,
+    pub tariff: Tariff,
+    /// The time on the trace's own clock at which a run starts.
+    origin_s: f64,
     workload: Workload<'e>,
     uses_trace_hosts: bool,
     rules: Vec<NamedConstraint>,
@@ -72,7 +77,13 @@ impl<'e> Scenario<'e> {
         }
         notes.retain(|note| spec.engine == Engine::Restow || note.name != "dirty_rate");
         spec.failures.validate(&hosts, duration_s).map_err(|error| document.invalid("failures", error))?;
-        let mut scenario = Self { point, hosts, duration_s, notes, workload, uses_trace_hosts, rules: Vec::new() };
+        if spec.warm_up.is_some_and(|warm_up| warm_up.0 >= duration_s) {
+            return Err(document.error("warm_up", format_args!("`warm_up` leaves nothing of a run of {duration_s} s")));
+        }
+        let origin_s = trace.map_or(0.0, |trace| trace.facts().start_s + select.start.0);
+        let tariff = Tariff::prepare(point, origin_s, duration_s, inputs)?;
+        let mut scenario =
+            Self { point, hosts, duration_s, notes, tariff, origin_s, workload, uses_trace_hosts, rules: Vec::new() };
         if scenario.replay(seeds[0])?.next_batch()?.is_empty() {
             return Err(
                 document.error("workload.select", format_args!("the selection leaves no VM (seed {})", seeds[0]))
@@ -129,7 +140,7 @@ impl<'e> Scenario<'e> {
     pub fn setup<'a>(&'a self, policy: &'a PolicyEntry, seed: u64, settings: &'a Settings) -> Setup<'a> {
         let mut setup = Setup::new(&policy.name, seed, &self.hosts, settings);
         if let Workload::Trace(trace) = &self.workload {
-            setup.trace_start_s = trace.facts().start_s + self.point.spec.workload.select.start.0;
+            setup.trace_start_s = self.origin_s;
             setup.has_recorded_hosts =
                 trace.facts().vms_with_recorded_host > 0 && (self.uses_trace_hosts || trace.hosts().is_empty());
         }
@@ -146,14 +157,39 @@ impl<'e> Scenario<'e> {
         }
     }
 
+    /// What the trace says happens to its hosts.
+    pub fn host_events(&self) -> Vec<Event> {
+        match &self.workload {
+            Workload::Trace(trace) if self.uses_trace_hosts => {
+                self.point.spec.workload.select.host_events(trace).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// About the most VMs that exist at once. A long trace has far more than that in all.
+    pub fn most_vms(&self) -> u64 {
+        match &self.workload {
+            Workload::Trace(trace) => trace.facts().vms.min(100_000 + 50 * self.hosts.len() as u64),
+            Workload::Generated(generator) => generator.vm_count(&self.hosts) as u64,
+        }
+    }
+
+    /// The most times its memory that any host may have booked.
+    pub fn most_memory_overcommit(&self) -> f64 {
+        let of_rules = self.rules.iter().filter_map(|constraint| match constraint.rule {
+            Rule::Overbook { resource: Resource::Memory, ratio, .. } => Some(ratio),
+            _ => None,
+        });
+        of_rules.fold(self.point.spec.admission.memory_overcommit, f64::max).min(1e6)
+    }
+
     /// Hands `deliver` all events of a run with this seed, in time order.
     pub fn play(&self, seed: u64, deliver: impl FnMut(&[Event]) -> Result) -> Result {
         let failures = &self.point.spec.failures;
         let mut host_events = failures.crashes(&self.hosts, self.duration_s, seed);
-        if let (Workload::Trace(trace), true) = (&self.workload, self.uses_trace_hosts) {
-            host_events.extend(self.point.spec.workload.select.host_events(trace));
-            host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-        }
+        host_events.extend(self.host_events());
+        host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         merge_events(
             &mut *failures.suspend(self.replay(seed)?, self.duration_s, seed),
             &host_events,

@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use restow_analysis::text::{counted, grouped, table};
+
 use super::Changes;
-use super::output::{counted, grouped, notes, say, table, warn};
-use crate::batch::{Batch, plain_text};
+use super::output::{notes, say, warn};
+use crate::batch::Batch;
 use crate::error::Result;
-use crate::experiment::Kinds;
+use crate::experiment::{Kinds, plain_text};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -26,7 +28,8 @@ pub(super) fn check(arguments: &Arguments, kinds: &Kinds) -> Result {
         "hosts",
         "duration_s",
     ]);
-    let rows = batch.runs.iter().map(|run| {
+    let runs = batch.runs(&experiment.seeds);
+    let rows = runs.iter().map(|run| {
         let scenario = &batch.scenarios[run.scenario];
         let labels =
             [run.id.clone(), run.policy.name.clone()].into_iter().chain(scenario.point.values.iter().map(plain_text));
@@ -35,7 +38,7 @@ pub(super) fn check(arguments: &Arguments, kinds: &Kinds) -> Result {
             .collect()
     });
     say(table(header.map(String::from).collect(), rows, 2 + experiment.swept_keys.len()))?;
-    say(format_args!("\n{} is valid: {}.", arguments.file.display(), size_of(&batch)))
+    say(format_args!("\n{} is valid: {}.", arguments.file.display(), size_of(&batch, experiment.seeds.len())))
 }
 
 pub(super) fn show_notes(batch: &Batch<'_>) {
@@ -50,12 +53,11 @@ pub(super) fn show_notes(batch: &Batch<'_>) {
 }
 
 /// As in "30 runs (3 policies, 10 seeds)".
-pub(super) fn size_of(batch: &Batch<'_>) -> String {
+pub(super) fn size_of(batch: &Batch<'_>, seeds: usize) -> String {
     let experiment = batch.experiment;
-    let mut factors =
-        vec![counted(experiment.points[0].policies.len(), "policy"), counted(experiment.seeds.len(), "seed")];
+    let mut factors = vec![counted(experiment.points[0].policies.len(), "policy"), counted(seeds, "seed")];
     if !experiment.swept_keys.is_empty() {
         factors.push(counted(experiment.points.len(), "combination"));
     }
-    format!("{} ({})", counted(batch.runs.len(), "run"), factors.join(", "))
+    format!("{} ({})", counted(experiment.runs_per_seed() * seeds, "run"), factors.join(", "))
 }

@@ -1,9 +1,10 @@
 //! What `restow trace info` prints.
 
+use restow_analysis::text::{decimals_for, grouped, table};
 use restow_traces::{Facts, Life, NoteKind, Profile, Trace};
 use serde_json::{Map, Value, json};
 
-use super::output::{decimals_for, grouped, notes, table};
+use super::output::notes;
 
 pub(super) const CHART_WIDTH: usize = 64;
 const CHART_HEIGHT: usize = 6;

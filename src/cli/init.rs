@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use restow_analysis::text::table;
 use restow_traces::did_you_mean;
 
-use super::output::{say, table, warn, write_new};
+use super::output::{say, warn, write_new};
 use crate::convert::from_vmplaces;
 use crate::error::{Failure, Result};
 use crate::experiment::built_in;

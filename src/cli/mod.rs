@@ -1,12 +1,13 @@
 //! The command line.
 
 mod check;
+mod compare;
 mod info;
 mod init;
-mod means;
 mod output;
 mod plan;
 mod run;
+mod submit;
 mod trace;
 
 use std::path::PathBuf;
@@ -34,6 +35,12 @@ enum Command {
     Check(check::Arguments),
     /// List the built-in experiments, or write one out
     Init(init::Arguments),
+    /// Say which policy is better, and how sure that is
+    Compare(compare::Arguments),
+    /// Write DIR/report.html, and its charts as SVG
+    Report(compare::ReportArguments),
+    /// Run an experiment on Slurm
+    Submit(submit::Arguments),
     /// Solve one placement problem
     Plan(plan::Arguments),
     /// Work with traces
@@ -42,7 +49,7 @@ enum Command {
 }
 
 /// Changes to an experiment file.
-#[derive(Args)]
+#[derive(Args, Clone)]
 struct Changes {
     /// Change a key, as in network.model=tcp or policy.entropy.period=60s
     #[arg(long = "set", value_name = "KEY=VALUE")]
@@ -119,6 +126,9 @@ impl CommandLine {
             Command::Run(arguments) => run::run(&arguments, &self.kinds),
             Command::Check(arguments) => check::check(&arguments, &self.kinds),
             Command::Init(arguments) => init::init(&arguments),
+            Command::Compare(arguments) => compare::compare(&arguments),
+            Command::Report(arguments) => compare::report(&arguments),
+            Command::Submit(arguments) => submit::submit(&arguments, &self.kinds),
             Command::Plan(arguments) => plan::plan(&arguments),
             Command::Trace(command) => trace::run(&command),
         };

@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 
+use restow_analysis::text::{counted, grouped, table};
 use restow_policies::btrplace::{Answer, Instance, Status};
 use restow_policies::planner::{Effort, Solver};
 use restow_sim::SettingError;
 use restow_traces::{Location, read_text};
 use serde_json::json;
 
-use super::output::{counted, grouped, say, table, warn};
+use super::output::{say, warn};
 use crate::error::{Failure, Result};
 
 /// One problem deserves more than one of a run's many reviews.

@@ -1,85 +1,164 @@
 //! `restow run`
 
-use std::num::NonZeroUsize;
+use std::collections::BTreeMap;
+use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use restow_sim::DecisionTime;
+use restow_analysis::text::{counted, grouped};
 
 use super::check::{show_notes, size_of};
-use super::output::{counted, say, warn};
-use super::{Changes, means};
-use crate::batch::{Batch, Options, RunResult, run_all};
+use super::output::{say, warn};
+use super::{Changes, compare};
+use crate::batch::{Batch, Next, Options, Run, Runner, next_seeds};
 use crate::error::{Failure, Result};
 use crate::experiment::Kinds;
-use crate::results::{Folder, RunRow, write_runs};
+use crate::results::{Folder, Receipt};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     /// The experiment file
     file: Option<PathBuf>,
-    /// The results folder [default: a new one under results/]
+    /// The results folder. Runs that it already has are not done again [default: under results/]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     #[command(flatten)]
     changes: Changes,
-    /// How many runs to do at once [default: one for each core]
+    /// The most runs to do at once [default: one for each core]
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
+    /// The memory that those runs may take together [default: what is available]
+    #[arg(long, value_name = "MIB")]
+    memory_mib: Option<NonZeroU64>,
     /// Re-derive the simulator's invariants throughout each run
     #[arg(long)]
     audit: bool,
     /// Write the result tables and nothing else
     #[arg(long)]
     no_report: bool,
+    /// Do only every Nth run, starting with the Ith
+    #[arg(long, value_name = "I/N", value_parser = Shard::parse)]
+    shard: Option<Shard>,
+}
+
+#[derive(Clone, Copy)]
+struct Shard {
+    number: usize,
+    count: usize,
+}
+
+impl Shard {
+    fn parse(text: &str) -> std::result::Result<Self, String> {
+        let numbers =
+            text.split_once('/').and_then(|(number, count)| number.trim().parse().ok().zip(count.trim().parse().ok()));
+        let shard = numbers.map(|(number, count)| Self { number, count });
+        shard
+            .filter(|shard| shard.count > 0 && shard.number <= shard.count)
+            .ok_or("expected I/N with I from 1 to N, as in 2/8".into())
+    }
+
+    /// Shard 0 is shard N, so that counting from either 0 or 1 covers the batch.
+    fn has(self, index: usize) -> bool {
+        (index + 1) % self.count == self.number % self.count
+    }
 }
 
 pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
     let experiment = arguments.changes.apply_to(arguments.file.as_ref(), kinds)?;
-    let path = arguments.out.clone().unwrap_or_else(|| Folder::fresh_path(&experiment.name));
     // Before the trace is read, which can take long.
-    Folder::check_free(&path)?;
+    arguments.out.as_deref().map_or(Ok(()), Folder::check_usable)?;
     let batch = Batch::prepare(&experiment)?;
     show_notes(&batch);
-    let folder = Folder::create(&path, &experiment.resolved, &batch.input_hashes)?;
+    let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
+    let folder = Folder::claim(&path, &batch.manifest, &experiment.resolved)?;
 
+    let outcome = complete(&batch, &folder, arguments);
+    let merged = folder.merge();
+    let (runs, receipts, seeds) = outcome.and_then(|outcome| merged.map(|_| outcome)).map_err(|failure| {
+        Failure::Run(format!("{failure}\nFinished runs are kept; the same command goes on from them."))
+    })?;
+    show_warnings(&batch, &receipts);
+
+    let size = size_of(&batch, seeds);
+    if let Some(Shard { number, count }) = arguments.shard {
+        say(format_args!("Shard {number}/{count}, {} of {size}, is in {}", runs.len(), path.display()))?;
+    } else if arguments.no_report || receipts.iter().all(|receipt| receipt.error.is_some()) {
+        say(format_args!("Results of {size} are in {}", path.display()))?;
+    } else {
+        let report = compare::conclude(&path)?;
+        say(format_args!("Results of {size} are in {}, and the report is {}", path.display(), report.display()))?;
+    }
+    report_failures(&batch, &runs, &receipts)
+}
+
+/// Returns the runs, their receipts, and how many seeds it came to.
+fn complete<'e>(
+    batch: &Batch<'e>,
+    folder: &Folder,
+    arguments: &Arguments,
+) -> Result<(Vec<Run<'e>>, Vec<Receipt>, usize)> {
     let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+    let options = Options { jobs, memory_mib: arguments.memory_mib.map(NonZeroU64::get), audit: arguments.audit };
     let style = ProgressStyle::with_template("{msg} {wide_bar} {percent} % {elapsed}, {eta} left")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::no_length().with_style(style).with_message(size_of(&batch));
-    let results = run_all(&batch, &folder, &Options { jobs, audit: arguments.audit }, &bar)?;
-    bar.finish_and_clear();
-    write_runs(&folder, &experiment.swept_keys, &rows(&batch, &results))?;
+    let mut seeds = batch.experiment.seeds.clone();
+    let bar = ProgressBar::no_length().with_style(style).with_message(size_of(batch, seeds.len()));
+    let end = |signal: usize| {
+        bar.finish_and_clear();
+        let kept = folder.merge().map_or("Finished runs".to_owned(), |count| counted(count, "finished run"));
+        warn(format_args!("Interrupted. {kept} kept in {}; the same command does the rest.", folder.path.display()));
+        std::process::exit(128 + signal as i32)
+    };
 
-    means::warnings(&batch, &results).into_iter().for_each(|warning| warn(format_args!("warning: {warning}")));
-    if !arguments.no_report {
-        say(means::tables(&batch, &results))?;
+    let runner = Runner::new(batch, folder, options, &bar);
+    let is_mine = |index: usize| arguments.shard.is_none_or(|shard| shard.has(index));
+    let mut runs: Vec<_> =
+        (0..).zip(batch.runs(&seeds)).filter(|(index, _)| is_mine(*index)).map(|(_, run)| run).collect();
+    let mut receipts = runner.complete(&runs, &end)?;
+    // A shard sees too little to judge the intervals.
+    while let Some(precision) = batch.experiment.precision().filter(|_| arguments.shard.is_none()) {
+        match next_seeds(batch, precision, &seeds, &receipts) {
+            Next::Stop(why) => {
+                bar.suspend(|| warn(why));
+                break;
+            }
+            Next::Add(more) => {
+                let added = batch.runs(&more);
+                seeds.extend(more);
+                bar.set_message(size_of(batch, seeds.len()));
+                receipts.extend(runner.complete(&added, &end)?);
+                runs.extend(added);
+            }
+        }
     }
-    say(format_args!("Results of {} are in {}", size_of(&batch), path.display()))?;
-    report_failures(&batch, &results)
+    bar.finish_and_clear();
+    if let reused @ 1.. = runner.reused.load(Relaxed) {
+        warn(format_args!(
+            "note: the folder already had {} of the {}",
+            grouped(reused as f64, 0),
+            counted(runs.len(), "run")
+        ));
+    }
+    Ok((runs, receipts, seeds.len()))
 }
 
-fn rows<'a>(batch: &'a Batch<'_>, results: &'a [RunResult]) -> Vec<RunRow<'a>> {
-    let rows = batch.runs.iter().zip(results).map(|(run, result)| RunRow {
-        run: &run.id,
-        policy: &run.policy.name,
-        kind: &run.policy.common.kind,
-        seed: run.seed,
-        swept: &batch.scenarios[run.scenario].point.values,
-        repeatable: run.policy.common.decision_time != DecisionTime::MEASURED,
-        outcome: &result.outcome,
-        wall_s: result.wall_s,
-    });
-    rows.collect()
+/// What happened in each policy's runs that its means do not show.
+fn show_warnings(batch: &Batch<'_>, receipts: &[Receipt]) {
+    for policy in &batch.experiment.points[0].policies {
+        let runs: Vec<_> = receipts.iter().filter(|run| run.policy == policy.name && run.error.is_none()).collect();
+        let mut counts: BTreeMap<&str, u64> = BTreeMap::new();
+        runs.iter().flat_map(|run| &run.warnings).for_each(|(what, count)| *counts.entry(what).or_default() += count);
+        let scope = if runs.len() > 1 { format!(" (in {} runs)", runs.len()) } else { String::new() };
+        for (what, count) in counts {
+            warn(format_args!("warning: {}: {} {what}{scope}", policy.name, grouped(count as f64, 0)));
+        }
+    }
 }
 
-fn report_failures(batch: &Batch<'_>, results: &[RunResult]) -> Result {
-    let failed: Vec<_> = batch
-        .runs
-        .iter()
-        .zip(results)
-        .filter_map(|(run, result)| Some((run, result.outcome.as_ref().err()?)))
-        .collect();
+fn report_failures(batch: &Batch<'_>, runs: &[Run<'_>], receipts: &[Receipt]) -> Result {
+    let failed: Vec<_> =
+        runs.iter().zip(receipts).filter_map(|(run, receipt)| Some((run, receipt.error.as_ref()?))).collect();
     if failed.is_empty() {
         return Ok(());
     }

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::PossibleValuesParser;
+use restow_analysis::text::{counted, decimals_for, grouped, table};
 use restow_sim::units::Seconds;
 use restow_traces::{Layout, Location, Model, Profile, ReadOptions, Recipe, Trace, format_names};
 
 use super::info::{CHART_WIDTH, as_json, for_people};
-use super::output::{counted, decimals_for, grouped, notes, say, table, warn, write_new};
+use super::output::{notes, say, warn, write_new};
 use crate::error::{Failure, Result};
 use crate::experiment::{Document, Source, trace_cache};
-use crate::results::Folder;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -176,7 +176,7 @@ fn generate(arguments: &Generate) -> Result {
     let recipe =
         Recipe::new(&model, scale, arguments.duration.map_or(model.duration_s, |duration| duration.0), arguments.seed);
     let (recipe, out) = (recipe.map_err(|error| Failure::Input(error.to_string()))?, &arguments.out);
-    Folder::check_free(out)?;
+    check_free(out)?;
     let layout = if arguments.format == "plain" { Layout::Plain } else { Layout::Google2011 };
     let (tasks, samples) = model.generate(recipe, layout, out).map_err(|error| Failure::cannot_write(out, error))?;
     say(format_args!(
@@ -185,4 +185,15 @@ fn generate(arguments: &Generate) -> Result {
         counted(samples as usize, "usage row"),
         out.display()
     ))
+}
+
+/// Refuses a folder that holds anything.
+fn check_free(path: &Path) -> Result {
+    let cause = match path.read_dir().map(|mut entries| entries.next().is_none()) {
+        Ok(true) => return Ok(()),
+        Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(()),
+        Ok(false) => "the folder exists and is not empty; give another with --out, or remove it".to_owned(),
+        Err(error) => format!("cannot be used as a folder: {error}"),
+    };
+    Err(Failure::Input(format!("{}: {cause}", path.display())))
 }

@@ -1,10 +1,12 @@
 //! Experiment files: reading them, changing them from the command line, and expanding their sweep.
 
 pub(crate) mod built_in;
+mod cost;
 mod document;
 mod overrides;
 mod platform;
 mod policies;
+mod precision;
 pub(crate) mod rules;
 mod script;
 mod source;
@@ -14,9 +16,11 @@ mod sweep;
 use restow_traces::Note;
 use toml::{Table, Value};
 
+pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
 pub(crate) use platform::Hosts;
 pub(crate) use policies::{Kinds, PolicyEntry};
+pub(crate) use precision::{IntervalOf, Precision};
 pub(crate) use source::Source;
 pub(crate) use spec::{Engine, Spec, trace_cache};
 
@@ -41,7 +45,9 @@ pub(crate) struct Experiment {
     /// What was assumed in reading the file.
     pub notes: Vec<Note>,
     /// The file as it was run, with every default written out and every path absolute.
-    pub resolved: String,
+    pub resolved: Table,
+    /// The names of all policies in the file, also those that `--policy` leaves out.
+    pub policy_order: Vec<String>,
 }
 
 impl Experiment {
@@ -68,13 +74,24 @@ impl Experiment {
         });
         let points: Vec<Point> = points.collect::<Result<_>>()?;
         let seeds = points[0].spec.seeds.list();
-        sweep::check_size(&document, points.len() * points[0].policies.len(), seeds.len())?;
-        let resolved = resolved_text(&points[0], &sweep, kinds);
-        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved })
+        let most_seeds = points[0].spec.precision.as_ref().map_or(seeds.len(), |precision| precision.max_seeds);
+        sweep::check_size(&document, points.len() * points[0].policies.len(), most_seeds)?;
+        let resolved = resolved_table(&points[0], &sweep, kinds);
+        let tables = points[0].document.table.get("policy").and_then(Value::as_array).into_iter().flatten();
+        let policy_order = tables.filter_map(policies::name_of).map(String::from).collect();
+        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved, policy_order })
+    }
+
+    pub fn runs_per_seed(&self) -> usize {
+        self.points.len() * self.points[0].policies.len()
+    }
+
+    pub fn precision(&self) -> Option<&Precision> {
+        self.points[0].spec.precision.as_ref()
     }
 }
 
-fn resolved_text(first: &Point, sweep: &Sweep, kinds: &Kinds) -> String {
+fn resolved_table(first: &Point, sweep: &Sweep, kinds: &Kinds) -> Table {
     let mut table = first.spec.to_table();
     table.insert(
         "policy".into(),
@@ -88,5 +105,14 @@ fn resolved_text(first: &Point, sweep: &Sweep, kinds: &Kinds) -> String {
         *path = std::path::absolute(&*path)
             .map_or_else(|_| path.clone(), |absolute| absolute.to_string_lossy().into_owned());
     });
+    table
+}
+
+pub(crate) fn resolved_file(table: &Table) -> String {
     format!("# The experiment as restow {} ran it, with every default written out.\n\n{table}", crate::VERSION)
+}
+
+/// A value without the quotes that TOML puts around text.
+pub(crate) fn plain_text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), String::from)
 }

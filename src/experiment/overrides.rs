@@ -15,7 +15,9 @@ pub(super) fn apply_argument(document: &mut Document, argument: &str, kinds: &Ki
     let (key, text, origin) = (key_of(dotted), text.trim(), Origin::Argument(argument.to_owned()));
     let value = (!text.is_empty()).then(|| match text.parse() {
         // A folder may well be called 20110303.
-        Ok(Value::Integer(_) | Value::Float(_) | Value::Boolean(_)) if kinds.is_path(&key) => text.into(),
+        Ok(Value::Integer(_) | Value::Float(_) | Value::Boolean(_)) if kinds.is_path(&key) && key[0] != "cost" => {
+            text.into()
+        }
         Ok(Value::Datetime(_)) | Err(_) => text.into(),
         Ok(value) => value,
     });

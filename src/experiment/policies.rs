@@ -71,6 +71,7 @@ pub(crate) struct PolicyEntry {
     /// Its table with every default written out.
     pub resolved: Table,
     pub path_keys: &'static [&'static str],
+    pub is_users_code: bool,
     keys: Vec<String>,
 }
 
@@ -83,6 +84,7 @@ impl PolicyEntry {
 
 struct Kind {
     name: &'static str,
+    is_users_code: bool,
     path_keys: &'static [&'static str],
     parse: fn(Table) -> std::result::Result<Arc<dyn AnyKind>, Mismatch>,
 }
@@ -93,7 +95,12 @@ pub(crate) struct Kinds(Vec<Kind>);
 impl Registry for Kinds {
     fn add<K: PolicyKind>(&mut self, name: &'static str) {
         self.0.retain(|kind| kind.name != name);
-        self.0.push(Kind { name, path_keys: K::PATH_KEYS, parse: |table| Ok(Arc::new(deserialize::<K>(table)?)) });
+        self.0.push(Kind {
+            name,
+            is_users_code: true,
+            path_keys: K::PATH_KEYS,
+            parse: |table| Ok(Arc::new(deserialize::<K>(table)?)),
+        });
     }
 }
 
@@ -106,6 +113,7 @@ impl Kinds {
         let mut kinds = Self(Vec::new());
         restow_policies::register_built_in(&mut kinds);
         kinds.add::<ScriptKind>("script");
+        kinds.0.iter_mut().for_each(|kind| kind.is_users_code = false);
         kinds
     }
 
@@ -127,6 +135,7 @@ impl Kinds {
             [table, .., last] if table == "policy" && !key.iter().any(|part| part == "params") => {
                 self.0.iter().any(|kind| kind.path_keys.contains(&last.as_str()))
             }
+            [table, rate] if table == "cost" => super::cost::RATES.contains(&rate.as_str()),
             _ => key == ["workload", "trace"] || key == ["platform", "hosts"],
         }
     }
@@ -208,6 +217,15 @@ impl Kinds {
         let mut resolved = Table::try_from(&common).unwrap_or_default();
         resolved.extend(config.to_table());
         let keys = self.keys_of(&table.clone().into());
-        Ok(PolicyEntry { name, key, common, config, resolved, path_keys: kind.path_keys, keys })
+        Ok(PolicyEntry {
+            name,
+            key,
+            common,
+            config,
+            resolved,
+            path_keys: kind.path_keys,
+            is_users_code: kind.is_users_code,
+            keys,
+        })
     }
 }

@@ -12,6 +12,7 @@ use toml::Table;
 
 use super::document::{Document, choices, deserialize};
 use super::platform::Platform;
+use super::{Cost, Precision};
 use crate::error::Result;
 
 /// The keys of `[workload]` that stand in place of `trace`.
@@ -24,7 +25,9 @@ const MAX_SEEDS: u64 = 1_000_000;
 pub(crate) struct Spec {
     pub engine: Engine,
     pub duration: Option<Seconds>,
+    pub warm_up: Option<Seconds>,
     pub seeds: Seeds,
+    pub precision: Option<Precision>,
     pub platform: Platform,
     pub workload: Workload,
     pub admission: Admission,
@@ -32,6 +35,7 @@ pub(crate) struct Spec {
     pub migration: MigrationSettings,
     pub power: PowerStates,
     pub failures: Failures,
+    pub cost: Cost,
     pub output: Output,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rule: Vec<Table>,
@@ -76,6 +80,10 @@ impl Spec {
     fn validate(&self) -> std::result::Result<(), SettingError> {
         SettingError::positive("duration", self.duration.map_or(1.0, |duration| duration.0))?;
         self.workload.validate().map_err(|error| error.within("workload"))?;
+        self.cost.validate().map_err(|error| error.within("cost"))?;
+        if let Some(precision) = &self.precision {
+            precision.validate(self.seeds.list().len()).map_err(|error| error.within("precision"))?;
+        }
         self.settings().validate()
     }
 

@@ -1,10 +1,19 @@
 //! The results folder: `runs.parquet`, the resolved experiment, and a folder for each other table.
+//!
+//! A run is finished once it has a receipt, which is written after its tables. `runs.parquet` is made from the
+//! receipts, so any process can rebuild it at any time.
 
+mod draft;
 mod folder;
+mod manifest;
+mod receipt;
+mod resolved;
 mod runs;
 mod table;
 mod tables;
 
-pub(crate) use folder::Folder;
-pub(crate) use runs::{RunRow, write_runs};
-pub(crate) use tables::RunTables;
+pub(crate) use draft::replace_file;
+pub(crate) use folder::{Folder, SLURM_FOLDER};
+pub(crate) use manifest::{Combination, Manifest};
+pub(crate) use receipt::{Figures, Money, Receipt};
+pub(crate) use tables::{HostLoad, RunTables};

@@ -1,83 +1,58 @@
 //! `runs.parquet`: a row for each run.
 
-use restow_sim::Summary;
+use std::collections::HashMap;
+
 use toml::Value;
 
-use super::Folder;
 use super::table::{Cell, TableWriter};
 use super::tables::cells;
+use super::{Figures, Folder, Manifest, Receipt};
 use crate::error::Result;
-
-pub(crate) struct RunRow<'a> {
-    pub run: &'a str,
-    pub policy: &'a str,
-    pub kind: &'a str,
-    pub seed: u64,
-    /// One for each swept key.
-    pub swept: &'a [Value],
-    pub repeatable: bool,
-    pub outcome: &'a std::result::Result<Summary, String>,
-    pub wall_s: f64,
-}
-
-fn metrics<'a>(summary: &Summary, digest: &'a str) -> Vec<(&'static str, Cell<'a>)> {
-    let refused: u64 = summary.refusals.iter().map(|&(_, count)| count).sum();
-    Vec::from(cells!(summary:
-        energy_kwh, migrations, migrated_gib, violation_host_s, cpu_demand_core_s, cpu_served_core_s, slatah, pdm,
-        host_shutdowns, mean_active_hosts, vms_rejected, slav, unserved_cpu, rules_broken_s, host_crashes,
-        migrations_aborted, migrations_unfinished, downtime_s,
-        memory_overload_host_s, host_boots, mean_powered_hosts, vms, vms_evicted, vms_redirected, waited_vm_s,
-        requests_refused = refused, duration_s, events, digest = digest
-    ))
-}
+use crate::experiment::plain_text;
 
 /// A swept key keeps its type if all its values share one, and is text otherwise.
-fn swept_cell<'a>(all: &[&Value], value: &Value, text: &'a str) -> Cell<'a> {
-    if all.iter().all(|value| value.is_integer()) {
-        Cell::Integer(value.as_integer())
-    } else if all.iter().all(|value| value.is_integer() || value.is_float()) {
-        value.as_float().or(value.as_integer().map(|whole| whole as f64)).into()
-    } else if all.iter().all(|value| value.is_bool()) {
-        value.as_bool().into()
+fn swept_column<'a>(values: &[Value], texts: &'a [String]) -> Vec<Cell<'a>> {
+    let number = |value: &Value| value.as_float().or(value.as_integer().map(|whole| whole as f64));
+    if values.iter().all(Value::is_integer) {
+        values.iter().map(|value| Cell::Integer(value.as_integer())).collect()
+    } else if values.iter().all(|value| number(value).is_some()) {
+        values.iter().map(|value| number(value).into()).collect()
+    } else if values.iter().all(Value::is_bool) {
+        values.iter().map(|value| value.as_bool().into()).collect()
     } else {
-        text.into()
+        texts.iter().map(|text| text.as_str().into()).collect()
     }
 }
 
-pub(crate) fn write_runs(folder: &Folder, swept_keys: &[String], rows: &[RunRow<'_>]) -> Result {
-    let one_of_each_type = |key: usize| {
-        let mut values: Vec<&Value> = rows.iter().map(|row| &row.swept[key]).collect();
-        values.sort_by_key(|value| value.type_str());
-        values.dedup_by_key(|value| value.type_str());
-        values
-    };
-    let types: Vec<Vec<&Value>> = (0..swept_keys.len()).map(one_of_each_type).collect();
-    let (mut writer, no_summary) = (None, Summary::default());
-    for row in rows {
-        let summary = row.outcome.as_ref().unwrap_or(&no_summary);
-        let digest = format!("{:016x}", summary.digest);
-        let texts: Vec<String> =
-            row.swept.iter().map(|value| value.as_str().map_or_else(|| value.to_string(), String::from)).collect();
+fn positions<'a>(names: impl Iterator<Item = &'a String>) -> HashMap<&'a String, usize> {
+    names.zip(0..).collect()
+}
 
-        let mut cells = Vec::from(cells!(row: policy, kind, seed));
-        cells.extend(
-            swept_keys
-                .iter()
-                .enumerate()
-                .map(|(index, key)| (key.as_str(), swept_cell(&types[index], &row.swept[index], &texts[index]))),
-        );
-        cells.push(("status", if row.outcome.is_ok() { "ok" } else { "failed" }.into()));
-        cells.extend(
-            metrics(summary, &digest)
-                .into_iter()
-                .map(|(name, cell)| (name, if row.outcome.is_ok() { cell } else { cell.missing() })),
-        );
-        cells.extend(cells!(row: repeatable, wall_s, error = row.outcome.as_ref().err().map(String::as_str)));
+pub(super) fn write_runs(folder: &Folder, manifest: &Manifest, mut receipts: Vec<Receipt>) -> Result {
+    let combinations = positions(manifest.combinations.iter().map(|combination| &combination.id));
+    let policies = positions(manifest.policies.iter());
+    receipts.retain(|run| combinations.contains_key(&run.combination));
+    receipts.sort_by_cached_key(|run| (combinations[&run.combination], policies.get(&run.policy), run.seed));
+
+    let parse = |text: &String| text.parse().unwrap_or_else(|_| Value::from(text.as_str()));
+    let values_of = |key: usize| manifest.combinations.iter().map(|it| parse(&it.values[key])).collect();
+    let values: Vec<Vec<Value>> = (0..manifest.swept_keys.len()).map(values_of).collect();
+    let texts: Vec<Vec<String>> = values.iter().map(|column| column.iter().map(plain_text).collect()).collect();
+    let swept: Vec<_> = values.iter().zip(&texts).map(|(values, texts)| swept_column(values, texts)).collect();
+
+    let (model, mut writer) = (Figures::default().cells(""), None);
+    for run in &receipts {
+        let mut row = Vec::from(cells!(run: policy = &*run.policy, kind = &*run.kind, seed));
+        let position = combinations[&run.combination];
+        row.extend(manifest.swept_keys.iter().zip(&swept).map(|(key, column)| (key.as_str(), column[position])));
+        row.push(("status", if run.error.is_none() { "ok" } else { "failed" }.into()));
+        row.extend(model.iter().map(|&(name, cell)| (name, cell.with_json(run.figures.get(name)))));
+        row.extend(cells!(run: repeatable, wall_s, error = run.error.as_deref()));
         match &mut writer {
             Some(writer) => writer,
-            None => writer.insert(TableWriter::create(folder, "runs.parquet".into(), &cells)?),
+            None => writer.insert(TableWriter::create(folder, "runs.parquet".into(), &row)?),
         }
-        .push(row.run, &cells);
+        .push(&run.run, &row);
     }
-    writer.map_or(Ok(()), |writer| writer.close()?.publish())
+    writer.map_or(Ok(()), |writer| writer.close()?.publish().map(drop))
 }

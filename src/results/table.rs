@@ -11,9 +11,10 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
+use serde_json::Value;
 
 use super::Folder;
-use super::folder::Draft;
+use super::draft::Draft;
 use crate::error::{Failure, Result};
 
 const ROWS_PER_GROUP: usize = 65_536;
@@ -47,13 +48,22 @@ macro_rules! cells_from {
 cells_from!(&'a str => Text, f64 => Float, u64 => Integer as i64, bool => Flag);
 
 impl Cell<'_> {
-    /// A missing value of the same type.
-    pub fn missing(self) -> Self {
+    pub fn to_json(self) -> Value {
         match self {
-            Self::Text(_) => Self::Text(None),
-            Self::Float(_) => Self::Float(None),
-            Self::Integer(_) => Self::Integer(None),
-            Self::Flag(_) => Self::Flag(None),
+            Self::Text(value) => value.into(),
+            Self::Float(value) => value.into(),
+            Self::Integer(value) => value.into(),
+            Self::Flag(value) => value.into(),
+        }
+    }
+
+    /// A cell of the same type with another value.
+    pub fn with_json(self, value: Option<&Value>) -> Cell<'_> {
+        match self {
+            Self::Text(_) => Cell::Text(value.and_then(Value::as_str)),
+            Self::Float(_) => Cell::Float(value.and_then(Value::as_f64)),
+            Self::Integer(_) => Cell::Integer(value.and_then(Value::as_i64)),
+            Self::Flag(_) => Cell::Flag(value.and_then(Value::as_bool)),
         }
     }
 }
@@ -128,7 +138,8 @@ impl TableWriter {
         // Readers that restore the Arrow schema look for the metadata there.
         let metadata = folder.metadata.iter().map(|entry| (entry.key.clone(), entry.value.clone().unwrap_or_default()));
         let schema = Arc::new(Schema::new_with_metadata(fields, metadata.collect::<std::collections::HashMap<_, _>>()));
-        let (draft, file) = Draft::create(folder.path.join(file))?;
+        let path = folder.path.join(file);
+        let (draft, file) = Draft::create(folder.draft_of(&path), path)?;
         let writer = ArrowWriter::try_new(file, schema.clone(), Some(properties.build()))
             .map_err(|error| Failure::cannot_write(&draft.path, error))?;
         Ok(Self { draft, writer, schema, columns, pending_rows: 0, error: None })

@@ -1,11 +1,13 @@
 //! The columns of the tables that each run writes.
 
+use std::path::PathBuf;
+
 use restow_sim::{
     DecisionRecord, HostRecord, MigrationRecord, Record, Recorder, TimelineRecord, ViolationRecord, VmRecord,
 };
 
 use super::Folder;
-use super::table::{Row, TableWriter};
+use super::table::{Cell, Row, TableWriter};
 use crate::error::Result;
 
 /// The named fields of a record as cells, each in the column of the same name.
@@ -18,8 +20,31 @@ macro_rules! cells {
 }
 pub(super) use cells;
 
-/// In the order of the numbers that [`with_row`] gives.
-const NAMES: [&str; 6] = ["vms", "hosts", "migrations", "violations", "decisions", "timeline"];
+/// In the order of the numbers that [`with_row`] gives, and then the one that does not come from the kernel.
+const NAMES: [&str; 7] = ["vms", "hosts", "migrations", "violations", "decisions", "timeline", "host_load"];
+
+/// A run's files within the results folder.
+pub(super) fn table_files(run: &str) -> impl Iterator<Item = PathBuf> {
+    NAMES.iter().map(move |table| format!("{table}/{run}.parquet").into())
+}
+
+/// Means over some neighbouring hosts and one interval.
+#[derive(Default)]
+pub(crate) struct HostLoad {
+    pub start_s: f64,
+    pub end_s: f64,
+    pub first_host: u64,
+    pub hosts: u64,
+    pub cpu_load: f64,
+    pub powered: f64,
+    pub overloaded: f64,
+}
+
+impl HostLoad {
+    fn cells(&self) -> [(&'static str, Cell<'static>); 7] {
+        cells!(self: start_s, end_s, first_host, hosts, cpu_load, powered, overloaded)
+    }
+}
 
 /// Hands `take` the number of a record's table, and its row.
 fn with_row(record: &Record<'_>, take: &mut dyn FnMut(usize, &Row<'_>)) {
@@ -81,18 +106,19 @@ impl<'a> RunTables<'a> {
             Record::Decision(DecisionRecord::default()),
             Record::Timeline(TimelineRecord::default()),
         ];
-        let mut writers = Vec::new();
-        for model in &models {
-            with_row(model, &mut |table, row| {
-                writers.push(TableWriter::create(folder, format!("{}/{run}.parquet", NAMES[table]).into(), row))
-            });
-        }
+        let (mut writers, mut files) = (Vec::new(), table_files(run));
+        let mut create =
+            |row: &Row<'_>| writers.extend(files.next().map(|file| TableWriter::create(folder, file, row)));
+        models.iter().for_each(|model| with_row(model, &mut |_, row| create(row)));
+        create(&HostLoad::default().cells());
         Ok(Self { run, writers: writers.into_iter().collect::<Result<_>>()? })
     }
 
-    pub fn finish(self) -> Result {
+    /// Returns the size of each file.
+    pub fn finish(mut self, loads: &[HostLoad]) -> Result<Vec<u64>> {
+        loads.iter().for_each(|load| self.writers[NAMES.len() - 1].push(self.run, &load.cells()));
         let drafts: Vec<_> = self.writers.into_iter().map(TableWriter::close).collect::<Result<_>>()?;
-        drafts.into_iter().try_for_each(|draft| draft.publish())
+        drafts.into_iter().map(|draft| draft.publish()).collect()
     }
 }
 

@@ -21,7 +21,7 @@ fn a_sweep_runs_every_combination_for_every_policy_and_seed() {
     let sweep = "[[policy]]\nkind = \"ffd\"\n[sweep]\n\"network.model\" = [\"ideal\", \"tcp\"]\nmigration.dirty_mib_s = [0, 2.5]\n";
     sandbox.write("e.toml", format!("seeds = [7, 3]\n{EXPERIMENT}{sweep}"));
     let runs = sandbox.run("out", &["e.toml", "--policy", "ffd"]);
-    assert_eq!(column(&runs, "seed"), ["7", "3"].repeat(4));
+    assert_eq!(column(&runs, "seed"), ["3", "7"].repeat(4));
     assert_eq!(column(&runs, "migration.dirty_mib_s"), ["0.0", "0.0", "2.5", "2.5"].repeat(2));
     assert_eq!(column(&runs, "network.model"), [["ideal"; 4], ["tcp"; 4]].concat());
     assert!(runs[0].number("migrated_gib") < runs[2].number("migrated_gib"));

@@ -1,6 +1,9 @@
 //! The `restow` command, driven as a user would.
 
+mod accounts;
 mod bad_input;
+mod batches;
+mod compare;
 mod consolidation;
 mod distributed;
 mod experiments;

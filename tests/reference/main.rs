@@ -1,7 +1,9 @@
 //! Tests against real data and other programs. They need the `reference-tests` feature.
 
 mod policies;
+mod report;
 mod simgrid;
+mod slurm;
 #[path = "../support/mod.rs"]
 mod support;
 mod traces;

@@ -146,3 +146,19 @@ pub fn assert_agrees_with_simgrid(scenario: &Path) {
         }
     }
 }
+
+/// 200 runs of a few milliseconds each.
+pub const BATCH: &str = r#"
+duration = "20m"
+seeds = 50
+platform.hosts = { count = 6, cores = 8, memory_mib = 32768 }
+workload.vmplaces.vms_per_host = 12
+policy = [{ kind = "static" }, { kind = "ffd" }]
+sweep."network.model" = ["ideal", "tcp"]
+"#;
+
+/// What identifies each run of a folder, and what came of it.
+pub fn outcomes(sandbox: &Sandbox, folder: &str) -> Vec<[String; 5]> {
+    let rows = sandbox.table(&format!("{folder}/runs.parquet"));
+    rows.iter().map(|row| ["run", "policy", "seed", "status", "digest"].map(|it| row.text(it).to_owned())).collect()
+}

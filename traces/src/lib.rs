@@ -15,6 +15,7 @@ mod open;
 mod profile;
 mod replay;
 mod select;
+mod series;
 mod stored;
 mod table;
 mod trace;
@@ -29,6 +30,7 @@ pub use notes::{Note, NoteKind};
 pub use profile::{Life, Profile};
 pub use replay::{Replay, merge_events};
 pub use select::{AtEnd, SampleBy, Selection};
+pub use series::read_series;
 pub use trace::{Facts, Trace};
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.

@@ -16,7 +16,7 @@ fn the_new_policy_runs_beside_a_built_in_one_and_migrates() {
             .find(|line| line.starts_with(policy))
             .unwrap()
             .split_whitespace()
-            .nth(11)
+            .nth(8)
             .unwrap()
             .parse::<f64>()
             .unwrap()

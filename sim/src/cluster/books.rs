@@ -142,6 +142,7 @@ impl Cluster {
         let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {
             vm.pinned = None;
+            self.placed_count = self.placed_count + usize::from(vm.host.is_some()) - usize::from(old_host.is_some());
             relist(&mut self.hosts, id, old_host, vm.host, |host| &mut host.vms);
         }
         if vm.destination() != old_destination {

@@ -49,6 +49,8 @@ pub struct Cluster {
     pub(crate) broken_rules: BTreeSet<usize>,
     /// That of the slowest host.
     pub(crate) default_core_mhz: f64,
+    /// VMs that are on a host.
+    pub(crate) placed_count: usize,
     vm_count: usize,
     queue: Queue,
     indexes: Indexes,
@@ -96,6 +98,7 @@ impl Cluster {
             rules,
             broken_rules: BTreeSet::new(),
             default_core_mhz,
+            placed_count: 0,
             vm_count: 0,
             queue: Queue::new(),
             overloaded: BTreeSet::new(),

@@ -5,23 +5,26 @@ use std::collections::BTreeMap;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::timeline::Timeline;
-use crate::units::{MIB, Seconds};
+use super::warm_up::WarmUp;
+use crate::units::{JOULES_PER_KWH, MIB, Seconds};
 use crate::{
-    Cluster, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Refusal, Summary,
-    ViolationRecord, Vm, VmRecord, VmState,
+    Cluster, Consumption, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Refusal,
+    Summary, ViolationRecord, Vm, VmRecord, VmState,
 };
 
 pub(super) struct Ledger<'a> {
     pub summary: Summary,
     pub timeline: Timeline,
+    pub consumed: Consumption,
+    pub warm_up: WarmUp,
     pub vm_demand_mhz_s: f64,
     pub vm_served_mhz_s: f64,
     pub host_served_mhz_s: f64,
     pub denied_migrating_mhz_s: f64,
     recorder: &'a mut dyn Recorder,
-    active_host_s: f64,
-    powered_host_s: f64,
-    refusals: BTreeMap<Refusal, u64>,
+    pub active_host_s: f64,
+    pub powered_host_s: f64,
+    pub refusals: BTreeMap<Refusal, u64>,
 }
 
 impl<'a> Ledger<'a> {
@@ -29,7 +32,8 @@ impl<'a> Ledger<'a> {
         Self {
             summary: Summary::default(),
             timeline: Timeline::new(timeline_interval),
-
+            consumed: Consumption::default(),
+            warm_up: WarmUp::default(),
             vm_demand_mhz_s: 0.0,
             vm_served_mhz_s: 0.0,
             host_served_mhz_s: 0.0,
@@ -42,7 +46,9 @@ impl<'a> Ledger<'a> {
     }
 
     #[inline]
-    pub fn pass_time(&mut self, from_s: f64, to_s: f64) {
+    pub fn pass_time(&mut self, from_s: f64, to_s: f64, placed_vms: usize) {
+        self.consumed.energy_kwh += self.timeline.rates.power_w * (to_s - from_s) * (1.0 / JOULES_PER_KWH);
+        self.consumed.vm_hours += placed_vms as f64 * (to_s - from_s) * (1.0 / 3600.0);
         self.timeline.pass_time(from_s, to_s, self.recorder);
     }
 
@@ -96,11 +102,13 @@ impl<'a> Ledger<'a> {
     }
 
     pub fn add_migration(&mut self, row: MigrationRecord<'_>) {
-        self.summary.migrations += 1;
-        self.summary.migrations_aborted += u64::from(row.outcome == MigrationOutcome::Aborted);
-        self.summary.migrations_unfinished += u64::from(row.outcome == MigrationOutcome::Unfinished);
-        self.summary.migrated_gib += row.bytes as f64 / (1024.0 * MIB);
-        self.summary.downtime_s += row.downtime_s;
+        if row.start_s >= self.warm_up.end_s {
+            self.summary.migrations += 1;
+            self.summary.migrations_aborted += u64::from(row.outcome == MigrationOutcome::Aborted);
+            self.summary.migrations_unfinished += u64::from(row.outcome == MigrationOutcome::Unfinished);
+            self.summary.migrated_gib += row.bytes as f64 / (1024.0 * MIB);
+            self.summary.downtime_s += row.downtime_s;
+        }
         let names = ["migration", row.vm, row.source, row.destination, row.outcome.name()];
         self.digest(&names, &[row.start_s, row.end_s.unwrap_or(-1.0), row.downtime_s, row.bytes as f64]);
         self.recorder.record(Record::Migration(row));
@@ -125,6 +133,8 @@ impl<'a> Ledger<'a> {
 
     pub fn close(mut self, end_s: f64) -> Summary {
         self.timeline.end_row(end_s, self.recorder);
+        let measured_s = end_s - self.warm_up.end_s;
+        self.take_off_warm_up();
         let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
         let slatah = share(self.summary.violation_host_s, self.active_host_s);
         let pdm = share(self.denied_migrating_mhz_s, self.vm_demand_mhz_s);
@@ -134,8 +144,9 @@ impl<'a> Ledger<'a> {
             pdm,
             slav: slatah * pdm,
             unserved_cpu: share((self.vm_demand_mhz_s - self.vm_served_mhz_s).max(0.0), self.vm_demand_mhz_s),
-            mean_active_hosts: share(self.active_host_s, end_s),
-            mean_powered_hosts: share(self.powered_host_s, end_s),
+            mean_active_hosts: share(self.active_host_s, measured_s),
+            mean_powered_hosts: share(self.powered_host_s, measured_s),
+            vm_hours: self.consumed.vm_hours,
             refusals: self.refusals.into_iter().collect(),
             ..self.summary
         }

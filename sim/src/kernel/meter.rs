@@ -1,6 +1,7 @@
 //! Integrates what each host serves and draws, and how long it spends in each condition.
 
 use crate::cluster::exceeds;
+use crate::units::JOULES_PER_KWH;
 use crate::{Host, HostId, HostRecord, HostState, PowerStates, Simulation, ViolationRecord};
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -41,6 +42,25 @@ pub(super) struct Meter {
 }
 
 impl Meter {
+    fn record<'a>(&self, host: &'a Host, now_s: f64) -> HostRecord<'a> {
+        let elapsed_s = now_s - self.since_s;
+        let when = |holds: bool| if holds { now_s - self.condition_since_s } else { 0.0 };
+        HostRecord {
+            host: host.name(),
+            cores: host.cores,
+            core_mhz: host.core_mhz,
+            memory_mib: host.memory_mib,
+            energy_kwh: (self.joules + self.watts * elapsed_s) / JOULES_PER_KWH,
+            powered_s: self.powered_s + when(self.condition.powered),
+            active_s: self.active_s + when(self.condition.active),
+            violation_s: self.violation_s + when(self.condition.short_of_cpu),
+            memory_overload_s: self.memory_overload_s + when(self.condition.short_of_memory),
+            cpu_served_core_s: (self.served_mhz_s + self.served_mhz * elapsed_s) / host.core_mhz,
+            boots: self.boots.into(),
+            shutdowns: self.shutdowns.into(),
+        }
+    }
+
     fn settle(&mut self, now_s: f64) {
         let elapsed_s = now_s - std::mem::replace(&mut self.since_s, now_s);
         self.served_mhz_s += self.served_mhz * elapsed_s;
@@ -125,27 +145,21 @@ impl Simulation<'_> {
     pub(super) fn charge_at_once(&mut self, host: HostId, joules: f64) {
         self.meters[host.index()].joules += joules;
         self.ledger.timeline.add_joules(joules);
+        self.ledger.consumed.energy_kwh += joules / JOULES_PER_KWH;
+    }
+
+    /// What a host has served and drawn so far.
+    ///
+    /// # Panics
+    /// If the platform has no such host.
+    pub fn host_record(&self, host: HostId) -> HostRecord<'_> {
+        self.meters[host.index()].record(self.cluster.host(host), self.cluster.now_s)
     }
 
     pub(super) fn close_hosts(&mut self) {
         for index in 0..self.meters.len() {
             self.change_condition(HostId::new(index), Condition::default());
-            let (host, meter) = (&self.cluster.hosts[index], &mut self.meters[index]);
-            meter.settle(self.cluster.now_s);
-            self.ledger.add_host(HostRecord {
-                host: host.name(),
-                cores: host.cores,
-                core_mhz: host.core_mhz,
-                memory_mib: host.memory_mib,
-                energy_kwh: meter.joules / 3.6e6,
-                powered_s: meter.powered_s,
-                active_s: meter.active_s,
-                violation_s: meter.violation_s,
-                memory_overload_s: meter.memory_overload_s,
-                cpu_served_core_s: meter.served_mhz_s / host.core_mhz,
-                boots: meter.boots.into(),
-                shutdowns: meter.shutdowns.into(),
-            });
+            self.ledger.add_host(self.meters[index].record(&self.cluster.hosts[index], self.cluster.now_s));
         }
     }
 }

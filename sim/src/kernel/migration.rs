@@ -218,7 +218,7 @@ impl Simulation<'_> {
         self.cut_round_short(key);
         self.cancel_timeout(key);
         let (now_s, migration) = (self.cluster.now_s, self.migrations.remove(key));
-        if migration.rounds > 0 {
+        if migration.rounds > 0 && migration.start_s >= self.ledger.warm_up.end_s {
             let denied_mhz_s = self.denied_mhz_s(migration.vm) - migration.denied_before_mhz_s;
             self.ledger.denied_migrating_mhz_s += denied_mhz_s.max(0.0);
         }

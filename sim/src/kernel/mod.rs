@@ -16,6 +16,7 @@ mod requests;
 mod tasks;
 mod timeline;
 mod vms;
+mod warm_up;
 mod workload;
 
 use std::collections::VecDeque;
@@ -25,8 +26,8 @@ use slab::Slab;
 use crate::agenda::Agenda;
 use crate::network::{Network, TransferId};
 use crate::{
-    Cluster, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId, SettingError, Settings,
-    SimError, Summary,
+    Cluster, Consumption, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
+    SettingError, Settings, SimError, Summary,
 };
 use audit::Auditor;
 use ledger::Ledger;
@@ -121,6 +122,11 @@ impl<'a> Simulation<'a> {
     /// The cluster as it is now.
     pub fn cluster(&self) -> &Cluster {
         &self.cluster
+    }
+
+    /// What the run has used so far.
+    pub fn consumed(&self) -> Consumption {
+        self.ledger.consumed
     }
 
     /// Runs up to each event in turn and applies it.
@@ -234,7 +240,7 @@ impl<'a> Simulation<'a> {
         if self.cluster.broken_rules() > 0 {
             self.ledger.summary.rules_broken_s += self.cluster.broken_rules() as f64 * (to_s - self.cluster.now_s);
         }
-        self.ledger.pass_time(self.cluster.now_s, to_s);
+        self.ledger.pass_time(self.cluster.now_s, to_s, self.cluster.placed_count);
         self.cluster.now_s = to_s;
         Ok(())
     }

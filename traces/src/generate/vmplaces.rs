@@ -120,7 +120,8 @@ impl VmPlaces {
         (0..self.vm_count(hosts)).map(|number| format!("vm{number}").into()).collect()
     }
 
-    fn vm_count(&self, hosts: &[HostSpec]) -> usize {
+    /// How many VMs it makes on these hosts.
+    pub fn vm_count(&self, hosts: &[HostSpec]) -> usize {
         self.vms.map_or(
             (self.vms_per_host * hosts.iter().filter(|host| host.takes_vms).count() as f64).round().max(1.0),
             f64::from,

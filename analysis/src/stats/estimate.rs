@@ -1,6 +1,8 @@
 //! The mean of a sample, and how sure it is.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::distribution::{Continuous, ContinuousCDF, StudentsT};
+
+use super::ALPHA;
 
 /// The mean of a sample, with its spread.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,9 +28,36 @@ impl Estimate {
 
     /// Half the width of the 95 % Student's t interval of the mean.
     pub fn margin(&self) -> Option<f64> {
-        let quantile = StudentsT::new(0.0, 1.0, (self.n - 1) as f64).ok()?.inverse_cdf(0.975);
-        Some(quantile * self.sd? / (self.n as f64).sqrt())
+        let error = self.standard_error()?;
+        Some(if error > 0.0 { t_quantile(self.n - 1) * error } else { 0.0 })
     }
+
+    /// The two-sided p-value of Student's t test that the mean is 0. A sample of nothing but zeros has none.
+    pub(crate) fn p_of_zero(&self) -> Option<f64> {
+        let t = Some((self.mean / self.standard_error()?).abs()).filter(|t| !t.is_nan())?;
+        Some(2.0 * students(self.n - 1).sf(t))
+    }
+
+    fn standard_error(&self) -> Option<f64> {
+        Some(self.sd? / (self.n as f64).sqrt())
+    }
+}
+
+fn students(freedom: usize) -> StudentsT {
+    StudentsT::new(0.0, 1.0, freedom as f64).expect("a sample with a spread has two or more values")
+}
+
+fn t_quantile(freedom: usize) -> f64 {
+    // Newton's method, because `inverse_cdf` is not exact enough. From the normal quantile it rises to the root.
+    let (distribution, mut t) = (students(freedom), 1.959_963_984_540_054);
+    for _ in 0..30 {
+        let step = (distribution.sf(t) - ALPHA / 2.0) / distribution.pdf(t);
+        t += step;
+        if step < 1e-10 {
+            break;
+        }
+    }
+    t
 }
 
 #[cfg(test)]

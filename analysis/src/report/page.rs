@@ -1,0 +1,142 @@
+//! The HTML around the charts. `maud` escapes all text.
+
+use std::collections::BTreeMap;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::Chart;
+use crate::Comparison;
+use crate::comparison::Findings;
+use crate::error::Result;
+use crate::output::squeezed;
+use crate::output::tables::Table;
+use crate::text::{counted, printable, rounded};
+
+const MOST_SETTINGS: usize = 48;
+const MOST_FAILURES: usize = 20;
+const MOST_EXPERIMENT_CHARACTERS: usize = 100_000;
+
+fn table(table: &Table) -> Markup {
+    let class = |column: usize| (column >= table.labels).then_some("number");
+    html! {
+        div.scroll { table {
+            caption { (table.caption) }
+            tr { @for (column, title) in table.header.iter().enumerate() { th class=[class(column)] { (title) } } }
+            @for row in &table.rows {
+                tr { @for (column, cell) in row.iter().enumerate() { td class=[class(column)] { (squeezed(cell)) } } }
+            }
+        } }
+    }
+}
+
+fn verdict(comparison: &Comparison<'_>, found: &Findings<'_>) -> Markup {
+    let verdict = comparison.verdict(found);
+    html! {
+        div.verdict {
+            p { (verdict.basis) }
+            ul { @for (lead, rest) in &verdict.findings { li { strong { (lead) } " " (rest) } } }
+            @for caution in &verdict.cautions { p.caution { (caution) } }
+        }
+    }
+}
+
+fn other_settings(comparison: &Comparison<'_>, shown: usize) -> Markup {
+    // With many policies each setting takes more room.
+    let most = MOST_SETTINGS.min(600 / comparison.results.policies.len()).max(1);
+    html! {
+        h2 #settings { "The other settings" }
+        p { "To chart one, give its number to " code { "restow report --setting" } "." }
+        @for (index, found) in comparison.findings.iter().enumerate().take(most).filter(|it| it.0 != shown) {
+            details open[comparison.findings.len() <= 4] {
+                summary { (index + 1) ". " (found.title) }
+                (verdict(comparison, found))
+                @for it in comparison.tables(found) { (table(&it)) }
+            }
+        }
+        @if comparison.findings.len() > most {
+            p { code { "restow compare" } " shows all " (counted(comparison.findings.len(), "setting")) "." }
+        }
+    }
+}
+
+fn provenance(comparison: &Comparison<'_>) -> Result<Markup> {
+    let (results, runs) = (comparison.results, &comparison.results.runs);
+    let entry = |key: &str| runs.metadata.get(key).map_or("unknown", String::as_str);
+    let inputs: BTreeMap<String, String> = serde_json::from_str(entry("restow.inputs")).unwrap_or_default();
+    let statuses = runs.texts("status")?;
+    let failed: Vec<usize> = (0..runs.len()).filter(|&row| statuses[row] != "ok").collect();
+    let wall_s: f64 = runs.numbers("wall_s").into_iter().flatten().flatten().sum();
+    let unrepeatable = (0..runs.len()).filter(|&row| runs.value("repeatable", row) == false).count();
+    let cell =
+        |column: &str, row: usize| crate::text::plain(&runs.value(column, row)).chars().take(2000).collect::<String>();
+    Ok(html! {
+        h2 #provenance { "Provenance" }
+        p {
+            (counted(runs.len(), "run")) " by restow " (entry("restow.version")) " (schema " (entry("restow.schema_version"))
+            "), which took " (rounded(wall_s, 2)) " s in all."
+            @if unrepeatable > 0 { " Of these, " (unrepeatable) " measured their decision time and cannot be repeated exactly." }
+        }
+        @if !inputs.is_empty() {
+            (table(&Table {
+                caption: "Inputs".to_owned(),
+                header: vec!["file".to_owned(), "XXH3-128".to_owned()],
+                rows: inputs.into_iter().take(1000).map(|(path, hash)| vec![printable(&path), hash]).collect(),
+                labels: 2,
+            }))
+        }
+        @if !failed.is_empty() {
+            p.caution { (counted(failed.len(), "run")) " failed:" }
+            ul { @for &row in failed.iter().take(MOST_FAILURES) {
+                li { (cell("policy", row)) ", seed " (cell("seed", row)) ": " (cell("error", row)) }
+            } }
+        }
+        @if let Some(text) = &results.experiment_text {
+            details { summary { "experiment.toml" } pre { (text.chars().take(MOST_EXPERIMENT_CHARACTERS).collect::<String>()) } }
+        }
+    })
+}
+
+pub(super) fn page(comparison: &Comparison<'_>, setting: usize, charts: &[Chart]) -> Result<String> {
+    let (folder, found) = (&comparison.results.folder, &comparison.findings[setting]);
+    let folder = folder.canonicalize().unwrap_or_else(|_| folder.clone());
+    let name = printable(&folder.file_name().unwrap_or_default().to_string_lossy());
+    let has_sweep = comparison.findings.len() > 1;
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+                link rel="icon" href="data:,";
+                title { (name) ": restow report" }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                h1 { (name) }
+                h2 #verdict { "Verdict" @if !found.title.is_empty() { " at " (found.title) } }
+                (verdict(comparison, found))
+                @for caution in comparison.general_cautions() { p.caution { (caution) } }
+                (table(&comparison.means_table(found)))
+                nav {
+                    @for chart in charts { a href={ "#" (chart.name) } { (chart.title) } " " }
+                    a href="#statistics" { "Statistics" } " "
+                    @if has_sweep { a href="#settings" { "The other settings" } " " }
+                    a href="#provenance" { "Provenance" }
+                }
+                @for chart in charts {
+                    h2 id=(chart.name) { (chart.title) }
+                    figure role="img" aria-label=(chart.title) {
+                        figcaption { (chart.caption) " " span.file { "charts/" (chart.name) ".svg" } }
+                        (PreEscaped(&chart.svg))
+                    }
+                }
+                h2 #statistics { "Statistics" }
+                @for it in comparison.tables(found).iter().skip(1) { (table(it)) }
+                @if has_sweep { (other_settings(comparison, setting)) }
+                (provenance(comparison)?)
+            }
+        }
+    };
+    Ok(page.into_string())
+}

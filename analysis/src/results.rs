@@ -1,0 +1,99 @@
+//! A results folder.
+
+use std::path::{Path, PathBuf};
+
+use toml::{Table, Value};
+
+use crate::error::{Error, Result};
+use crate::frame::Frame;
+
+/// The version of the results' layout. It is raised when a column changes its meaning or goes away.
+pub const SCHEMA_VERSION: u32 = 1;
+
+/// The swept key whose values are pooled and ranked over, where any other makes a comparison of its own.
+pub(crate) const TRACE_KEY: &str = "workload.trace";
+
+/// The runs of a results folder.
+pub struct Results {
+    pub(crate) folder: PathBuf,
+    pub(crate) runs: Frame,
+    /// The text of `experiment.toml`, which a copy of the folder may lack.
+    pub(crate) experiment_text: Option<String>,
+    pub(crate) experiment: Table,
+    /// The swept keys other than the trace.
+    pub(crate) setting_keys: Vec<String>,
+    /// Those that have runs, in the experiment's order.
+    pub(crate) policies: Vec<String>,
+}
+
+impl Results {
+    /// Reads `runs.parquet` and `experiment.toml`.
+    pub fn open(folder: &Path) -> Result<Self> {
+        let file = folder.join("runs.parquet");
+        if !file.exists() {
+            let cause = if folder.join("experiment.toml").exists() {
+                "no run has finished yet"
+            } else if folder.is_dir() {
+                "this is not a results folder: it has no runs.parquet"
+            } else {
+                "there is no such folder"
+            };
+            return Err(Error::in_file(folder, cause));
+        }
+        let runs = Frame::read(&file, &[])?;
+        if let Some(version) = runs
+            .metadata
+            .get("restow.schema_version")
+            .filter(|it| !it.parse().is_ok_and(|it: u32| it <= SCHEMA_VERSION))
+        {
+            let cause = format!(
+                "it has schema version {version}, and this restow reads up to {SCHEMA_VERSION}; use a newer one"
+            );
+            return Err(Error::in_file(&file, cause));
+        }
+        let file = folder.join("experiment.toml");
+        let experiment_text = file.exists().then(|| std::fs::read_to_string(&file)).transpose();
+        let experiment_text = experiment_text.map_err(|cause| Error::in_file(&file, cause))?;
+        let experiment: Table =
+            experiment_text.as_deref().unwrap_or_default().parse().map_err(|cause| Error::in_file(&file, cause))?;
+
+        let is_swept =
+            |name: &str| name.contains('.') || experiment.get("sweep").is_some_and(|sweep| sweep.get(name).is_some());
+        let setting_keys = runs.names().filter(|&name| is_swept(name) && name != TRACE_KEY).map(String::from).collect();
+        let names = runs.texts("policy")?;
+        let mut policies: Vec<String> =
+            runs.groups(&["policy".to_owned()])?.iter().map(|rows| names[rows[0]].to_owned()).collect();
+        let order: Vec<&str> = policy_names(&experiment).collect();
+        policies.sort_by_key(|name| order.iter().position(|listed| listed == name).unwrap_or(usize::MAX));
+        Ok(Self { folder: folder.to_owned(), runs, experiment_text, experiment, setting_keys, policies })
+    }
+
+    /// The experiment's first policy, whether or not it has run.
+    pub(crate) fn first_policy(&self) -> Option<&str> {
+        policy_names(&self.experiment).next()
+    }
+
+    /// How many runs the experiment asks for.
+    pub(crate) fn planned_runs(&self) -> usize {
+        let length = |list: &Value| list.as_array().map_or(1, Vec::len);
+        let seeds = self
+            .experiment
+            .get("seeds")
+            .map_or(1, |it| it.as_integer().map_or_else(|| length(it), |count| count as usize));
+        let sweep = self.experiment.get("sweep").and_then(Value::as_table).into_iter().flat_map(Table::values);
+        sweep.map(length).chain([seeds, policy_names(&self.experiment).count()]).fold(1, usize::saturating_mul)
+    }
+
+    /// Some columns of one run's part of a table. None if the folder lacks the file.
+    pub(crate) fn table(&self, name: &str, row: usize, columns: &[&str]) -> Result<Option<Frame>> {
+        let run = self.runs.value("run", row);
+        let Some(run) = run.as_str().filter(|run| run.chars().all(char::is_alphanumeric)) else { return Ok(None) };
+        let file = self.folder.join(name).join(format!("{run}.parquet"));
+        file.exists().then(|| Frame::read(&file, columns)).transpose()
+    }
+}
+
+fn policy_names(experiment: &Table) -> impl Iterator<Item = &str> {
+    let policies = experiment.get("policy").and_then(Value::as_array).into_iter().flatten();
+    policies.filter_map(|policy| policy.get("name").or_else(|| policy.get("kind"))?.as_str())
+}

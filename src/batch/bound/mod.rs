@@ -1,0 +1,153 @@
+//! The fewest hosts and the least energy with which any policy could serve the whole workload.
+//!
+//! VMs are taken to be divisible and to move for nothing, and every host to be there throughout at its largest size.
+
+mod fleet;
+mod ladder;
+
+use restow_sim::units::JOULES_PER_KWH;
+use restow_sim::{Basis, Change, Event, Size};
+
+use super::Scenario;
+use fleet::Fleet;
+
+/// What one VM needs. A vacant slot needs nothing.
+#[derive(Clone, Copy, Default)]
+struct Need {
+    wanted_mhz: f64,
+    core_mhz: f64,
+    /// The most that it could be served: nothing while it is suspended.
+    ceiling_mhz: f64,
+    memory_mib: f64,
+}
+
+/// What only rare events need of a VM.
+#[derive(Clone, Copy, Default)]
+struct Limits {
+    vcpus: f64,
+    cap_mhz: f64,
+    is_suspended: bool,
+    has_reported_memory: bool,
+}
+
+/// Follows the workload's events, whatever the policy does.
+pub(super) struct Demand {
+    fleet: Fleet,
+    books_used_memory: bool,
+    needs: Vec<Need>,
+    limits: Vec<Limits>,
+    vms: usize,
+    cpu_mhz: f64,
+    memory_mib: f64,
+    start_s: f64,
+    now_s: f64,
+    /// For each number of hosts, how long that was the fewest possible, and the CPU demanded meanwhile in MHz·s.
+    spells: Vec<(f64, f64)>,
+}
+
+impl Demand {
+    /// Counts from `start_s` on.
+    pub fn new(scenario: &Scenario<'_>, start_s: f64) -> Self {
+        let spec = &scenario.point.spec;
+        Self {
+            fleet: Fleet::new(scenario),
+            books_used_memory: spec.admission.memory == Basis::Use,
+            needs: Vec::new(),
+            limits: Vec::new(),
+            vms: 0,
+            cpu_mhz: 0.0,
+            memory_mib: 0.0,
+            start_s,
+            now_s: start_s,
+            spells: vec![(0.0, 0.0); scenario.hosts.len() + 1],
+        }
+    }
+
+    /// Takes events that the simulator has accepted.
+    pub fn follow(&mut self, events: &[Event]) {
+        for event in events {
+            if event.time_s > self.now_s {
+                self.pass_time(event.time_s);
+            }
+            match event.change {
+                Change::Usage { slot, cores, memory_mib } if self.books_used_memory => {
+                    self.limits[slot as usize].has_reported_memory = true;
+                    self.alter(slot, |need| (need.wanted_mhz, need.memory_mib) = (cores * need.core_mhz, memory_mib));
+                }
+                Change::Cpu { slot, cores } | Change::Usage { slot, cores, .. } => {
+                    self.alter(slot, |need| need.wanted_mhz = cores * need.core_mhz);
+                }
+                ref change => self.follow_rare(change),
+            }
+        }
+    }
+
+    fn follow_rare(&mut self, change: &Change) {
+        match *change {
+            Change::Arrive { slot, ref spec } => {
+                let (index, core_mhz) = (slot as usize, spec.core_mhz.unwrap_or(self.fleet.slowest_core_mhz));
+                if index >= self.needs.len() {
+                    self.needs.resize(index + 1, Need::default());
+                    self.limits.resize(index + 1, Limits::default());
+                }
+                let cap_mhz = spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz);
+                (self.needs[index].core_mhz, self.limits[index]) = (core_mhz, Limits { cap_mhz, ..Limits::default() });
+                self.vms += 1;
+                self.resize(slot, &spec.size);
+            }
+            Change::Resize { slot, ref size } => self.resize(slot, size),
+            Change::Suspend { slot } | Change::Resume { slot } => {
+                self.limits[slot as usize].is_suspended = matches!(change, Change::Suspend { .. });
+                self.set_ceiling(slot);
+            }
+            Change::End { slot } => {
+                self.vms -= 1;
+                self.alter(slot, |need| *need = Need::default());
+            }
+            _ => {}
+        }
+    }
+
+    fn resize(&mut self, slot: u32, size: &Size) {
+        self.limits[slot as usize].vcpus = size.vcpus;
+        if !self.limits[slot as usize].has_reported_memory {
+            self.alter(slot, |need| need.memory_mib = size.memory_mib);
+        }
+        self.set_ceiling(slot);
+    }
+
+    /// On the slowest host, since a policy may put it there without overloading anything.
+    fn set_ceiling(&mut self, slot: u32) {
+        let Limits { vcpus, cap_mhz, is_suspended, .. } = self.limits[slot as usize];
+        let ceiling_mhz = if is_suspended { 0.0 } else { cap_mhz.min(vcpus * self.fleet.slowest_core_mhz) };
+        self.alter(slot, |need| need.ceiling_mhz = ceiling_mhz);
+    }
+
+    #[inline]
+    fn alter(&mut self, slot: u32, change: impl FnOnce(&mut Need)) {
+        let need = &mut self.needs[slot as usize];
+        let old = *need;
+        change(need);
+        self.cpu_mhz += need.wanted_mhz.min(need.ceiling_mhz) - old.wanted_mhz.min(old.ceiling_mhz);
+        self.memory_mib += need.memory_mib - old.memory_mib;
+    }
+
+    #[inline]
+    fn pass_time(&mut self, to_s: f64) {
+        let elapsed_s = to_s - std::mem::replace(&mut self.now_s, to_s);
+        let hosts = if self.vms == 0 { 0 } else { self.fleet.fewest_hosts(self.cpu_mhz, self.memory_mib) };
+        let (time_s, mhz_s) = &mut self.spells[hosts];
+        *time_s += elapsed_s;
+        *mhz_s += self.cpu_mhz.clamp(0.0, self.fleet.total_mhz) * elapsed_s;
+    }
+
+    /// The least mean number of active hosts, and the least energy in kWh.
+    pub fn bounds(mut self, end_s: f64) -> (f64, f64) {
+        self.pass_time(end_s);
+        let spells = || self.spells.iter().enumerate().filter(|(_, spell)| spell.0 > 0.0);
+        let host_s: f64 = spells().map(|(hosts, (time_s, _))| hosts as f64 * time_s).sum();
+        let watts = self.fleet.least_watts();
+        let joules: f64 = spells().map(|(hosts, (time_s, mhz_s))| watts(hosts, mhz_s / time_s) * time_s).sum();
+        (host_s / (end_s - self.start_s), joules / JOULES_PER_KWH)
+    }
+}

@@ -1,0 +1,53 @@
+//! A coarse picture of the hosts over time, whose size does not grow with the platform.
+
+use restow_sim::{HostId, Simulation};
+
+use crate::results::HostLoad;
+
+const MAX_GROUPS: usize = 64;
+const INTERVALS: usize = 60;
+
+pub(super) struct HostLoads {
+    pub rows: Vec<HostLoad>,
+    /// For each host, its served core-seconds, powered seconds and overloaded seconds at the last reading.
+    before: Vec<[f64; 3]>,
+    duration_s: f64,
+    intervals_done: usize,
+}
+
+impl HostLoads {
+    pub fn new(hosts: usize, duration_s: f64) -> Self {
+        Self { rows: Vec::new(), before: vec![[0.0; 3]; hosts], duration_s, intervals_done: 0 }
+    }
+
+    fn boundary_s(&self, number: usize) -> f64 {
+        if number > INTERVALS { f64::INFINITY } else { self.duration_s * (number as f64 / INTERVALS as f64) }
+    }
+
+    pub fn next_s(&self) -> f64 {
+        self.boundary_s(self.intervals_done + 1)
+    }
+
+    pub fn read(&mut self, simulation: &Simulation<'_>) {
+        let (start_s, end_s) = (self.boundary_s(self.intervals_done), self.next_s());
+        self.intervals_done += 1;
+        let group_size = self.before.len().div_ceil(MAX_GROUPS);
+        for (group, hosts) in self.before.chunks_mut(group_size).enumerate() {
+            let (first_host, mut sums) = (group * group_size, [0.0; 3]);
+            for (index, before) in (first_host..).zip(hosts.iter_mut()) {
+                let host = simulation.host_record(HostId::new(index));
+                let now = [host.cpu_served_core_s, host.powered_s, host.violation_s];
+                let [served, powered, overloaded] = std::mem::replace(before, now);
+                sums = [
+                    sums[0] + (now[0] - served) / host.cores,
+                    sums[1] + now[1] - powered,
+                    sums[2] + now[2] - overloaded,
+                ];
+            }
+            let [cpu_load, powered, overloaded] =
+                sums.map(|sum| (sum / (hosts.len() as f64 * (end_s - start_s))).clamp(0.0, 1.0));
+            let (first_host, hosts) = (first_host as u64, hosts.len() as u64);
+            self.rows.push(HostLoad { start_s, end_s, first_host, hosts, cpu_load, powered, overloaded });
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! `restow submit`
+
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::Changes;
+use super::check::{show_notes, size_of};
+use super::output::{say, say_bytes};
+use crate::batch::Batch;
+use crate::error::{Failure, Result};
+use crate::experiment::{Kinds, resolved_file};
+use crate::results::{Folder, SLURM_FOLDER, replace_file};
+
+/// Each shard reads the inputs anew, and sites limit the size of arrays.
+const MOST_SHARDS_BY_DEFAULT: usize = 32;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The experiment file
+    file: PathBuf,
+    /// The results folder, which all nodes must see [default: under results/]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    changes: Changes,
+    /// The tasks of the job array [default: one for each run, up to 32]
+    #[arg(long, value_name = "N")]
+    shards: Option<NonZeroUsize>,
+    /// The cores of each task, and the runs that it does at once
+    #[arg(long, value_name = "N", default_value = "1")]
+    jobs: NonZeroUsize,
+    /// An option for sbatch, as in --sbatch=--time=2:00:00; can be repeated
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
+    sbatch: Vec<String>,
+    /// Re-derive the simulator's invariants throughout each run
+    #[arg(long)]
+    audit: bool,
+    /// Print the script, and neither write nor submit anything
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
+    let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
+    let batch = Batch::prepare(&experiment)?;
+    show_notes(&batch);
+    let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
+    let runs = experiment.runs_per_seed() * experiment.seeds.len();
+    // With all its policies, since the sweep can name one that --policy leaves out.
+    let whole = Changes { policies: Vec::new(), ..arguments.changes.clone() }.apply_to(Some(&arguments.file), kinds)?;
+    let job = Job {
+        name: &experiment.name,
+        folder: std::path::absolute(&path).map_err(|error| Failure::cannot_write(&path, error))?,
+        experiment: resolved_file(&whole.resolved),
+        shards: arguments.shards.map_or(MOST_SHARDS_BY_DEFAULT, NonZeroUsize::get).min(runs),
+        adds_seeds: experiment.precision().is_some(),
+        arguments,
+    };
+    let script = job.script()?;
+    if arguments.dry_run {
+        return say_bytes(script.as_bytes());
+    }
+    if let Err(error) = Command::new("sbatch").arg("--version").output() {
+        return Err(Failure::Run(format!("cannot run sbatch: {error}; --dry-run prints the script without it")));
+    }
+    Folder::claim(&path, &batch.manifest, &experiment.resolved)?;
+    let file = path.join(SLURM_FOLDER).join("submit.sh");
+    replace_file(&file, script.as_bytes())?;
+    match Command::new("sh").arg(job.folder.join(SLURM_FOLDER).join("submit.sh")).stdin(Stdio::null()).status() {
+        Ok(status) if status.success() => {
+            say(format_args!("Results of {} will be in {}", size_of(&batch, experiment.seeds.len()), path.display()))
+        }
+        Ok(_) => Err(Failure::Run(format!("Slurm did not take the jobs of {}", file.display()))),
+        Err(error) => Err(Failure::Run(format!("cannot run {}: {error}", file.display()))),
+    }
+}
+
+struct Job<'a> {
+    name: &'a str,
+    folder: PathBuf,
+    /// The jobs read their own copy, so that editing the file does not change what is queued.
+    experiment: String,
+    shards: usize,
+    adds_seeds: bool,
+    arguments: &'a Arguments,
+}
+
+fn quoted(word: &str) -> Result<String> {
+    // A line break could end the here-document that the word stands in.
+    let quoted = shlex::try_quote(word).ok().filter(|_| !word.contains(char::is_control));
+    quoted
+        .map(String::from)
+        .ok_or_else(|| Failure::Input(format!("{word:?} has a control character, which a job script cannot hold")))
+}
+
+fn text_of(path: &Path) -> Result<&str> {
+    path.to_str().ok_or_else(|| Failure::Input(format!("{}: a job script needs paths in UTF-8", path.display())))
+}
+
+fn all_quoted(words: impl Iterator<Item = String>) -> Result<String> {
+    words.map(|word| Ok(format!(" {}", quoted(&word)?))).collect()
+}
+
+impl Job<'_> {
+    fn script(&self) -> Result<String> {
+        let Self { name, experiment, shards, arguments, .. } = self;
+        let program =
+            std::env::current_exe().map_err(|error| Failure::Run(format!("cannot find this program: {error}")))?;
+        let (logs, hash) = (self.folder.join(SLURM_FOLDER), format!("{:016x}", xxh3_64(experiment.as_bytes())));
+        let copy = logs.join(format!("experiment-{hash}.toml"));
+        let [restow, folder, copy, log_folder] =
+            [&program, &self.folder, &copy, &logs].map(|path| quoted(text_of(path)?));
+        let (restow, folder, copy, log_folder) = (restow?, folder?, copy?, log_folder?);
+
+        // Slurm expands `%` in the name of a log, unless there is a backslash in it, which it then drops.
+        let logs = Some(text_of(&logs)?).filter(|logs| !logs.contains('\\')).map(|logs| logs.replace('%', "%%"));
+        let logs = logs
+            .ok_or_else(|| Failure::Input(format!("{folder}: Slurm cannot write logs to a path with a backslash")))?;
+        let options = |job: String, log: &str| {
+            let own = [format!("--job-name={job}"), format!("--output={logs}/{log}.log")];
+            all_quoted(own.into_iter().chain(arguments.sbatch.iter().cloned()))
+        };
+        let (array_options, last_options) =
+            (options(format!("restow-{name}"), "%A_%a")?, options(format!("restow-{name}-report"), "%j")?);
+
+        let jobs = arguments.jobs;
+        let policies = arguments.changes.policies.iter().map(|policy| format!("--policy={policy}"));
+        let flags = all_quoted(policies.chain(arguments.audit.then(|| "--audit".to_owned())))?;
+        let run = format!("{restow} run {copy} --out {folder} --jobs {jobs}{flags}");
+        let last = if self.adds_seeds { run.clone() } else { format!("{restow} report {folder}") };
+        Ok(format!(
+            r#"#!/bin/sh
+# Submits a batch of restow to Slurm. Running this again does only the runs that are missing.
+set -eu
+
+mkdir -p {log_folder}
+[ -e {copy} ] || cat >{copy} <<'END_{hash}'
+{experiment}END_{hash}
+
+submit_array() {{
+    sbatch --parsable{array_options} <<'END'
+#!/bin/sh
+#SBATCH --array=1-{shards}
+#SBATCH --cpus-per-task={jobs}
+exec {run} --shard "$SLURM_ARRAY_TASK_ID/{shards}"
+END
+}}
+
+submit_report() {{
+    sbatch --parsable --dependency="afterany:$1"{last_options} <<'END'
+#!/bin/sh
+#SBATCH --cpus-per-task={jobs}
+exec {last}
+END
+}}
+
+array=$(submit_array)
+echo "Submitted job array ${{array%%;*}} with {shards} tasks."
+report=$(submit_report "${{array%%;*}}")
+echo "Submitted job ${{report%%;*}}, which then merges and reports."
+"#
+        ))
+    }
+}

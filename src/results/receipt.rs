@@ -1,0 +1,89 @@
+//! What a run leaves for `runs.parquet`.
+
+use std::collections::BTreeMap;
+
+use restow_sim::Summary;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::table::Cell;
+use super::tables::cells;
+
+/// The outcome of a run that succeeded.
+#[derive(Default)]
+pub(crate) struct Figures {
+    pub summary: Summary,
+    pub active_hosts_bound: Option<f64>,
+    pub energy_bound_kwh: Option<f64>,
+    pub money: Money,
+}
+
+/// Each is missing unless the experiment gives what it needs.
+#[derive(Default)]
+pub(crate) struct Money {
+    pub facility_energy_kwh: Option<f64>,
+    pub energy_cost: Option<f64>,
+    pub carbon_kg: Option<f64>,
+    pub revenue: Option<f64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Receipt {
+    pub run: String,
+    pub combination: String,
+    pub policy: String,
+    pub kind: String,
+    pub seed: u64,
+    pub repeatable: bool,
+    pub audited: bool,
+    pub wall_s: f64,
+    pub error: Option<String>,
+    /// By column.
+    pub figures: Map<String, Value>,
+    /// What happened that the means do not show, and how often.
+    pub warnings: BTreeMap<String, u64>,
+    /// The size of each table's file.
+    pub table_bytes: Vec<u64>,
+}
+
+impl Figures {
+    pub(super) fn cells<'a>(&self, digest: &'a str) -> Vec<(&'static str, Cell<'a>)> {
+        let Self { summary, money, .. } = self;
+        let refused: u64 = summary.refusals.iter().map(|&(_, count)| count).sum();
+        let profit = money.revenue.zip(money.energy_cost).map(|(revenue, cost)| revenue - cost);
+        let simulated = cells!(summary:
+            energy_kwh, migrations, migrated_gib, violation_host_s, cpu_demand_core_s, cpu_served_core_s, slatah, pdm,
+            host_shutdowns, mean_active_hosts, vms_rejected, slav, unserved_cpu, rules_broken_s, host_crashes,
+            migrations_aborted, migrations_unfinished, downtime_s, memory_overload_host_s, host_boots,
+            mean_powered_hosts, vms, vms_evicted, vms_redirected, waited_vm_s, vm_hours, requests_refused = refused
+        );
+        [
+            &simulated[..],
+            &cells!(self: active_hosts_bound, energy_bound_kwh),
+            &cells!(money: facility_energy_kwh, energy_cost, carbon_kg, revenue, profit = profit),
+            &cells!(summary: duration_s, events, digest = digest),
+        ]
+        .concat()
+    }
+
+    fn warnings(&self) -> BTreeMap<String, u64> {
+        let run = &self.summary;
+        let counts = [
+            ("VMs found no host and never ran", run.vms_rejected),
+            ("VMs did not fit the host that the trace names, and were placed by the policy", run.vms_redirected),
+            ("seconds passed with a rule broken", run.rules_broken_s.ceil() as u64),
+        ];
+        let refusals = run.refusals.iter().map(|&(why, count)| (format!("requests were refused because {why}"), count));
+        let all = counts.into_iter().map(|(what, count)| (what.to_owned(), count)).chain(refusals);
+        all.filter(|&(_, count)| count > 0).collect()
+    }
+}
+
+impl Receipt {
+    pub fn fill_in(&mut self, figures: &Figures) {
+        let digest = format!("{:016x}", figures.summary.digest);
+        self.figures =
+            figures.cells(&digest).into_iter().map(|(name, cell)| (name.to_owned(), cell.to_json())).collect();
+        self.warnings = figures.warnings();
+    }
+}

@@ -1,0 +1,78 @@
+//! The folder's `experiment.toml`, as seeds, policies and swept values are added to it.
+
+use toml::{Table, Value};
+
+use super::Manifest;
+use super::manifest::Clash;
+
+fn list<'a>(table: &'a Table, key: &str) -> &'a [Value] {
+    table.get(key).and_then(Value::as_array).map_or(&[], Vec::as_slice)
+}
+
+fn name_of(policy: &Value) -> &str {
+    policy.get("name").and_then(Value::as_str).unwrap_or_default()
+}
+
+fn seeds(experiment: &Table) -> std::collections::BTreeSet<i64> {
+    match experiment.get("seeds") {
+        Some(&Value::Integer(count)) => (1..=count).collect(),
+        _ => list(experiment, "seeds").iter().filter_map(Value::as_integer).collect(),
+    }
+}
+
+/// `new`, with whatever runs `old` has beside its own.
+pub(super) fn union(old: &Table, mut new: Table, whole: &Manifest, has_other_combinations: bool) -> Table {
+    let (old_seeds, new_seeds) = (seeds(old), seeds(&new));
+    if !new_seeds.is_superset(&old_seeds) {
+        let all = || Value::from(old_seeds.union(&new_seeds).copied().collect::<Vec<_>>());
+        new.insert("seeds".into(), if old_seeds.is_superset(&new_seeds) { old["seeds"].clone() } else { all() });
+    }
+    let find = |name: &String| list(&new, "policy").iter().chain(list(old, "policy")).find(|it| name_of(it) == name);
+    let policies: Vec<Value> = whole.policies.iter().filter_map(find).cloned().collect();
+    new.insert("policy".into(), policies.into());
+
+    for (key, values) in old.get("sweep").and_then(Value::as_table).into_iter().flatten() {
+        let Value::Table(sweep) = new.entry("sweep").or_insert_with(|| Table::new().into()) else { break };
+        if let (Value::Array(all), true) = (sweep.entry(key).or_insert_with(|| values.clone()), has_other_combinations)
+        {
+            let others: Vec<Value> =
+                values.as_array().into_iter().flatten().filter(|it| !all.contains(it)).cloned().collect();
+            all.extend(others);
+        }
+    }
+    new
+}
+
+/// Says what has changed between a folder's experiment and a new one.
+pub(super) fn explain(clash: &Clash, old: (&Manifest, &Table), new: (&Manifest, &Table)) -> String {
+    let changed_input = || {
+        let changed = new.0.inputs.iter().find(|&(path, hash)| old.0.inputs.get(path).is_some_and(|old| old != hash));
+        changed.map(|(path, _)| format!("the content of `{path}` has changed"))
+    };
+    let cause = match clash {
+        Clash::Version(version) => Some(format!("it was written by restow {version}")),
+        Clash::Sweep => changed_input().or_else(|| Some("its sweep is a different one".to_owned())),
+        Clash::Settings => {
+            let [old, new] = [old.1, new.1].map(|table| {
+                let mut table = table.clone();
+                table.retain(|key, _| !["seeds", "policy", "sweep", "precision"].contains(&key));
+                Value::Table(table)
+            });
+            changed_input().or_else(|| difference("", Some(&old), Some(&new)))
+        }
+        Clash::Policy(name) => {
+            let [old, new] = [old.1, new.1].map(|table| list(table, "policy").iter().find(|it| name_of(it) == name));
+            difference(&format!("policy.{name}"), old, new).or_else(changed_input)
+        }
+    };
+    cause.unwrap_or_else(|| "a file or program that it depends on has changed".to_owned())
+}
+
+fn difference(key: &str, old: Option<&Value>, new: Option<&Value>) -> Option<String> {
+    if let (Some(Value::Table(old)), Some(Value::Table(new))) = (old, new) {
+        let within = |name: &String| format!("{key}.{name}").trim_start_matches('.').to_owned();
+        return old.keys().chain(new.keys()).find_map(|name| difference(&within(name), old.get(name), new.get(name)));
+    }
+    let shown = |value: Option<&Value>| value.map_or("not set".to_owned(), Value::to_string);
+    (old != new).then(|| format!("`{key}` was {} and is now {}", shown(old), shown(new)))
+}
