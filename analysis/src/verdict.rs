@@ -10,6 +10,9 @@ use crate::text::{counted, grouped, listed, p_value, printable, rounded};
 /// With fewer pairs, a test that assumes nothing about their distribution cannot reach 5 %.
 const ENOUGH_PAIRS: usize = 6;
 
+const SAME: &str = "is no different:";
+const UNCLEAR: &str = "shows no clear difference:";
+
 pub(crate) struct Verdict {
     /// What the findings rest on.
     pub basis: String,
@@ -29,6 +32,7 @@ impl Verdict {
 fn change(metric: &Metric, pair: &Pair<'_>) -> String {
     let amount = match pair.relative_difference {
         Some(share) if share.abs() < 5e-5 => "under 0.01 %".to_owned(),
+        Some(share) if share >= 10.0 => format!("{} times", rounded(share, 2)),
         Some(share) => format!("{} %", rounded(100.0 * share.abs(), 2)),
         None if matches!(metric.unit, "" | "money") => rounded(pair.mean_difference.abs(), 3),
         None => format!("{} {}", rounded(pair.mean_difference.abs() * metric.scale(), 3), metric.unit),
@@ -56,8 +60,8 @@ fn judge(policy: &str, pairs: &[(&Metric, &Pair<'_>)]) -> (String, String) {
         }
     }
     let lead = match (better.is_empty(), worse.is_empty()) {
-        (true, true) if unclear.is_empty() => "is no different:",
-        (true, true) => "shows no clear difference:",
+        (true, true) if unclear.is_empty() => SAME,
+        (true, true) => UNCLEAR,
         _ if !is_tested => "had",
         (false, true) => "is better:",
         (true, false) => "is worse:",
@@ -67,11 +71,7 @@ fn judge(policy: &str, pairs: &[(&Metric, &Pair<'_>)]) -> (String, String) {
         [better, worse].iter().filter(|side| !side.is_empty()).map(|side| listed(side)).collect();
     let parts = [
         changes.join(", but "),
-        if unclear.is_empty() {
-            String::new()
-        } else {
-            format!("the difference in {} could be chance", listed(&unclear))
-        },
+        if unclear.is_empty() { String::new() } else { format!("the change in {} could be chance", listed(&unclear)) },
         if same.is_empty() { String::new() } else { format!("the same {}", listed(&same)) },
     ];
     let parts: Vec<String> = parts.into_iter().filter(|part| !part.is_empty()).collect();
@@ -90,6 +90,8 @@ impl Comparison<'_> {
             let pairs: Vec<_> = self.metrics_for(Role::Verdict).filter_map(pair_of).collect();
             findings.extend((!pairs.is_empty()).then(|| judge(policy, &pairs)));
         }
+        // What differs comes first.
+        findings.sort_by_key(|(lead, _): &(String, String)| lead.ends_with(SAME) || lead.ends_with(UNCLEAR));
         findings.extend(self.metrics_for(Role::Verdict).filter_map(|metric| ranking(metric, found)));
         if found.pareto.len() > 1 {
             let front = names(found.pareto.iter().filter(|it| it.on_front).map(|it| it.policy));

@@ -1,5 +1,6 @@
 //! Tests against real data and other programs. They need the `reference-tests` feature.
 
+mod false_alarms;
 mod policies;
 mod report;
 mod simgrid;

@@ -75,7 +75,9 @@ pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
             {
                 // Lines often coincide, so each is thinner than those beneath it.
                 let width = if is_split || index + 1 == lines.len() && index > 0 { 1 } else { 2 };
-                line(&mut plot, points.iter().copied(), colour(who.0).stroke_width(width))?;
+                // A panel of its own needs only to stand out from the grey.
+                let ink = colour(if is_split { 1 } else { who.0 });
+                line(&mut plot, points.iter().copied(), ink.stroke_width(width))?;
             }
             Ok(())
         })?;
