@@ -3,6 +3,7 @@
 //! [`Results::open`] reads a results folder, [`Comparison::of`] works out which policy is better and how sure that is,
 //! and [`Report::of`] draws it.
 
+mod capacity;
 mod comparison;
 mod error;
 mod frame;

@@ -165,9 +165,10 @@ impl Comparison<'_> {
         cautions
     }
 
-    /// What bears on every setting.
+    /// What bears on all settings together.
     pub(crate) fn general_cautions(&self) -> Vec<String> {
-        let (results, mut cautions) = (self.results, Vec::new());
+        let (results, mut cautions) =
+            (self.results, Vec::from_iter(self.capacities().iter().take(50).map(|it| it.in_words())));
         if results.runs.len() < results.planned_runs() {
             let [done, planned] = [results.runs.len(), results.planned_runs()].map(|count| grouped(count as f64, 0));
             cautions.push(format!("The batch is not finished: it has {done} of its {planned} runs."));
@@ -182,7 +183,7 @@ impl Comparison<'_> {
                     .to_owned(),
             );
         }
-        if self.findings.len() > 1 {
+        if self.findings.len() > 1 && results.policies.len() > 1 {
             let settings = counted(self.findings.len(), "setting");
             cautions.push(format!(
                 "Each of the {settings} is tested on its own, so about one test in twenty is a false alarm."

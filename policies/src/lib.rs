@@ -15,6 +15,7 @@ mod ffd;
 mod forecast;
 mod inner;
 mod kind;
+mod network_aware;
 mod placement;
 pub mod planner;
 mod recorded;
@@ -40,5 +41,6 @@ pub fn register_built_in(registry: &mut impl Registry) {
     registry.add::<snooze::Snooze>("snooze");
     registry.add::<dvms::Dvms>("dvms");
     registry.add::<forecast::Forecast>("forecast");
+    registry.add::<network_aware::NetworkAware>("network-aware");
     registry.add::<external::External>("external");
 }

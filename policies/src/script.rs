@@ -1,8 +1,11 @@
 //! `script`: does what it is told, when it is told.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use restow_sim::{Action, Cluster, Decision, HostId, Notice, Policy, PolicyResult, VmId};
+use restow_sim::{
+    Action, Cluster, Decision, HostId, Notice, Parameters, Policy, PolicyResult, RequestId, VmId, VmSpec,
+};
 
 /// One line of a script. VMs go by name, because they need not exist yet.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +20,11 @@ pub enum Command {
     SetCap { vm: String, cores: Option<f64> },
     SetPriority { vm: String, priority: f64 },
     Pin { vm: String, cores: Vec<u32> },
+    Create { spec: Arc<VmSpec> },
+    Destroy { vm: String },
+    Save { vm: String, disk: usize },
+    Restore { vm: String },
+    SetParameters { vm: String, parameters: Parameters },
     PowerOn { host: HostId },
     PowerOff { host: HostId },
 }
@@ -34,6 +42,11 @@ impl Command {
             Self::SetCap { vm, cores } => Action::SetCap { vm: id(vm), cores },
             Self::SetPriority { vm, priority } => Action::SetPriority { vm: id(vm), priority },
             Self::Pin { vm, cores } => Action::Pin { vm: id(vm), cores },
+            Self::Create { spec } => Action::Create { spec },
+            Self::Destroy { vm } => Action::Destroy { vm: id(vm) },
+            Self::Save { vm, disk } => Action::Save { vm: id(vm), disk },
+            Self::Restore { vm } => Action::Restore { vm: id(vm) },
+            Self::SetParameters { vm, parameters } => Action::SetParameters { vm: id(vm), parameters },
             Self::PowerOn { host } => Action::PowerOn { host },
             Self::PowerOff { host } => Action::PowerOff { host },
         }
@@ -43,18 +56,25 @@ impl Command {
 /// A policy that carries out timed commands. It places VMs by first fit.
 pub struct Script {
     commands: VecDeque<(f64, Command)>,
+    /// Later commands wait for this, since they may name the VM that it makes.
+    creating: Option<RequestId>,
 }
 
 impl Script {
     /// Takes commands with their times in seconds. Those of one instant keep their order.
     pub fn new(mut commands: Vec<(f64, Command)>) -> Self {
         commands.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { commands: commands.into() }
+        Self { commands: commands.into(), creating: None }
     }
 
     fn catch_up(&mut self, cluster: &Cluster, decision: &mut Decision) {
         while let Some((_, command)) = self.commands.pop_front_if(|next| next.0 <= cluster.now_s()) {
-            decision.request(command.into_action(cluster));
+            let creates = matches!(command, Command::Create { .. });
+            let request = decision.request(command.into_action(cluster));
+            if creates {
+                self.creating = Some(request);
+                return;
+            }
         }
         if let Some(&(time_s, _)) = self.commands.front() {
             decision.wake_at(time_s, 0);
@@ -69,7 +89,9 @@ impl Policy for Script {
     }
 
     fn notice(&mut self, notice: Notice, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
-        if let Notice::Timer(_) = notice {
+        if matches!(notice, Notice::Timer(_))
+            || matches!(notice, Notice::Finished(request, _) if self.creating == Some(request))
+        {
             self.catch_up(cluster, decision);
         }
         Ok(())

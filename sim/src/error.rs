@@ -58,6 +58,12 @@ pub enum SimError {
     /// The settings or the platform are invalid.
     #[error(transparent)]
     Setting(#[from] SettingError),
+    /// At the end of the run, some tasks could never have gone on.
+    #[error("its applications are in a deadlock:{waits}")]
+    Deadlock {
+        /// A line for each task, which says what it waits for.
+        waits: String,
+    },
     /// The stream of events contradicts itself.
     #[error("the workload is invalid at {time_s} s: {problem}")]
     Workload {

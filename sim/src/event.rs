@@ -52,6 +52,12 @@ pub enum Change {
     HostRecover { host: HostId },
     /// A host's capacity changes. VMs that no longer fit its memory are placed again, newest first.
     HostResize { host: HostId, cores: f64, memory_mib: f64 },
+    /// A host's cores run at this share of their speed, which must be above 0.
+    HostSpeed { host: HostId, share: f64 },
+    /// A link of the main network, by its number, has this share of its capacity.
+    LinkSpeed { link: u32, share: f64 },
+    /// The disk of this number in the settings, as this host sees it, has this share of its speed.
+    DiskSpeed { disk: u32, host: HostId, share: f64 },
 }
 
 impl Change {

@@ -40,21 +40,25 @@ pub mod rules;
 mod settings;
 mod sharing;
 mod spec;
+pub mod topology;
 pub mod units;
+pub mod work;
 
 pub use cluster::{Cluster, Host, HostState, Resources, Task, Vm, VmState};
 pub use error::{SettingError, SimError};
 pub use event::{Change, Event, Size};
 pub use ids::{HostId, RequestId, VmId};
 pub use kernel::Simulation;
-pub use policy::{Action, Decision, Notice, Outcome, Place, Policy, PolicyError, PolicyResult, Refusal};
+pub use policy::{Action, Decision, Notice, Outcome, Parameters, Place, Policy, PolicyError, PolicyResult, Refusal};
 pub use power::{PowerCurve, PowerStates};
 pub use record::{
-    Consumption, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Summary,
-    TimelineRecord, ViolationRecord, VmRecord,
+    Consumption, DecisionRecord, HostRecord, LinkRecord, MigrationOutcome, MigrationRecord, Record, Recorder,
+    RequestRecord, Summary, TaskRecord, TimelineRecord, ViolationRecord, VmRecord, WorkSummary,
 };
 pub use settings::{
-    Admission, AutoConverge, Basis, DecisionTime, MigrationModel, MigrationSettings, NamedConstraint, NetworkModel,
-    NetworkSettings, OnTimeout, Settings, TcpSettings,
+    Admission, AutoConverge, BCubeSettings, Basis, DecisionTime, DiskSpec, FatTreeSettings, LinkSettings,
+    MigrationModel, MigrationNetwork, MigrationSettings, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout,
+    Plugin, Settings, Sharing, SiteSettings, TcpSettings, TreeSettings,
 };
+pub use sharing::{Flow, SharingRule};
 pub use spec::{HostSpec, VmSpec};

@@ -18,6 +18,7 @@ const SERVERS: [(&str, [f64; 11]); 2] = [
 pub struct PowerCurve {
     idle_w: f64,
     points_w: Arc<[f64]>,
+    off_w: Option<f64>,
 }
 
 impl PowerCurve {
@@ -35,7 +36,7 @@ impl PowerCurve {
         if points_w[0] > points_w[points_w.len() - 1] {
             return Err(SettingError::new("power", "must not be higher at idle than at full load"));
         }
-        Ok(Self { idle_w: points_w[0], points_w: points_w.into() })
+        Ok(Self { idle_w: points_w[0], points_w: points_w.into(), off_w: None })
     }
 
     /// The table of a known server: `hp-ml110-g4` or `hp-ml110-g5`.
@@ -67,6 +68,16 @@ impl PowerCurve {
         }
     }
 
+    /// The same, for a host that draws this when it is off, whatever [`PowerStates`] says.
+    pub fn with_off_w(self, off_w: f64) -> Result<Self, SettingError> {
+        SettingError::not_negative("off_w", off_w).map(|()| Self { off_w: Some(off_w), ..self })
+    }
+
+    /// What such a host draws when it is off.
+    pub fn off_w(&self, states: &PowerStates) -> f64 {
+        self.off_w.unwrap_or(states.off_w)
+    }
+
     /// The watts at evenly spaced loads.
     pub fn points_w(&self) -> &[f64] {
         &self.points_w
@@ -89,7 +100,7 @@ impl Default for PowerCurve {
     /// The HP ProLiant ML110 G5.
     fn default() -> Self {
         static SHARED: std::sync::LazyLock<Arc<[f64]>> = std::sync::LazyLock::new(|| SERVERS[1].1.into());
-        Self { idle_w: SHARED[0], points_w: SHARED.clone() }
+        Self { idle_w: SHARED[0], points_w: SHARED.clone(), off_w: None }
     }
 }
 

@@ -1,6 +1,8 @@
-//! Units, and durations as people write them.
+//! Units, and durations and sizes as people write them.
 
 use std::fmt;
+use std::marker::PhantomData;
+use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -17,7 +19,7 @@ pub const JOULES_PER_KWH: f64 = 3.6e6;
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub struct Seconds(pub f64);
 
-impl std::str::FromStr for Seconds {
+impl FromStr for Seconds {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -80,41 +82,82 @@ impl fmt::Display for Seconds {
     }
 }
 
-impl Serialize for Seconds {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+/// An amount of data. Files give it as a number of bytes or as text such as `500MB` or `2 GiB`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Bytes(pub f64);
+
+impl FromStr for Bytes {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (number, unit) = text.trim().split_at(length_of_number(text.trim()));
+        let in_units =
+            |base: f64, units: [&str; 5]| Some(base.powi(units.iter().position(|it| *it == unit.trim())? as i32));
+        let size = in_units(1000.0, ["B", "kB", "MB", "GB", "TB"])
+            .or_else(|| in_units(1024.0, ["", "KiB", "MiB", "GiB", "TiB"]));
+        let bytes = number.parse().ok().zip(size).map(|(number, size): (f64, f64)| number * size);
+        bytes.filter(|bytes| bytes.is_finite()).map(Self).ok_or_else(|| {
+            format!(
+                "`{text}` is not a size; write a number of 0 or more and one of B, kB, MB, GB, TB, KiB, MiB, GiB, TiB"
+            )
+        })
     }
 }
 
-impl<'de> Deserialize<'de> for Seconds {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(SecondsVisitor)
+impl fmt::Display for Bytes {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}B", self.0)
     }
 }
 
-struct SecondsVisitor;
+macro_rules! quantity {
+    ($type:ty, $wanted:literal) => {
+        impl From<$type> for f64 {
+            fn from(quantity: $type) -> Self {
+                quantity.0
+            }
+        }
 
-impl de::Visitor<'_> for SecondsVisitor {
-    type Value = Seconds;
+        impl Serialize for $type {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $type {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                deserializer.deserialize_any(QuantityVisitor($wanted, PhantomData))
+            }
+        }
+    };
+}
+
+quantity!(Seconds, "a length of time such as \"90s\" or \"1h\"");
+quantity!(Bytes, "a size such as \"500MB\" or \"2GiB\"");
+
+struct QuantityVisitor<T>(&'static str, PhantomData<T>);
+
+impl<T: FromStr<Err = String>> de::Visitor<'_> for QuantityVisitor<T> {
+    type Value = T;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("a length of time such as \"90s\" or \"1h\"")
+        formatter.write_str(self.0)
     }
 
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<Seconds, E> {
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
         text.parse().map_err(E::custom)
     }
 
-    fn visit_f64<E: de::Error>(self, seconds: f64) -> Result<Seconds, E> {
-        self.visit_str(&seconds.to_string())
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<T, E> {
+        self.visit_str(&number.to_string())
     }
 
-    fn visit_i64<E: de::Error>(self, seconds: i64) -> Result<Seconds, E> {
-        self.visit_f64(seconds as f64)
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<T, E> {
+        self.visit_f64(number as f64)
     }
 
-    fn visit_u64<E: de::Error>(self, seconds: u64) -> Result<Seconds, E> {
-        self.visit_f64(seconds as f64)
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<T, E> {
+        self.visit_f64(number as f64)
     }
 }
 

@@ -37,7 +37,20 @@ fn workload_of(scenario: &Scenario<'_>, seed: u64) -> Result<Workload> {
 pub(super) fn check(scenario: &Scenario<'_>, seed: u64) -> Result {
     let (point, defaults) = (scenario.point, Spec::default().to_table());
     let given = point.spec.to_table();
-    let tables = ["admission", "network", "migration", "power", "failures", "rule", "output", "warm_up", "cost"];
+    let tables = [
+        "admission",
+        "network",
+        "migration",
+        "power",
+        "failures",
+        "rule",
+        "output",
+        "warm_up",
+        "cost",
+        "disk",
+        "capacity",
+        "work",
+    ];
     if let Some(table) = tables.into_iter().find(|&table| given.get(table) != defaults.get(table)) {
         return Err(point
             .document

@@ -5,14 +5,21 @@ use std::collections::btree_map::Entry;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use restow_sim::HostSpec;
-use restow_traces::{Location, Note, ReadOptions, Trace, hash_file, read_hosts};
+use restow_sim::topology::Routing;
+use restow_sim::{HostSpec, SettingError};
+use restow_traces::{Location, Note, ReadOptions, SimGridPlatform, Trace, hash_file, read_hosts};
 
 use crate::error::Result;
 use crate::experiment::{Hosts, Point};
 
-/// Hosts, with what was assumed about them.
-pub(super) type Platform = (Arc<[HostSpec]>, Vec<Note>);
+#[derive(Clone)]
+pub(super) struct Platform {
+    pub hosts: Arc<[HostSpec]>,
+    /// If the file has a network too.
+    pub routing: Option<Arc<dyn Routing>>,
+    /// What was assumed.
+    pub notes: Vec<Note>,
+}
 
 #[derive(Default)]
 pub(super) struct Inputs {
@@ -42,18 +49,34 @@ impl Inputs {
     /// The hosts that an experiment gives, if it gives any.
     pub fn platform(&mut self, point: &Point) -> Result<Option<Platform>> {
         let platform = &point.spec.platform;
+        let is_xml = matches!(&platform.hosts, Some(Hosts::File(path)) if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("xml")));
+        if let Some(memory_mib) = platform.memory_mib {
+            let is_needed = is_xml
+                .then_some(())
+                .ok_or_else(|| SettingError::new("memory_mib", "applies only to a SimGrid XML file"));
+            is_needed
+                .and(SettingError::positive("memory_mib", memory_mib))
+                .map_err(|error| point.document.invalid("platform", error))?;
+        }
         let Some(hosts) = &platform.hosts else { return Ok(None) };
         let description = toml::to_string(platform).unwrap_or_default();
         if !self.platforms.contains_key(&description) {
+            let mut routing = None;
             let (hosts, notes) = if let Hosts::File(path) = hosts {
                 must_exist(path, point, "platform.hosts")?;
                 self.hash_file(path)?;
-                read_hosts(path)?
+                if is_xml {
+                    let read = SimGridPlatform::read(path, platform.memory_mib)?;
+                    routing = Some(read.routing);
+                    (read.hosts, read.notes)
+                } else {
+                    read_hosts(path)?
+                }
             } else {
                 let hosts = platform.expand().map_err(|error| point.document.invalid("platform", error))?;
                 (hosts, Note::of_host_defaults(platform.defaults_taken()).collect())
             };
-            self.platforms.insert(description.clone(), (hosts.into(), notes));
+            self.platforms.insert(description.clone(), Platform { hosts: hosts.into(), routing, notes });
         }
         Ok(self.platforms.get(&description).cloned())
     }

@@ -4,6 +4,7 @@ mod bound;
 mod cloudsim;
 mod host_load;
 mod identity;
+mod infrastructure;
 mod inputs;
 mod memory;
 mod precision;

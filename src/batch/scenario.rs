@@ -7,10 +7,11 @@ use std::sync::Arc;
 use restow_policies::Setup;
 use restow_sim::rules::{Resource, Rule};
 use restow_sim::units::Seconds;
-use restow_sim::{Event, HostSpec, NamedConstraint, Settings};
+use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
 use restow_traces::{AtEnd, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
-use super::inputs::{Inputs, must_exist};
+use super::infrastructure::Infrastructure;
+use super::inputs::{Inputs, Platform, must_exist};
 use super::tariff::Tariff;
 use crate::error::{Failure, Result};
 use crate::experiment::{Engine, Point, PolicyEntry, Spec, rules};
@@ -20,6 +21,16 @@ const MAX_TIMELINE_ROWS: f64 = 1e7;
 enum Workload<'e> {
     Trace(Arc<Trace>),
     Generated(&'e VmPlaces),
+    /// All VMs come from applications or a script.
+    Empty,
+}
+
+struct NoEvents;
+
+impl Replay for NoEvents {
+    fn next_batch(&mut self) -> std::result::Result<&[Event], InputError> {
+        Ok(&[])
+    }
 }
 
 pub(crate) struct Scenario<'e> {
@@ -31,6 +42,7 @@ pub(crate) struct Scenario<'e> {
     /// The time on the trace's own clock at which a run starts.
     origin_s: f64,
     workload: Workload<'e>,
+    infrastructure: Infrastructure,
     uses_trace_hosts: bool,
     rules: Vec<NamedConstraint>,
 }
@@ -41,16 +53,17 @@ impl<'e> Scenario<'e> {
         let platform = inputs.platform(point)?;
         let workload = match (&spec.workload.trace, &spec.workload.vmplaces) {
             (_, Some(generator)) => Workload::Generated(generator),
-            (path, None) => {
-                let path = path.clone().unwrap_or_default();
-                must_exist(&path, point, "workload.trace")?;
-                Workload::Trace(inputs.trace(&path, spec.workload.read_options())?)
+            (Some(path), None) => {
+                must_exist(path, point, "workload.trace")?;
+                Workload::Trace(inputs.trace(path, spec.workload.read_options())?)
             }
+            (None, None) => Workload::Empty,
         };
+        let of_file = platform.as_ref().and_then(|platform| platform.routing.clone());
         let trace = if let Workload::Trace(trace) = &workload { Some(&**trace) } else { None };
         let own_hosts = trace.map_or(&[][..], Trace::hosts);
         let (hosts, uses_trace_hosts, mut notes) = match platform {
-            Some((hosts, notes)) if !is_same_platform(&hosts, own_hosts) => (hosts, false, notes),
+            Some(Platform { hosts, notes, .. }) if !is_same_platform(&hosts, own_hosts) => (hosts, false, notes),
             _ if own_hosts.is_empty() => {
                 return Err(document
                     .error("workload", "the workload has no machines of its own; give `hosts` in a [platform] table"));
@@ -58,6 +71,9 @@ impl<'e> Scenario<'e> {
             _ => (own_hosts.into(), true, Vec::new()),
         };
         let services = spec.platform.service_nodes(&hosts).map_err(|error| document.invalid("platform", error))?;
+        if of_file.is_some() && !services.is_empty() {
+            return Err(document.error("platform", "a SimGrid file has no routes to service nodes"));
+        }
         let hosts: Arc<[HostSpec]> =
             if services.is_empty() { hosts } else { hosts.iter().cloned().chain(services).collect() };
         let select = &spec.workload.select;
@@ -82,9 +98,20 @@ impl<'e> Scenario<'e> {
         }
         let origin_s = trace.map_or(0.0, |trace| trace.facts().start_s + select.start.0);
         let tariff = Tariff::prepare(point, origin_s, duration_s, inputs)?;
-        let mut scenario =
-            Self { point, hosts, duration_s, notes, tariff, origin_s, workload, uses_trace_hosts, rules: Vec::new() };
-        if scenario.replay(seeds[0])?.next_batch()?.is_empty() {
+        let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s)?;
+        let mut scenario = Self {
+            infrastructure,
+            point,
+            hosts,
+            duration_s,
+            notes,
+            tariff,
+            origin_s,
+            workload,
+            uses_trace_hosts,
+            rules: Vec::new(),
+        };
+        if !matches!(scenario.workload, Workload::Empty) && scenario.replay(seeds[0])?.next_batch()?.is_empty() {
             return Err(
                 document.error("workload.select", format_args!("the selection leaves no VM (seed {})", seeds[0]))
             );
@@ -96,11 +123,27 @@ impl<'e> Scenario<'e> {
         Ok(scenario)
     }
 
-    fn vm_names(&self) -> Result<Vec<Arc<str>>> {
+    fn workload_names(&self) -> Result<Vec<Arc<str>>> {
         match &self.workload {
             Workload::Trace(trace) => Ok(trace.vm_names()?),
             Workload::Generated(generator) => Ok(generator.vm_names(&self.hosts)),
+            Workload::Empty => Ok(Vec::new()),
         }
+    }
+
+    fn vm_names(&self) -> Result<Vec<Arc<str>>> {
+        let made = self.infrastructure.vms.iter().filter(|(_, is_made)| *is_made).map(|(name, _)| name.clone());
+        Ok(self.workload_names()?.into_iter().chain(made).collect())
+    }
+
+    fn check_application_vms(&self) -> Result {
+        let vms = &self.infrastructure.vms;
+        let names: HashSet<Arc<str>> =
+            if vms.is_empty() { HashSet::new() } else { self.workload_names()?.into_iter().collect() };
+        vms.iter().find(|(name, is_made)| names.contains(name) == *is_made).map_or(Ok(()), |(name, is_made)| {
+            let cause = if *is_made { "already has a VM" } else { "has no VM" };
+            Err(self.point.document.error("work.vms", format_args!("the workload {cause} called `{name}`")))
+        })
     }
 
     fn check(&self, seeds: &[u64]) -> Result {
@@ -110,6 +153,7 @@ impl<'e> Scenario<'e> {
                 format_args!("the timeline would have more rows than the limit of {MAX_TIMELINE_ROWS}"),
             ));
         }
+        self.check_application_vms()?;
         let names = OnceCell::new();
         let has_vm = |name: &str| {
             names
@@ -132,6 +176,7 @@ impl<'e> Scenario<'e> {
         let mut settings = self.point.spec.settings();
         (settings.decision_time, settings.power_off_after) =
             (policy.common.decision_time, policy.common.power_off_after);
+        settings.routing = Some(Plugin(self.infrastructure.routing.clone()));
         settings.rules.clone_from(&self.rules);
         settings.timeline_interval.get_or_insert(round_interval(self.duration_s));
         settings
@@ -150,6 +195,7 @@ impl<'e> Scenario<'e> {
     fn replay(&self, seed: u64) -> Result<Box<dyn Replay + '_>> {
         match &self.workload {
             Workload::Trace(trace) => Ok(self.point.spec.workload.select.replay(trace, seed)?),
+            Workload::Empty => Ok(Box::new(NoEvents)),
             Workload::Generated(generator) => match generator.replay(&self.hosts, seed) {
                 Ok(replay) => Ok(Box::new(replay)),
                 Err(error) => Err(self.point.document.invalid("workload.vmplaces", error)),
@@ -157,22 +203,25 @@ impl<'e> Scenario<'e> {
         }
     }
 
-    /// What the trace says happens to its hosts.
-    pub fn host_events(&self) -> Vec<Event> {
-        match &self.workload {
-            Workload::Trace(trace) if self.uses_trace_hosts => {
-                self.point.spec.workload.select.host_events(trace).collect()
-            }
-            _ => Vec::new(),
+    /// What happens to hosts, links and disks, in time order.
+    pub fn platform_events(&self, seed: u64) -> Vec<Event> {
+        let mut events = self.point.spec.failures.crashes(&self.hosts, self.duration_s, seed);
+        if let (Workload::Trace(trace), true) = (&self.workload, self.uses_trace_hosts) {
+            events.extend(self.point.spec.workload.select.host_events(trace));
         }
+        events.extend(self.infrastructure.events(self.point, self.duration_s, seed));
+        events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+        events
     }
 
     /// About the most VMs that exist at once. A long trace has far more than that in all.
     pub fn most_vms(&self) -> u64 {
-        match &self.workload {
-            Workload::Trace(trace) => trace.facts().vms.min(100_000 + 50 * self.hosts.len() as u64),
-            Workload::Generated(generator) => generator.vm_count(&self.hosts) as u64,
-        }
+        self.infrastructure.vms.len() as u64
+            + match &self.workload {
+                Workload::Empty => 0,
+                Workload::Trace(trace) => trace.facts().vms.min(100_000 + 50 * self.hosts.len() as u64),
+                Workload::Generated(generator) => generator.vm_count(&self.hosts) as u64,
+            }
     }
 
     /// The most times its memory that any host may have booked.
@@ -187,12 +236,9 @@ impl<'e> Scenario<'e> {
     /// Hands `deliver` all events of a run with this seed, in time order.
     pub fn play(&self, seed: u64, deliver: impl FnMut(&[Event]) -> Result) -> Result {
         let failures = &self.point.spec.failures;
-        let mut host_events = failures.crashes(&self.hosts, self.duration_s, seed);
-        host_events.extend(self.host_events());
-        host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         merge_events(
             &mut *failures.suspend(self.replay(seed)?, self.duration_s, seed),
-            &host_events,
+            &self.platform_events(seed),
             self.duration_s,
             deliver,
         )

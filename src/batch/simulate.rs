@@ -1,5 +1,7 @@
 //! One run, from its policy to its files.
 
+use std::collections::BTreeMap;
+
 use restow_sim::{Event, Simulation};
 
 use super::bound::Demand;
@@ -17,20 +19,20 @@ pub(super) fn simulate(
     folder: &Folder,
     audit: bool,
     progress: &mut dyn FnMut(f64),
-) -> Result<(Figures, Vec<u64>)> {
-    let mut tables = RunTables::create(folder, &run.id)?;
+) -> Result<(Figures, BTreeMap<String, u64>)> {
+    let mut tables = RunTables::create(folder, &run.id, !scenario.point.spec.work.application.is_empty())?;
     if scenario.point.spec.engine == Engine::CloudSim {
         let summary = cloudsim::run(scenario, run.policy, run.seed, &mut tables)?;
         return Ok((Figures { summary, ..Figures::default() }, tables.finish(&[])?));
     }
     let mut settings = scenario.settings(run.policy);
-    settings.audit = audit;
+    (settings.audit, settings.seed) = (audit, run.seed);
     let policy = run.policy.config.build(&scenario.setup(run.policy, run.seed, &settings));
     let mut policy = policy.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))?;
     let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
 
     let warm_up_s = scenario.point.spec.warm_up.map(|warm_up| warm_up.0).filter(|&warm_up_s| warm_up_s > 0.0);
-    let mut demand = Demand::new(scenario, warm_up_s.unwrap_or(0.0));
+    let mut demand = Demand::new(scenario, run.seed, warm_up_s.unwrap_or(0.0));
     let mut readings = Readings {
         warm_up_s,
         bill: Bill::new(&scenario.tariff, warm_up_s.unwrap_or(0.0), scenario.duration_s),

@@ -51,17 +51,23 @@ impl Cost {
     }
 }
 
+type Check = fn(&str, f64) -> Result<(), SettingError>;
+
+pub(super) fn check_steps(key: &str, steps: &[Step], check: Check) -> Result<(), SettingError> {
+    if steps.first().is_none_or(|first| first.from.0 > 0.0) {
+        return Err(SettingError::new(key, "needs a first step with `from = 0`"));
+    }
+    if !steps.is_sorted_by(|a, b| a.from < b.from) {
+        return Err(SettingError::new(key, "needs each step to be later than the one before"));
+    }
+    steps.iter().try_for_each(|step| check(key, step.value))
+}
+
 impl Rate {
-    fn validate(&self, key: &str, check: fn(&str, f64) -> Result<(), SettingError>) -> Result<(), SettingError> {
+    fn validate(&self, key: &str, check: Check) -> Result<(), SettingError> {
         match self {
             Self::Constant(value) => check(key, *value),
-            Self::Steps(steps) if steps.first().is_none_or(|first| first.from.0 > 0.0) => {
-                Err(SettingError::new(key, "needs a first step with `from = 0`"))
-            }
-            Self::Steps(steps) if !steps.is_sorted_by(|a, b| a.from < b.from) => {
-                Err(SettingError::new(key, "needs each step to be later than the one before"))
-            }
-            Self::Steps(steps) => steps.iter().try_for_each(|step| check(key, step.value)),
+            Self::Steps(steps) => check_steps(key, steps, check),
             Self::File(_) => Ok(()),
         }
     }

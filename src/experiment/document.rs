@@ -143,7 +143,7 @@ impl Document {
         self.error_at(&key, &cause)
     }
 
-    /// Sets a key, making the tables on the way, or with no value removes it.
+    /// Sets a key, making the tables on the way, or with no value removes it. Without a position, it is set in all of a list.
     pub(super) fn put(&mut self, key: Key, value: Option<Value>, origin: Origin) -> Result {
         let mut root = Value::Table(std::mem::take(&mut self.table));
         let outcome = put_in(&mut root, &key, value);
@@ -166,7 +166,7 @@ fn put_in(place: &mut Value, key: &[String], value: Option<Value>) -> std::resul
         Value::Table(table) => put_in(table.entry(part).or_insert_with(|| Table::new().into()), rest, value),
         Value::Array(items) => match part.parse::<usize>() {
             Ok(index) if index < items.len() => put_in(&mut items[index], rest, value),
-            Err(_) if items.len() == 1 => put_in(&mut items[0], key, value),
+            Err(_) if !items.is_empty() => items.iter_mut().try_for_each(|item| put_in(item, key, value.clone())),
             _ => Err(format!("`{part}` stands where a position in a list of {} must, counted from 0", items.len())),
         },
         _ => Err(format!("`{part}` is set within a value that is not a table")),

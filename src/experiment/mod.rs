@@ -1,12 +1,14 @@
 //! Experiment files: reading them, changing them from the command line, and expanding their sweep.
 
 pub(crate) mod built_in;
+mod capacity;
 mod cost;
 mod document;
 mod overrides;
 mod platform;
 mod policies;
 mod precision;
+mod preset;
 pub(crate) mod rules;
 mod script;
 mod source;
@@ -16,6 +18,7 @@ mod sweep;
 use restow_traces::Note;
 use toml::{Table, Value};
 
+pub(crate) use capacity::{Capacity, Subject};
 pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
 pub(crate) use platform::Hosts;
@@ -59,6 +62,7 @@ impl Experiment {
         let notes = source.is_code_page.then(code_page).into_iter().collect();
         let mut document = Document::parse(source, kinds)?;
         settings.iter().try_for_each(|setting| overrides::apply_argument(&mut document, setting, kinds))?;
+        preset::apply(&mut document)?;
         let sweep = Sweep::take_from(&mut document)?;
         let points = sweep.combinations().into_iter().map(|values| {
             let document = sweep.apply(&document, &values, kinds)?;

@@ -15,6 +15,8 @@ pub(crate) struct Platform {
     pub hosts: Option<Hosts>,
     /// Number the hosts by taking one from each group in turn.
     pub interleave: bool,
+    /// Of each host of a SimGrid file.
+    pub memory_mib: Option<f64>,
     service_nodes: Option<u16>,
     hosts_per_service_node: Option<u32>,
 }

@@ -5,14 +5,15 @@ use std::fmt;
 use std::path::PathBuf;
 
 use restow_sim::units::Seconds;
-use restow_sim::{Admission, MigrationSettings, NetworkSettings, PowerStates, SettingError, Settings};
+use restow_sim::work::Work;
+use restow_sim::{Admission, DiskSpec, MigrationSettings, NetworkSettings, PowerStates, SettingError, Settings};
 use restow_traces::{Failures, LargestMachine, ReadOptions, Selection, VmPlaces, format_names};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use toml::Table;
 
 use super::document::{Document, choices, deserialize};
 use super::platform::Platform;
-use super::{Cost, Precision};
+use super::{Capacity, Cost, Precision};
 use crate::error::Result;
 
 /// The keys of `[workload]` that stand in place of `trace`.
@@ -32,6 +33,9 @@ pub(crate) struct Spec {
     pub workload: Workload,
     pub admission: Admission,
     pub network: NetworkSettings,
+    pub disk: Vec<DiskSpec>,
+    pub capacity: Vec<Capacity>,
+    pub work: Work,
     pub migration: MigrationSettings,
     pub power: PowerStates,
     pub failures: Failures,
@@ -70,16 +74,18 @@ pub(crate) struct Output {
 impl Spec {
     pub(super) fn of(document: &Document) -> Result<Self> {
         let mut table = document.table.clone();
-        table.remove("policy");
+        let policies = table.remove("policy");
+        let has_script =
+            policies.iter().filter_map(|it| it.as_array()).flatten().any(|it| it.get("kind") == Some(&"script".into()));
         let spec: Self =
-            deserialize(table).map_err(|mismatch| document.mismatch(&[], &mismatch, &["policy", "sweep"]))?;
-        spec.validate().map_err(|error| document.invalid("", error))?;
+            deserialize(table).map_err(|mismatch| document.mismatch(&[], &mismatch, &["policy", "preset", "sweep"]))?;
+        spec.validate(has_script).map_err(|error| document.invalid("", error))?;
         Ok(spec)
     }
 
-    fn validate(&self) -> std::result::Result<(), SettingError> {
+    fn validate(&self, has_script: bool) -> std::result::Result<(), SettingError> {
         SettingError::positive("duration", self.duration.map_or(1.0, |duration| duration.0))?;
-        self.workload.validate().map_err(|error| error.within("workload"))?;
+        self.workload.validate(has_script || !self.work.vms.is_empty()).map_err(|error| error.within("workload"))?;
         self.cost.validate().map_err(|error| error.within("cost"))?;
         if let Some(precision) = &self.precision {
             precision.validate(self.seeds.list().len()).map_err(|error| error.within("precision"))?;
@@ -92,6 +98,7 @@ impl Spec {
         let mut settings = Settings::default();
         (settings.admission, settings.network) = (self.admission, self.network.clone());
         (settings.migration, settings.power) = (self.migration.clone(), self.power.clone());
+        (settings.disks, settings.work) = (self.disk.clone(), self.work.clone());
         settings.timeline_interval = self.output.interval;
         settings
     }
@@ -102,7 +109,7 @@ impl Spec {
 }
 
 impl Workload {
-    fn validate(&self) -> std::result::Result<(), SettingError> {
+    fn validate(&self, may_be_empty: bool) -> std::result::Result<(), SettingError> {
         self.largest_machine.validate().map_err(|error| error.within("largest_machine"))?;
         if let Some(format) = self.format.as_deref().filter(|format| format_names().all(|name| name != *format)) {
             return Err(SettingError::new(
@@ -112,14 +119,15 @@ impl Workload {
         }
         match (&self.trace, &self.vmplaces) {
             (Some(_), None) => Ok(()),
-            (None, Some(_)) if self.select != Selection::default() => {
+            (None, _) if self.select != Selection::default() => {
                 Err(SettingError::new("select", "applies to a trace, not to a generator"))
             }
             (None, Some(generator)) => generator.validate().map_err(|error| error.within("vmplaces")),
             (Some(_), Some(_)) => Err(SettingError::new("trace", "and a generator are both given; keep one")),
+            (None, None) if may_be_empty => Ok(()),
             (None, None) => Err(SettingError::new(
                 "trace",
-                "is missing; name a trace, or give a generator such as [workload.vmplaces]",
+                "is missing; name a trace, or give a generator such as [workload.vmplaces], or [[work.vms]]",
             )),
         }
     }

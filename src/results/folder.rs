@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::draft::{Draft, Lock};
 use super::runs::write_runs;
-use super::tables::table_files;
+use super::tables::{TABLES, table_file};
 use super::{Manifest, Receipt, resolved};
 use crate::error::{Failure, Result};
 use crate::experiment::resolved_file;
@@ -146,8 +146,8 @@ impl Folder {
     /// The receipt of a run that succeeded, if all its files are still there, whole.
     pub fn finished(&self, run: &str) -> Option<Receipt> {
         let receipt: Receipt = serde_json::from_slice(&fs::read(self.receipt_file(run, true)).ok()?).ok()?;
-        let sizes = table_files(run).map(|file| fs::metadata(self.path.join(file)).ok().map(|found| found.len()));
-        sizes.eq(receipt.table_bytes.iter().copied().map(Some)).then_some(receipt)
+        let size_of = |table: &str| fs::metadata(self.path.join(table_file(table, run))).ok().map(|found| found.len());
+        receipt.table_bytes.iter().all(|(table, &bytes)| size_of(table) == Some(bytes)).then_some(receipt)
     }
 
     /// To be called with the run's lock held.
@@ -158,7 +158,7 @@ impl Folder {
             // Whoever waits on the removed lock finds the receipt next.
             vec![self.book("locks").join(run)]
         } else {
-            table_files(run).map(|file| self.path.join(file)).collect()
+            TABLES.iter().map(|table| self.path.join(table_file(table, run))).collect()
         };
         // Most of these do not exist.
         outdated.iter().chain([&self.receipt_file(run, !is_ok)]).for_each(|file| drop(fs::remove_file(file)));

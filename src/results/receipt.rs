@@ -42,23 +42,27 @@ pub(crate) struct Receipt {
     pub figures: Map<String, Value>,
     /// What happened that the means do not show, and how often.
     pub warnings: BTreeMap<String, u64>,
-    /// The size of each table's file.
-    pub table_bytes: Vec<u64>,
+    /// The size of its file in each table.
+    pub table_bytes: BTreeMap<String, u64>,
 }
 
 impl Figures {
     pub(super) fn cells<'a>(&self, digest: &'a str) -> Vec<(&'static str, Cell<'a>)> {
-        let Self { summary, money, .. } = self;
+        let (summary, money, work) = (&self.summary, &self.money, &self.summary.work);
         let refused: u64 = summary.refusals.iter().map(|&(_, count)| count).sum();
         let profit = money.revenue.zip(money.energy_cost).map(|(revenue, cost)| revenue - cost);
         let simulated = cells!(summary:
             energy_kwh, migrations, migrated_gib, violation_host_s, cpu_demand_core_s, cpu_served_core_s, slatah, pdm,
             host_shutdowns, mean_active_hosts, vms_rejected, slav, unserved_cpu, rules_broken_s, host_crashes,
             migrations_aborted, migrations_unfinished, downtime_s, memory_overload_host_s, host_boots,
-            mean_powered_hosts, vms, vms_evicted, vms_redirected, waited_vm_s, vm_hours, requests_refused = refused
+            mean_powered_hosts, vms, vms_evicted, vms_redirected, waited_vm_s, vm_hours, traffic_gib, busiest_link_load, requests_refused = refused
         );
         [
             &simulated[..],
+            &cells!(work:
+                requests_completed, requests_failed, requests_unfinished, throughput_per_s, response_mean_s,
+                response_p50_s, response_p95_s, response_p99_s, responses_in_limit, task_mean_s
+            ),
             &cells!(self: active_hosts_bound, energy_bound_kwh),
             &cells!(money: facility_energy_kwh, energy_cost, carbon_kg, revenue, profit = profit),
             &cells!(summary: duration_s, events, digest = digest),
@@ -71,6 +75,7 @@ impl Figures {
         let counts = [
             ("VMs found no host and never ran", run.vms_rejected),
             ("VMs did not fit the host that the trace names, and were placed by the policy", run.vms_redirected),
+            ("submissions failed; the `requests` table has each cause", run.work.requests_failed.unwrap_or(0)),
             ("seconds passed with a rule broken", run.rules_broken_s.ceil() as u64),
         ];
         let refusals = run.refusals.iter().map(|&(why, count)| (format!("requests were refused because {why}"), count));

@@ -1,5 +1,6 @@
 //! The columns of the tables that each run writes.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use restow_sim::{
@@ -20,12 +21,13 @@ macro_rules! cells {
 }
 pub(super) use cells;
 
-/// In the order of the numbers that [`with_row`] gives, and then the one that does not come from the kernel.
-const NAMES: [&str; 7] = ["vms", "hosts", "migrations", "violations", "decisions", "timeline", "host_load"];
+/// In the order of the numbers that [`with_row`] gives. Only a run with applications has the last two.
+pub(super) const TABLES: [&str; 10] =
+    ["host_load", "vms", "hosts", "migrations", "violations", "decisions", "timeline", "links", "tasks", "requests"];
 
-/// A run's files within the results folder.
-pub(super) fn table_files(run: &str) -> impl Iterator<Item = PathBuf> {
-    NAMES.iter().map(move |table| format!("{table}/{run}.parquet").into())
+/// A run's file within the results folder.
+pub(super) fn table_file(table: &str, run: &str) -> PathBuf {
+    format!("{table}/{run}.parquet").into()
 }
 
 /// Means over some neighbouring hosts and one interval.
@@ -50,42 +52,50 @@ impl HostLoad {
 fn with_row(record: &Record<'_>, take: &mut dyn FnMut(usize, &Row<'_>)) {
     match record {
         Record::Vm(row) => take(
-            0,
+            1,
             &cells!(row:
                 vm, host, vcpus, memory_mib, arrival_s, start_s, end_s, waited_s, cpu_demand_core_s, cpu_served_core_s,
                 migrations, evictions
             ),
         ),
         Record::Host(row) => take(
-            1,
+            2,
             &cells!(row:
                 host, cores, core_mhz, memory_mib, energy_kwh, powered_s, active_s, violation_s, memory_overload_s,
                 cpu_served_core_s, boots, shutdowns
             ),
         ),
         Record::Migration(row) => take(
-            2,
+            3,
             &cells!(row:
                 vm, source, destination, start_s, end_s, downtime_s, rounds, bytes, outcome = row.outcome.name(), cause
             ),
         ),
         Record::Violation(row) => {
-            take(3, &cells!(row: host, start_s, end_s, peak_load, caused_by_migration, detected_s))
+            take(4, &cells!(row: host, start_s, end_s, peak_load, caused_by_migration, detected_s))
         }
         Record::Decision(row) => take(
-            4,
+            5,
             &cells!(row:
                 time_s, status, hosts, overloaded_hosts, actions, migrations, moved_mib, lower_bound_mib,
             gap = row.lower_bound_mib.map(|bound| if row.moved_mib > bound { 1.0 - bound / row.moved_mib } else { 0.0 }), delay_s, wall_s
             ),
         ),
         Record::Timeline(row) => take(
-            5,
+            6,
             &cells!(row:
                 start_s, end_s, cpu_demand_mhz, cpu_served_mhz, cpu_capacity_mhz, power_w, powered_hosts, active_hosts,
                 overloaded_hosts, vms, waiting_vms, migrations
             ),
         ),
+        Record::Link(row) => take(7, &cells!(row: link, network, mbit_s, bytes_up, bytes_down, load)),
+        Record::Task(row) => take(
+            8,
+            &cells!(row:
+                application, request, task, vm, arrival_s, start_s, end_s, compute_core_s, sent_bytes, outcome, cause
+            ),
+        ),
+        Record::Request(row) => take(9, &cells!(row: application, request, arrival_s, end_s, outcome, cause)),
         _ => {}
     }
 }
@@ -97,7 +107,7 @@ pub(crate) struct RunTables<'a> {
 }
 
 impl<'a> RunTables<'a> {
-    pub fn create(folder: &Folder, run: &'a str) -> Result<Self> {
+    pub fn create(folder: &Folder, run: &'a str, has_applications: bool) -> Result<Self> {
         let models = [
             Record::Vm(VmRecord::default()),
             Record::Host(HostRecord::default()),
@@ -105,20 +115,26 @@ impl<'a> RunTables<'a> {
             Record::Violation(ViolationRecord::default()),
             Record::Decision(DecisionRecord::default()),
             Record::Timeline(TimelineRecord::default()),
+            Record::Link(Default::default()),
+            Record::Task(Default::default()),
+            Record::Request(Default::default()),
         ];
-        let (mut writers, mut files) = (Vec::new(), table_files(run));
-        let mut create =
-            |row: &Row<'_>| writers.extend(files.next().map(|file| TableWriter::create(folder, file, row)));
-        models.iter().for_each(|model| with_row(model, &mut |_, row| create(row)));
-        create(&HostLoad::default().cells());
+        let mut writers = Vec::new();
+        let mut create = |table: usize, row: &Row<'_>| {
+            writers.push(TableWriter::create(folder, table_file(TABLES[table], run), row))
+        };
+        create(0, &HostLoad::default().cells());
+        models[..models.len() - if has_applications { 0 } else { 2 }]
+            .iter()
+            .for_each(|model| with_row(model, &mut create));
         Ok(Self { run, writers: writers.into_iter().collect::<Result<_>>()? })
     }
 
     /// Returns the size of each file.
-    pub fn finish(mut self, loads: &[HostLoad]) -> Result<Vec<u64>> {
-        loads.iter().for_each(|load| self.writers[NAMES.len() - 1].push(self.run, &load.cells()));
+    pub fn finish(mut self, loads: &[HostLoad]) -> Result<BTreeMap<String, u64>> {
+        loads.iter().for_each(|load| self.writers[0].push(self.run, &load.cells()));
         let drafts: Vec<_> = self.writers.into_iter().map(TableWriter::close).collect::<Result<_>>()?;
-        drafts.into_iter().map(|draft| draft.publish()).collect()
+        drafts.into_iter().zip(TABLES).map(|(draft, table)| Ok((table.to_owned(), draft.publish()?))).collect()
     }
 }
 

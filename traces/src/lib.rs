@@ -16,6 +16,7 @@ mod profile;
 mod replay;
 mod select;
 mod series;
+mod simgrid;
 mod stored;
 mod table;
 mod trace;
@@ -31,6 +32,7 @@ pub use profile::{Life, Profile};
 pub use replay::{Replay, merge_events};
 pub use select::{AtEnd, SampleBy, Selection};
 pub use series::read_series;
+pub use simgrid::SimGridPlatform;
 pub use trace::{Facts, Trace};
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.

@@ -90,6 +90,7 @@ impl<'a> Comparison<'a> {
         {
             all[name] = self.data(part).rows.into();
         }
+        all["capacity"] = json!(self.capacities());
         format!("{all:#}\n")
     }
 

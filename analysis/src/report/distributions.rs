@@ -1,4 +1,4 @@
-//! How long overloads and migrations last.
+//! How long overloads, migrations, requests and tasks last.
 
 use plotters::style::Color;
 
@@ -13,9 +13,11 @@ const MOST_RUNS: usize = 10;
 const STEPS: usize = 200;
 
 /// A panel's title, its table, and the columns whose difference it shows.
-const KINDS: [(&str, &str, [&str; 2]); 2] = [
+const KINDS: [(&str, &str, [&str; 2]); 4] = [
     ("Length of an overload", "violations", ["start_s", "end_s"]),
     ("Length of a migration", "migrations", ["start_s", "end_s"]),
+    ("Response time", "requests", ["arrival_s", "end_s"]),
+    ("Time of a task, with its wait", "tasks", ["arrival_s", "end_s"]),
 ];
 
 /// The common logarithms of evenly spaced quantiles, from the least to the greatest. Empty if there are no values.
@@ -72,5 +74,5 @@ pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
         Ok(())
     })?;
     let caption = format!("Cumulative, over up to {MOST_RUNS} runs of each policy. Further left is shorter.");
-    Ok(vec![Chart::new("distributions", "Overloads and migrations", caption, svg)])
+    Ok(vec![Chart::new("distributions", "How long things take", caption, svg)])
 }

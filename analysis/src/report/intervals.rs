@@ -103,7 +103,7 @@ pub(super) fn charts<'a>(subject: &Subject<'a>) -> Result<Vec<Chart>> {
         chart(
             "differences",
             &format!("Differences from {}", printable(subject.comparison.baseline_name())),
-            "Paired by seed and trace, with 95 % intervals. Left of the dashed line is better. A hollow marker could be chance.",
+            "Paired by seed and trace, with 95 % intervals. Left of the dashed line is less. A hollow marker could be chance.",
             &of_pairs,
         )?,
         chart(

@@ -4,6 +4,7 @@ mod canvas;
 mod distributions;
 mod heat_map;
 mod intervals;
+mod links;
 mod over_time;
 mod page;
 mod pareto;
@@ -109,6 +110,7 @@ impl Report {
             heat_map::charts(&subject)?,
             over_time::migration_charts(&subject)?,
             distributions::charts(&subject)?,
+            links::charts(&subject)?,
             sweep::charts(comparison)?,
         ];
         let charts: Vec<Chart> = charts.into_iter().flatten().collect();
@@ -128,7 +130,7 @@ impl Report {
     /// Every name that a chart can have.
     #[doc(hidden)]
     pub fn chart_names() -> impl Iterator<Item = String> {
-        let fixed = "means differences ranks pareto load active-hosts power host-load migrations distributions";
+        let fixed = "means differences ranks pareto load active-hosts power host-load migrations distributions links";
         fixed.split(' ').map(String::from).chain((1..=sweep::MOST_KEYS).map(|number| format!("sweep-{number}")))
     }
 }

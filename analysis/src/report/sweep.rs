@@ -66,7 +66,7 @@ fn stops(comparison: &Comparison<'_>, key: &str) -> (Vec<Stop>, bool) {
 fn draw(comparison: &Comparison<'_>, key: &str, stops: &[Stop], is_scale: bool) -> Result<String> {
     let legend: Vec<Who<'_>> =
         comparison.results.policies.iter().map(String::as_str).enumerate().take(MOST_PANELS).collect();
-    let metrics: Vec<_> = comparison.metrics_for(Role::Verdict).collect();
+    let metrics: Vec<_> = comparison.metrics_for(Role::Table).collect();
     let columns =
         metrics.iter().map(|metric| comparison.results.runs.numbers(metric.column)).collect::<Result<Vec<_>>>()?;
     let longest = stops.iter().map(|stop| label(&stop.name).chars().count()).max().unwrap_or(0) as i32;

@@ -12,6 +12,8 @@ const UNSEEN: u8 = 16;
 /// Work that changes have left to do. A host is on each list at most once.
 #[derive(Default)]
 pub(crate) struct WorkLists {
+    /// Watched VMs that have started or stopped running, or changed their host.
+    pub relocated: std::collections::VecDeque<VmId>,
     /// Hosts whose CPU must be shared out again before time moves on.
     pub unshared: Vec<HostId>,
     /// Hosts that the indexes must look at before a policy next reads them.
@@ -131,13 +133,20 @@ impl Cluster {
         let vm = &mut self.vms[id.index()];
         let (old_host, old_destination, old_state) = (vm.host, vm.destination(), vm.state);
         let (old_booking, old_size) = (vm.booking(&admission), vm.size);
+        let ran_on = vm.runs_on();
         vm.settle(now_s);
         change(vm);
+        if vm.is_watched && (ran_on, old_host) != (vm.runs_on(), vm.host) {
+            self.lists.relocated.push_back(id);
+        }
 
         (vm.steady_on, vm.served_mhz) = (None, 0.0);
         vm.task_mhz = vm.host.map_or(0.0, |host| vm.busy_vcpus() * self.hosts[host.index()].core_mhz);
         let used_mib = vm.memory_used_mib.filter(|_| admission.memory == Basis::Use);
         vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib).max(self.rules.floor_of(vm).memory_mib);
+        if matches!(vm.image, Some(super::Image::Stored { .. })) {
+            vm.memory_booked_mib = 0.0;
+        }
         let (old_seats, seats) = ([old_host, old_destination], [vm.host, vm.destination()]);
         let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {

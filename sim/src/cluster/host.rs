@@ -73,6 +73,8 @@ pub struct Host {
     pub(crate) name: Arc<str>,
     pub(crate) cores: f64,
     pub(crate) core_mhz: f64,
+    /// `core_mhz` before any change of speed.
+    pub(crate) rated_mhz: f64,
     pub(crate) memory_mib: f64,
     reserved_cores: f64,
     pub(crate) takes_vms: bool,
@@ -101,6 +103,7 @@ impl Host {
             name: spec.name.clone(),
             cores: 0.0,
             core_mhz: spec.core_mhz,
+            rated_mhz: spec.core_mhz,
             memory_mib: 0.0,
             reserved_cores: spec.reserved_cores,
             takes_vms: spec.takes_vms,

@@ -9,6 +9,7 @@ mod room_order;
 mod rulebook;
 mod search;
 mod task;
+mod traffic;
 mod vm;
 
 use std::cell::OnceCell;
@@ -24,10 +25,11 @@ pub use resources::Resources;
 pub(crate) use resources::exceeds;
 pub(crate) use rulebook::Supposing;
 pub use task::Task;
-pub(crate) use vm::Moving;
+pub(crate) use vm::{Image, Moving};
 pub use vm::{Vm, VmState};
 
 use crate::rules::Rule;
+use crate::topology::Routing;
 use crate::{Admission, HostId, HostSpec, RequestId, SettingError, Settings, VmId};
 use books::WorkLists;
 use queue::Queue;
@@ -51,6 +53,8 @@ pub struct Cluster {
     pub(crate) default_core_mhz: f64,
     /// VMs that are on a host.
     pub(crate) placed_count: usize,
+    pub(crate) routing: Arc<dyn Routing>,
+    traffic: traffic::Traffic,
     vm_count: usize,
     queue: Queue,
     indexes: Indexes,
@@ -99,6 +103,8 @@ impl Cluster {
             broken_rules: BTreeSet::new(),
             default_core_mhz,
             placed_count: 0,
+            routing: settings.routing_for(specs)?,
+            traffic: Default::default(),
             vm_count: 0,
             queue: Queue::new(),
             overloaded: BTreeSet::new(),

@@ -56,10 +56,24 @@ pub struct Vm {
     pub(crate) moving: Option<Moving>,
     /// Requests to migrate it that have not finished.
     pub(crate) open_moves: u32,
+    /// Whether transfers or applications need to know when it moves.
+    pub(crate) is_watched: bool,
+    pub(crate) image: Option<Image>,
+    pub(crate) working_set: Option<f64>,
     pub(crate) tasks: Vec<usize>,
     pub(crate) pinned: Option<Box<[u32]>>,
     pub(crate) spec: Arc<VmSpec>,
     pub(crate) history: History,
+}
+
+/// Where the memory of a VM is that is saved.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Image {
+    /// On its way to or from a disk, and so still or already on the host.
+    InTransit,
+    Stored {
+        disk: u32,
+    },
 }
 
 /// How a migration under way bears on its VM.
@@ -108,6 +122,9 @@ impl Vm {
             starts_suspended: false,
             moving: None,
             open_moves: 0,
+            is_watched: false,
+            image: None,
+            working_set: None,
             tasks: Vec::new(),
             pinned: None,
             spec,
@@ -172,9 +189,19 @@ impl Vm {
         self.moving.map(|moving| moving.to)
     }
 
-    /// Whether it is on a host, with no migration under way or planned.
+    /// Whether it is on a host, not saved, with no migration under way or planned.
     pub fn is_movable(&self) -> bool {
-        self.host.is_some() && self.open_moves == 0
+        self.host.is_some() && self.open_moves == 0 && self.image.is_none()
+    }
+
+    /// Whether it is saved, or is being saved or restored. It then counts as suspended.
+    pub fn is_saved(&self) -> bool {
+        self.image.is_some()
+    }
+
+    /// Its host, unless it is suspended or in the pause of a migration.
+    pub(crate) fn runs_on(&self) -> Option<HostId> {
+        self.host.filter(|_| self.state == VmState::Running && self.moving.is_none_or(|moving| moving.throttle < 1.0))
     }
 
     /// What it adds to a host's [load](Host::load): its demand up to its cap, or no CPU while it is

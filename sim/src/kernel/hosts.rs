@@ -83,6 +83,17 @@ impl Simulation<'_> {
         }
     }
 
+    pub(super) fn set_speed(&mut self, id: HostId, share: f64) {
+        let host = &mut self.cluster.hosts[id.index()];
+        let core_mhz = share * host.rated_mhz;
+        host.demand_mhz += host.tasks.len() as f64 * (core_mhz - std::mem::replace(&mut host.core_mhz, core_mhz));
+        host.resize(host.cores, host.memory_mib, &self.cluster.admission);
+        // What a VM's tasks demand and what its vCPUs can take both follow the speed.
+        host.vms.clone().into_iter().for_each(|vm| self.cluster.alter(vm, |_| {}));
+        self.cluster.touch(id);
+        self.cluster.touch_rules(None, [Some(id), None]);
+    }
+
     /// Makes sure that a host is on, or will be.
     pub(super) fn wake(&mut self, host: HostId) {
         match self.cluster.host(host).state {
@@ -199,6 +210,8 @@ impl Simulation<'_> {
     fn set_state(&mut self, host: HostId, state: HostState) {
         self.cluster.hosts[host.index()].state = state;
         self.cluster.touch(host);
+        let watched: Vec<_> = self.cluster.vms_on(host).filter(|vm| vm.is_watched).map(|vm| vm.id).collect();
+        self.cluster.lists.relocated.extend(watched);
         self.cluster.touch_rules(None, [Some(host), None]);
         self.calls.push_back(Call::Notice(Notice::HostChanged(host)));
         let waiters = &mut self.switches[host.index()].waiters;

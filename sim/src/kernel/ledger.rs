@@ -9,7 +9,7 @@ use super::warm_up::WarmUp;
 use crate::units::{JOULES_PER_KWH, MIB, Seconds};
 use crate::{
     Cluster, Consumption, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Refusal,
-    Summary, ViolationRecord, Vm, VmRecord, VmState,
+    RequestRecord, Summary, TaskRecord, ViolationRecord, Vm, VmRecord, VmState,
 };
 
 pub(super) struct Ledger<'a> {
@@ -21,7 +21,7 @@ pub(super) struct Ledger<'a> {
     pub vm_served_mhz_s: f64,
     pub host_served_mhz_s: f64,
     pub denied_migrating_mhz_s: f64,
-    recorder: &'a mut dyn Recorder,
+    pub recorder: &'a mut dyn Recorder,
     pub active_host_s: f64,
     pub powered_host_s: f64,
     pub refusals: BTreeMap<Refusal, u64>,
@@ -118,6 +118,19 @@ impl<'a> Ledger<'a> {
         if row.end_s > row.start_s {
             self.recorder.record(Record::Violation(row));
         }
+    }
+
+    pub fn add_task(&mut self, row: TaskRecord<'_>) {
+        self.digest(
+            &["task", row.application, row.task, row.vm, row.outcome],
+            &[row.arrival_s, row.end_s.unwrap_or(-1.0)],
+        );
+        self.recorder.record(Record::Task(row));
+    }
+
+    pub fn add_request(&mut self, row: RequestRecord<'_>) {
+        self.digest(&["request", row.application, row.outcome], &[row.arrival_s, row.end_s.unwrap_or(-1.0)]);
+        self.recorder.record(Record::Request(row));
     }
 
     pub fn add_decision(&mut self, row: DecisionRecord<'_>) {

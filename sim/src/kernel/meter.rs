@@ -48,14 +48,14 @@ impl Meter {
         HostRecord {
             host: host.name(),
             cores: host.cores,
-            core_mhz: host.core_mhz,
+            core_mhz: host.rated_mhz,
             memory_mib: host.memory_mib,
             energy_kwh: (self.joules + self.watts * elapsed_s) / JOULES_PER_KWH,
             powered_s: self.powered_s + when(self.condition.powered),
             active_s: self.active_s + when(self.condition.active),
             violation_s: self.violation_s + when(self.condition.short_of_cpu),
             memory_overload_s: self.memory_overload_s + when(self.condition.short_of_memory),
-            cpu_served_core_s: (self.served_mhz_s + self.served_mhz * elapsed_s) / host.core_mhz,
+            cpu_served_core_s: (self.served_mhz_s + self.served_mhz * elapsed_s) / host.rated_mhz,
             boots: self.boots.into(),
             shutdowns: self.shutdowns.into(),
         }
@@ -83,7 +83,7 @@ fn watts(host: &Host, served_mhz: f64, states: &PowerStates) -> f64 {
         HostState::On => host.watts_at(served_mhz),
         HostState::Booting => spread(states.boot_j, states.boot_time.0),
         HostState::ShuttingDown => spread(states.shutdown_j, states.shutdown_time.0),
-        HostState::Off | HostState::Failed => states.off_w,
+        HostState::Off | HostState::Failed => host.power.off_w(states),
         HostState::Absent => 0.0,
     }
 }

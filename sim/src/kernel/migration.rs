@@ -63,7 +63,13 @@ impl Simulation<'_> {
         if vm.moving.is_some() {
             return Err(Refusal::AlreadyMigrating);
         }
+        if vm.image.is_some() {
+            return Err(Refusal::VmState);
+        }
         self.cluster.check_move(vm, destination)?;
+        self.network
+            .route(&Shipment { is_migration: true, ..Shipment::new(source, destination, 0.0) })
+            .ok_or(Refusal::NoRoute)?;
         self.wake(destination);
         let key = self.migrations.insert(Migration {
             vm: id,
@@ -110,11 +116,15 @@ impl Simulation<'_> {
         let (now_s, migration) = (self.cluster.now_s, &mut self.migrations[key]);
         let vm = self.cluster.live(migration.vm);
         let (_, cap_mbit_s) = vm.migration_traits(&self.settings.migration);
-        let shipment =
-            Shipment { from: migration.source, to: migration.destination, bytes, cap_bytes_s: cap_mbit_s * MBIT_S };
+        let shipment = Shipment {
+            cap_bytes_s: cap_mbit_s * MBIT_S,
+            is_migration: true,
+            ..Shipment::new(migration.source, migration.destination, bytes)
+        };
+        let transfer = self.network.start(shipment, Cargo::Migration(key), now_s, &mut self.agenda);
         migration.rounds += 1;
         migration.round = Some(Round {
-            transfer: self.network.start(shipment, Cargo::Migration(key), now_s, &mut self.agenda),
+            transfer: transfer.expect("a migration is refused if it has no route"),
             bytes,
             start_s: now_s,
             served_before_mhz_s: vm.integrals_mhz_s(now_s).1,
@@ -150,7 +160,9 @@ impl Simulation<'_> {
         let core_s = (vm.integrals_mhz_s(self.cluster.now_s).1 - round.served_before_mhz_s).max(0.0) / vm.core_mhz;
         let dirtied_mib = vm.migration_traits(settings).0 * core_s;
         let gained_mib = (vm.size.memory_mib - round.memory_before_mib).max(0.0);
-        (dirtied_mib.min(settings.working_set * vm.size.memory_mib) + gained_mib).min(vm.size.memory_mib) * MIB
+        (dirtied_mib.min(vm.working_set.unwrap_or(settings.working_set) * vm.size.memory_mib) + gained_mib)
+            .min(vm.size.memory_mib)
+            * MIB
     }
 
     fn pause_and_send(&mut self, key: usize, bytes: f64) {

@@ -1,10 +1,11 @@
 //! The event loop.
 //!
 //! Within one instant the order is: the workload's events; whatever finishes then; requests whose
-//! turn has come; placement of waiting VMs; the policy's other invocations; and last the sharing out
+//! turn has come; placement of waiting VMs; applications; the policy's other invocations; and last the sharing out
 //! of CPU and links, whose rates hold until the next instant.
 
 mod audit;
+mod carriage;
 mod cpu;
 mod hosts;
 mod invoke;
@@ -13,10 +14,13 @@ mod meter;
 mod migration;
 mod placement;
 mod requests;
+mod slots;
+mod storage;
 mod tasks;
 mod timeline;
 mod vms;
 mod warm_up;
+mod work;
 mod workload;
 
 use std::collections::VecDeque;
@@ -25,6 +29,7 @@ use slab::Slab;
 
 use crate::agenda::Agenda;
 use crate::network::{Network, TransferId};
+use crate::work::program::Program;
 use crate::{
     Cluster, Consumption, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
     SettingError, Settings, SimError, Summary,
@@ -46,6 +51,8 @@ enum Due {
     HostTransition(HostId),
     IdleTimeout(HostId),
     Decided(RequestId),
+    Work(work::Signal),
+    MemoryCheck(usize),
     Call(Call),
 }
 
@@ -66,7 +73,7 @@ enum Call {
 /// What a transfer is for.
 enum Cargo {
     Migration(usize),
-    Message(RequestId),
+    Load(RequestId),
 }
 
 /// One run: feed it the workload in time order, then finish it.
@@ -80,6 +87,12 @@ pub struct Simulation<'a> {
     requests: Requests,
     network: Network<Cargo>,
     migrations: Slab<Migration>,
+    carriage: carriage::Carriage,
+    disks: Vec<storage::Disk>,
+    /// For each disk of the settings, where it or its copies are among `disks`.
+    first_disks: Vec<usize>,
+    work: work::Engine,
+    slots: Option<slots::Slots>,
     meters: Vec<Meter>,
     switches: Vec<hosts::Switch>,
     ledger: Ledger<'a>,
@@ -88,7 +101,7 @@ pub struct Simulation<'a> {
 }
 
 impl<'a> Simulation<'a> {
-    /// A run at time 0, with no VMs yet.
+    /// A run at time 0, with no VMs yet but those of its applications.
     pub fn new(
         hosts: &[HostSpec],
         settings: &Settings,
@@ -101,22 +114,32 @@ impl<'a> Simulation<'a> {
             SettingError::period("period", period_s)?;
             agenda.schedule(period_s, Due::Call(Call::Review));
         }
-        Ok(Self {
-            cluster: Cluster::new(hosts, settings)?,
+        let cluster = Cluster::new(hosts, settings)?;
+        let program = Program::of(&settings.work, hosts, &settings.disks).map_err(|error| error.within("work"))?;
+        let mut simulation = Self {
+            network: Network::new(hosts, cluster.routing.clone(), settings)?,
+            cluster,
+            carriage: Default::default(),
+            disks: Vec::new(),
+            first_disks: Vec::new(),
+            work: work::Engine::new(program),
+            slots: None,
             settings: settings.clone(),
             policy,
             decision: Decision::default(),
             agenda,
             calls: VecDeque::from([Call::Start]),
             requests: Requests::default(),
-            network: Network::new(hosts, &settings.network),
             migrations: Slab::new(),
             meters: hosts.iter().map(|_| Meter::default()).collect(),
             switches: hosts.iter().map(|_| hosts::Switch::default()).collect(),
             ledger: Ledger::new(recorder, settings.timeline_interval),
             auditor: settings.audit.then(Auditor::default),
             scratch: cpu::Scratch::default(),
-        })
+        };
+        simulation.add_disks()?;
+        simulation.start_work();
+        Ok(simulation)
     }
 
     /// The cluster as it is now.
@@ -160,7 +183,10 @@ impl<'a> Simulation<'a> {
     /// Runs until `end_s`, records what is still open, and returns the totals.
     pub fn finish(mut self, end_s: f64) -> Result<Summary, SimError> {
         self.run_until(end_s)?;
+        self.close_work()?;
         self.close_migrations();
+        self.close_loads();
+        self.ledger.summary.busiest_link_load = self.network.close(end_s, &mut self.agenda, self.ledger.recorder);
         self.close_hosts();
         for vm in self.cluster.vms() {
             self.ledger.add_vm(&self.cluster, vm, None);
@@ -185,11 +211,19 @@ impl<'a> Simulation<'a> {
                 self.cluster.review_rules();
             } else if self.has_vms_to_place() {
                 self.place_waiting_vms()?;
+            } else if let Some(vm) = self.cluster.lists.relocated.pop_front() {
+                self.follow(vm);
+                self.work.unpark(vm);
+            } else if self.work.is_busy() {
+                self.do_work()?;
             } else if let Some(call) = self.calls.pop_front() {
                 calls_made += 1;
                 self.make_call(call, calls_made)?;
             } else {
                 self.reshare()?;
+                if self.work.has_unchecked_memory() {
+                    self.schedule_memory_checks();
+                }
                 if self.agenda.next_time_s() > now_s {
                     return Ok(());
                 }
@@ -202,7 +236,7 @@ impl<'a> Simulation<'a> {
         match due {
             Due::Transfer(transfer) => match self.network.advance(transfer, &mut self.agenda) {
                 Some(Cargo::Migration(migration)) => self.end_round(migration),
-                Some(Cargo::Message(request)) => self.conclude(request, Outcome::Done),
+                Some(Cargo::Load(request)) => self.deliver(request),
                 None => {}
             },
             Due::Task(task) => self.end_task(task, Outcome::Done),
@@ -210,6 +244,8 @@ impl<'a> Simulation<'a> {
             Due::HostTransition(host) => self.end_transition(host),
             Due::IdleTimeout(host) => self.end_idle_timer(host),
             Due::Decided(request) => self.requests.release(request),
+            Due::Work(signal) => self.work.signal(signal),
+            Due::MemoryCheck(station) => self.memory_check_is_due(station),
             Due::Call(call) => self.calls.push_back(call),
         }
     }

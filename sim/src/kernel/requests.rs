@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::{Call, Cargo, Due};
-use crate::network::Shipment;
+use super::work::{Signal, is_of_work};
+use super::{Call, Due};
 use crate::policy::Order;
-use crate::{Action, HostId, HostState, Notice, Outcome, Refusal, RequestId, SettingError, Simulation};
+use crate::{Action, Notice, Outcome, Place, Refusal, RequestId, Simulation};
 
 struct Request {
     action: Action,
@@ -86,8 +86,16 @@ impl Simulation<'_> {
             Action::PowerOn { host } => return self.power_on(host, id),
             Action::PowerOff { host } => return self.power_off(host, id),
             Action::Compute { on, mhz_s } => return self.start_task(on, mhz_s, id),
-            Action::Send { from, to, bytes } => return self.send(from, to, bytes, id),
+            Action::Send { from, to, bytes } => {
+                return self.send_between(Place::Host(from), Place::Host(to), bytes, id);
+            }
+            Action::Transfer { from, to, bytes } => return self.send_between(from, to, bytes, id),
+            Action::Save { vm, disk } => return self.save(vm, disk, id),
+            Action::Restore { vm } => return self.restore(vm, id),
 
+            Action::Create { spec } => self.create(spec)?,
+            Action::Destroy { vm } => self.destroy(vm)?,
+            Action::SetParameters { vm, parameters } => self.set_parameters(vm, parameters)?,
             Action::Start { vm, on } => self.start_vm(vm, on)?,
             Action::Suspend { vm } => self.switch_suspended(vm, true)?,
             Action::Resume { vm } => self.switch_suspended(vm, false)?,
@@ -100,23 +108,14 @@ impl Simulation<'_> {
         Ok(())
     }
 
-    fn send(&mut self, from: HostId, to: HostId, bytes: f64, id: RequestId) -> Result<(), Refusal> {
-        SettingError::not_negative("bytes", bytes).map_err(|_| Refusal::BadValue)?;
-        for host in [from, to] {
-            if self.cluster.available_host(host)?.state != HostState::On {
-                return Err(Refusal::HostUnavailable);
-            }
-        }
-        let shipment = Shipment { from, to, bytes, cap_bytes_s: f64::INFINITY };
-        self.network.start(shipment, Cargo::Message(id), self.cluster.now_s, &mut self.agenda);
-        Ok(())
-    }
-
     pub(super) fn conclude(&mut self, id: RequestId, outcome: Outcome) {
         self.conclude_with(id, outcome, outcome == Outcome::Done);
     }
 
     pub(super) fn conclude_with(&mut self, id: RequestId, outcome: Outcome, followers_may_go: bool) {
+        if is_of_work(id) {
+            return self.work.signal(Signal::Finished(id, outcome));
+        }
         let request = self.requests.open.remove(&id).expect("a request is concluded once");
         if let Action::Migrate { vm, to } = request.action
             && self.cluster.planned_moves.remove(&(vm, id)).is_some()

@@ -1,6 +1,7 @@
 //! The life of a task.
 
 use super::Due;
+use super::work::is_of_work;
 use crate::{HostState, Outcome, Place, Refusal, RequestId, Simulation, Task};
 
 impl Simulation<'_> {
@@ -26,6 +27,9 @@ impl Simulation<'_> {
         let task = &mut self.cluster.tasks[key];
         if task.served_mhz != mhz {
             self.agenda.reschedule(task.ticket, task.serve(mhz, self.cluster.now_s));
+            if is_of_work(task.request) {
+                self.work.note_new_rate(task.request);
+            }
         }
     }
 

@@ -1,12 +1,69 @@
-//! The life of a VM: starting, suspending, resizing, losing its host, ending.
+//! The life of a VM: arriving, starting, suspending, resizing, losing its host, ending.
+
+use std::sync::Arc;
 
 use super::migration::Abort;
+use super::slots::Slots;
+use super::work::Signal;
 use crate::cluster::Supposing;
-use crate::{Host, HostId, Refusal, SettingError, Simulation, Size, Vm, VmId, VmState};
+use crate::{Host, HostId, Parameters, Refusal, SettingError, Simulation, Size, Vm, VmId, VmSpec, VmState};
 
 impl Simulation<'_> {
     pub(super) fn existing(&self, vm: VmId) -> Result<&Vm, Refusal> {
         self.cluster.vm(vm).ok_or(Refusal::VmGone)
+    }
+
+    fn slots(&mut self) -> &mut Slots {
+        self.slots.get_or_insert_with(|| Slots::new(self.cluster.vms.iter().map(|vm| vm.exists)))
+    }
+
+    /// Adds a waiting VM, for this slot of the workload or for someone else.
+    pub(super) fn make_vm(&mut self, spec: Arc<VmSpec>, of_workload: Option<u32>) -> VmId {
+        let slot = of_workload.filter(|_| self.slots.is_none()).unwrap_or_else(|| self.slots().take(of_workload));
+        let id = VmId { arrival: self.ledger.summary.vms as u32, slot };
+        self.ledger.summary.vms += 1;
+        self.cluster.add_vm(Vm::new(id, spec, self.cluster.default_core_mhz, self.cluster.now_s));
+        id
+    }
+
+    pub(super) fn create(&mut self, spec: Arc<VmSpec>) -> Result<(), Refusal> {
+        spec.validate().map_err(|_| Refusal::BadValue)?;
+        if self.cluster.find_vm(&spec.name).is_some() {
+            return Err(Refusal::NameTaken);
+        }
+        let id = self.make_vm(spec, None);
+        self.cluster.alter(id, |vm| vm.state = VmState::Stopped);
+        Ok(())
+    }
+
+    pub(super) fn destroy(&mut self, id: VmId) -> Result<(), Refusal> {
+        self.check_rules(Supposing::Stopping(self.existing(id)?))?;
+        self.slots().destroy(id.slot);
+        self.end_vm(id);
+        Ok(())
+    }
+
+    pub(super) fn set_parameters(&mut self, id: VmId, new: Parameters) -> Result<(), Refusal> {
+        let vm = self.existing(id)?;
+        let (old_size, mut spec) = (vm.size, VmSpec::clone(&vm.spec));
+        if vm.moving.is_some() || vm.image.is_some() {
+            return Err(Refusal::VmState);
+        }
+        spec.size = Size { memory_mib: new.memory_mib.unwrap_or(old_size.memory_mib), ..old_size };
+        (spec.dirty_mib_s, spec.migration_mbit_s) =
+            (new.dirty_mib_s.or(spec.dirty_mib_s), new.migration_mbit_s.or(spec.migration_mbit_s));
+        spec.validate()
+            .and(SettingError::fraction("working_set", new.working_set.unwrap_or(0.0)))
+            .map_err(|_| Refusal::BadValue)?;
+        self.cluster.alter(id, |vm| vm.size = spec.size);
+        let host = self.cluster.live(id).host.map(|host| self.cluster.host(host));
+        if spec.size.memory_mib > old_size.memory_mib && host.is_some_and(Host::lacks_memory) {
+            self.cluster.alter(id, |vm| vm.size = old_size);
+            return Err(Refusal::NoMemory);
+        }
+        let vm = self.cluster.live_mut(id);
+        (vm.spec, vm.working_set) = (Arc::new(spec), new.working_set.or(vm.working_set));
+        Ok(())
     }
 
     pub(super) fn start_vm(&mut self, id: VmId, host: HostId) -> Result<(), Refusal> {
@@ -31,6 +88,7 @@ impl Simulation<'_> {
 
     pub(super) fn set_suspended(&mut self, id: VmId, suspended: bool) {
         self.cluster.alter(id, |vm| match vm.host {
+            Some(_) if vm.image.is_some() => {}
             Some(_) => vm.state = if suspended { VmState::Suspended } else { VmState::Running },
             None => vm.starts_suspended = suspended,
         });
@@ -39,7 +97,7 @@ impl Simulation<'_> {
     /// A policy's suspend or resume, which unlike a trace's must find the VM in the other state.
     pub(super) fn switch_suspended(&mut self, id: VmId, suspended: bool) -> Result<(), Refusal> {
         let needed = if suspended { VmState::Running } else { VmState::Suspended };
-        if self.existing(id)?.state != needed {
+        if self.existing(id)?.state != needed || self.cluster.live(id).image.is_some() {
             return Err(Refusal::VmState);
         }
         if suspended {
@@ -86,9 +144,13 @@ impl Simulation<'_> {
         self.cluster.remove_vm(id);
     }
 
-    /// Ends a VM's migration and tasks.
+    /// Ends a VM's migration, tasks and transfers.
     pub(super) fn interrupt(&mut self, id: VmId, why: Abort) {
         self.abort_migration_of(id, why);
+        if self.cluster.live(id).is_watched {
+            self.work.signal(Signal::Lost(id));
+            self.abort_loads_of(id);
+        }
         while let Some(&task) = self.cluster.live(id).tasks.last() {
             self.abort_task(task);
         }
@@ -96,8 +158,10 @@ impl Simulation<'_> {
 
     fn take_off_host(&mut self, id: VmId, state: VmState, why: Abort) {
         self.interrupt(id, why);
+        let was_saved = self.cluster.live(id).is_saved();
+        self.discard_image(id);
         self.cluster.alter(id, |vm| {
-            vm.starts_suspended = vm.state == VmState::Suspended && state == VmState::Waiting;
+            vm.starts_suspended = vm.state == VmState::Suspended && !was_saved && state == VmState::Waiting;
             (vm.host, vm.state) = (None, state);
         });
     }

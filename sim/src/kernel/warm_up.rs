@@ -58,9 +58,11 @@ impl Simulation<'_> {
             WarmUp { end_s: self.cluster.now_s, integrals: integrals.map(|sum| *sum), counts: counts.map(|sum| *sum) };
 
         // What is counted as it happens simply starts again.
+        self.work.tally = super::work::Tally::default();
         self.ledger.refusals.clear();
         self.ledger.denied_migrating_mhz_s = 0.0;
         self.ledger.summary = Summary {
+            traffic_gib: 0.0,
             migrations: 0,
             migrations_aborted: 0,
             migrated_gib: 0.0,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::slots::DESTROYED;
 use crate::{Change, HostId, SettingError, Simulation, Vm, VmId, VmSpec};
 
 /// Slots index an array, so a stray huge one would exhaust memory.
@@ -23,7 +24,8 @@ impl Simulation<'_> {
         if !is_amount(cores) || !memory_mib.is_none_or(is_amount) {
             return Err(format!("the usage of slot {slot} is negative or not finite"));
         }
-        if !self.cluster.set_steady_usage(slot, cores, memory_mib) {
+        let own = self.own_slot(slot);
+        if !self.cluster.set_steady_usage(own, cores, memory_mib) && own != DESTROYED {
             self.cluster.alter(self.vm_in(slot)?, |vm| {
                 vm.trace_mhz = cores * vm.core_mhz;
                 vm.memory_used_mib = memory_mib.or(vm.memory_used_mib);
@@ -38,13 +40,37 @@ impl Simulation<'_> {
         match *change {
             Change::Cpu { .. } | Change::Usage { .. } => return self.apply(change),
             Change::Arrive { slot, ref spec } => self.arrive(slot, spec)?,
+            Change::Resize { slot, .. } | Change::Suspend { slot } | Change::Resume { slot }
+                if self.own_slot(slot) == DESTROYED => {}
             Change::Resize { slot, ref size } => {
                 size.validate().map_err(explain)?;
                 self.resize_vm(self.vm_in(slot)?, **size);
             }
             Change::Suspend { slot } => self.set_suspended(self.vm_in(slot)?, true),
             Change::Resume { slot } => self.set_suspended(self.vm_in(slot)?, false),
-            Change::End { slot } => self.end_vm(self.vm_in(slot)?),
+            Change::End { slot } => {
+                if self.own_slot(slot) != DESTROYED {
+                    self.end_vm(self.vm_in(slot)?);
+                }
+                self.slots.iter_mut().for_each(|slots| slots.end(slot));
+            }
+            Change::HostSpeed { host, share } => {
+                SettingError::positive("share", share).map_err(explain)?;
+                self.set_speed(self.known(host)?, share);
+            }
+            Change::LinkSpeed { link, share } => {
+                SettingError::not_negative("share", share).map_err(explain)?;
+                if link as usize >= self.cluster.routing.link_count() {
+                    return Err(format!("the network has no link number {link}"));
+                }
+                self.network.scale_link(link as usize, share, self.cluster.now_s, &mut self.agenda);
+            }
+            Change::DiskSpeed { disk, host, share } => {
+                SettingError::not_negative("share", share).map_err(explain)?;
+                let found =
+                    self.disk_for(disk as usize, self.known(host)?).ok_or(format!("there is no disk number {disk}"))?;
+                self.network.scale_drive(self.disks[found].drive, share);
+            }
             Change::HostJoin { host } => self.join(self.known(host)?),
             Change::HostLeave { host } => self.leave(self.known(host)?),
             Change::HostFail { host, keeps_vms } => self.fail(self.known(host)?, keeps_vms),
@@ -67,14 +93,17 @@ impl Simulation<'_> {
         if let Some(host) = spec.host.as_deref().filter(|host| self.cluster.find_host(host).is_none()) {
             return Err(format!("VM `{name}` starts on `{host}`, which is no host of the platform"));
         }
-        let id = VmId { arrival: self.ledger.summary.vms as u32, slot };
-        self.ledger.summary.vms += 1;
-        self.cluster.add_vm(Vm::new(id, spec.clone(), self.cluster.default_core_mhz, self.cluster.now_s));
+        self.make_vm(spec.clone(), Some(slot));
         Ok(())
     }
 
+    #[inline]
+    fn own_slot(&self, slot: u32) -> u32 {
+        self.slots.as_ref().map_or(slot, |slots| slots.own(slot))
+    }
+
     fn vm_in(&self, slot: u32) -> Result<VmId, EmptySlot> {
-        self.cluster.vms.get(slot as usize).filter(|vm| vm.exists).map(Vm::id).ok_or(EmptySlot(slot))
+        self.cluster.vms.get(self.own_slot(slot) as usize).filter(|vm| vm.exists).map(Vm::id).ok_or(EmptySlot(slot))
     }
 
     fn known(&self, host: HostId) -> Result<HostId, String> {

@@ -1,17 +1,31 @@
-//! Transfers between hosts. Each waits out its route's latency, then shares the route's links.
+//! Transfers between hosts and disks. Each waits out its route's latency, then shares the route's links.
 
-mod topology;
+mod distance;
+mod fabric;
+
+use std::sync::Arc;
 
 use slab::Slab;
 
 use crate::agenda::{Agenda, Ticket};
-use crate::sharing::{System, Uses, check_max_min};
-use crate::{HostId, HostSpec, NetworkModel, NetworkSettings, TcpSettings};
-use topology::Star;
+use crate::random::{Stream, scattered, stream};
+use crate::sharing::{Equal, Proportional, SharingRule, System, Uses};
+use crate::topology::{LinkSharing, Route, Routing, build_for_migration};
+use crate::units::MBIT_S;
+use crate::{HostId, HostSpec, NetworkModel, Recorder, SettingError, Settings, Sharing, TcpSettings};
+use fabric::Fabric;
 
 /// Refers to a transfer until it is delivered or cancelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TransferId(usize);
+
+/// A disk, as far as transfers are concerned.
+#[derive(Clone, Copy)]
+pub(crate) struct Drive {
+    constraint: u32,
+    bytes_s: f64,
+    scatter: f64,
+}
 
 /// What to send where.
 pub(crate) struct Shipment {
@@ -19,11 +33,23 @@ pub(crate) struct Shipment {
     pub to: HostId,
     pub bytes: f64,
     pub cap_bytes_s: f64,
+    pub is_migration: bool,
+    /// The disk at one of its ends.
+    pub drive: Option<Drive>,
+}
+
+impl Shipment {
+    pub fn new(from: HostId, to: HostId, bytes: f64) -> Self {
+        Self { from, to, bytes, cap_bytes_s: f64::INFINITY, is_migration: false, drive: None }
+    }
 }
 
 struct Transfer<P> {
     purpose: P,
     shipment: Shipment,
+    route: Route,
+    /// The share of its solved rate that moves data.
+    efficiency: f64,
     /// Its variable in the sharing system, once the latency is over.
     flow: Option<usize>,
     left_bytes: f64,
@@ -41,81 +67,139 @@ impl<P> Transfer<P> {
 
 /// `P` tells the owner what a delivered transfer was for.
 pub(crate) struct Network<P> {
-    topology: Star,
+    /// The main one, then any for migrations.
+    fabrics: Vec<Fabric>,
     model: TcpSettings,
+    loss_per_1000_km: f64,
+    has_scatter: bool,
+    random: Stream,
     links: System,
     transfers: Slab<Transfer<P>>,
 }
 
 impl<P> Network<P> {
-    pub fn new(hosts: &[HostSpec], settings: &NetworkSettings) -> Self {
-        let mut links = System::default();
-        let model = match settings.model {
-            NetworkModel::Ideal => TcpSettings::IDEAL,
-            NetworkModel::Tcp => settings.tcp,
+    pub fn new(hosts: &[HostSpec], routing: Arc<dyn Routing>, all: &Settings) -> Result<Self, SettingError> {
+        let settings = &all.network;
+        let built_in: Option<Arc<dyn SharingRule>> = match settings.sharing {
+            Sharing::MaxMin => None,
+            Sharing::Equal => Some(Arc::new(Equal)),
+            Sharing::Proportional => Some(Arc::new(Proportional { iterations: settings.iterations })),
         };
-        Self { topology: Star::new(hosts, settings, &mut links), model, links, transfers: Slab::new() }
+        let mut links = System::with_rule(all.sharing_rule.as_ref().map(|rule| rule.0.clone()).or(built_in));
+        let second = settings.migration.as_ref().map(|own| build_for_migration(hosts, settings, own)).transpose()?;
+        Ok(Self {
+            fabrics: [routing].into_iter().chain(second).map(|routing| Fabric::new(routing, &mut links)).collect(),
+            model: if settings.model == NetworkModel::Tcp { settings.tcp } else { TcpSettings::IDEAL },
+            loss_per_1000_km: settings.loss_per_1000_km,
+            has_scatter: settings.scatter,
+            random: stream(all.seed, "network/scatter"),
+            links,
+            transfers: Slab::new(),
+        })
     }
 
+    pub fn add_drive(&mut self, bytes_s: f64, scatter: f64) -> Drive {
+        Drive { constraint: self.links.add_constraint(bytes_s), bytes_s, scatter }
+    }
+
+    fn fabric_of(&self, shipment: &Shipment) -> usize {
+        if shipment.is_migration { self.fabrics.len() - 1 } else { 0 }
+    }
+
+    /// Empty within one host.
+    pub fn route(&self, shipment: &Shipment) -> Option<Route> {
+        let Shipment { from, to, .. } = *shipment;
+        if from == to { Some(Route::default()) } else { self.fabrics[self.fabric_of(shipment)].routing.route(from, to) }
+    }
+
+    /// None if there is no route.
     pub fn start<D: From<TransferId>>(
         &mut self,
         shipment: Shipment,
         purpose: P,
         now_s: f64,
         agenda: &mut Agenda<D>,
-    ) -> TransferId {
-        let route = self.topology.route(shipment.from, shipment.to);
-        let wait_s = self.model.latency_factor * route.iter().map(|hop| hop.latency_s).sum::<f64>();
+    ) -> Option<TransferId> {
+        let route = self.route(&shipment)?;
+        let wait_s = self.model.latency_factor * self.fabrics[self.fabric_of(&shipment)].latency_s(&route);
+        let (is_remote, mut efficiency) = (route.hops().len() > 0, 1.0);
+        if is_remote {
+            efficiency =
+                self.model.bandwidth_factor * distance::share_left_at(route.distance_km, self.loss_per_1000_km);
+        }
+        let of_network = (self.has_scatter && is_remote).then(|| distance::scatter_at(route.distance_km));
+        for scatter in of_network.into_iter().chain(shipment.drive.map(|drive| drive.scatter)) {
+            efficiency *= scattered(scatter, &mut self.random);
+        }
         let id = TransferId(self.transfers.vacant_key());
         let ticket = agenda.schedule(now_s + wait_s, id.into());
-        let left_bytes = if route.is_empty() { 0.0 } else { shipment.bytes };
+        let left_bytes = if is_remote || shipment.drive.is_some() { shipment.bytes } else { 0.0 };
         self.transfers.insert(Transfer {
             purpose,
             shipment,
+            route,
+            efficiency,
             flow: None,
             left_bytes,
             bytes_s: 0.0,
             since_s: now_s,
             ticket,
         });
-        id
+        Some(id)
     }
 
     /// Handles a transfer that came due: its latency is over, or it is delivered. If delivered,
     /// returns its purpose.
     pub fn advance<D: From<TransferId>>(&mut self, id: TransferId, agenda: &mut Agenda<D>) -> Option<P> {
-        let transfer = &self.transfers[id.0];
+        let transfer = &mut self.transfers[id.0];
         if transfer.flow.is_some() || transfer.left_bytes == 0.0 {
+            transfer.left_bytes = 0.0;
             return Some(self.remove(id).purpose);
         }
-        let (weight, bound, uses) = self.terms(&transfer.shipment);
-        let transfer = &mut self.transfers[id.0];
-        transfer.flow = Some(self.links.insert(id.0, weight, bound, uses));
         transfer.ticket = agenda.schedule(f64::INFINITY, id.into());
+        self.enter(id.0);
         None
     }
 
-    /// The weight, bound and coefficients with which a shipment shares its links.
-    fn terms(&self, shipment: &Shipment) -> (f64, f64, Uses) {
-        let (mut latency_s, mut weighting_s, mut uses) = (0.0, 0.0, Uses::new());
-        for hop in self.topology.route(shipment.from, shipment.to) {
-            latency_s += hop.latency_s;
-            weighting_s += hop.latency_s + self.model.weight_bytes / self.links.capacity(hop.forward);
-            uses.push((hop.forward, 1.0));
-            if self.model.ack_share > 0.0 {
-                uses.push((hop.reverse, self.model.ack_share));
-            }
+    /// Lets a transfer share its links.
+    fn enter(&mut self, key: usize) {
+        let Transfer { shipment, route, efficiency, .. } = &self.transfers[key];
+        let (fabric, mut uses) = (&self.fabrics[self.fabric_of(shipment)], Uses::new());
+        let latency_s = fabric.latency_s(route);
+        let mut bound = fabric.add_uses(route, 1.0, &mut uses, &self.links);
+        if self.model.ack_share > 0.0
+            && let Some(back) = self.route(&Shipment { from: shipment.to, to: shipment.from, ..*shipment })
+        {
+            bound = bound.min(fabric.add_uses(&back, self.model.ack_share, &mut uses, &self.links));
         }
-        let weight = if weighting_s > 0.0 { 1.0 / weighting_s } else { 1.0 };
-        let window_bytes_s = self.model.window_bytes / (2.0 * latency_s);
-        (weight, window_bytes_s.min(shipment.cap_bytes_s / self.model.bandwidth_factor), uses)
+        uses.extend(shipment.drive.map(|drive| (drive.constraint, 1.0)));
+        let of_links =
+            route.hops().map(|(link, _)| self.model.weight_bytes / (fabric.routing.link(link).mbit_s * MBIT_S));
+        let weighting_s = latency_s + of_links.sum::<f64>();
+        // A disk serves those near and far alike.
+        let weight = match shipment.drive {
+            None if weighting_s > 0.0 => 1.0 / weighting_s,
+            None => 1.0,
+            Some(_) => self.disk_weight(),
+        };
+        let bound = bound.min(self.model.window_bytes / (2.0 * latency_s)).min(shipment.cap_bytes_s / efficiency);
+        self.transfers[key].flow = Some(self.links.insert(key, weight, bound, uses));
+    }
+
+    /// That of a transfer over the first link and back, so that on links it counts about as much as any other.
+    fn disk_weight(&self) -> f64 {
+        let routing = &self.fabrics[0].routing;
+        let link = (routing.link_count() > 0).then(|| routing.link(0));
+        let weighting_s =
+            link.map_or(0.0, |link| 2.0 * (link.latency_s + self.model.weight_bytes / (link.mbit_s * MBIT_S)));
+        if weighting_s > 0.0 { 1.0 / weighting_s } else { 1.0 }
     }
 
     /// Stops a transfer, and returns the bytes that it had sent.
     pub fn cancel<D>(&mut self, id: TransferId, now_s: f64, agenda: &mut Agenda<D>) -> f64 {
-        let mut transfer = self.remove(id);
+        self.transfers[id.0].settle(now_s);
+        let transfer = self.remove(id);
         agenda.cancel(transfer.ticket);
-        transfer.settle(now_s);
         transfer.shipment.bytes - transfer.left_bytes
     }
 
@@ -124,7 +208,31 @@ impl<P> Network<P> {
         if let Some(flow) = transfer.flow {
             self.links.remove(flow);
         }
+        let fabric = self.fabric_of(&transfer.shipment);
+        self.fabrics[fabric].count(&transfer.route, transfer.shipment.bytes - transfer.left_bytes);
         transfer
+    }
+
+    pub fn scale_drive(&mut self, drive: Drive, share: f64) {
+        self.links.set_capacity(drive.constraint, share * drive.bytes_s);
+    }
+
+    /// Gives a link of the main network this share of its capacity.
+    pub fn scale_link<D>(&mut self, link: usize, share: f64, now_s: f64, agenda: &mut Agenda<D>) {
+        self.fabrics[0].scale(link, share, &mut self.links);
+        if self.fabrics[0].routing.link(link).sharing == LinkSharing::PerFlow {
+            // Such a link is part of the bound of those that cross it, there or back.
+            let flowing: Vec<_> =
+                self.transfers.iter().filter_map(|(key, transfer)| Some((key, transfer.flow?))).collect();
+            for (key, flow) in flowing {
+                let transfer = &mut self.transfers[key];
+                transfer.settle(now_s);
+                transfer.bytes_s = 0.0;
+                agenda.reschedule(transfer.ticket, if transfer.left_bytes > 0.0 { f64::INFINITY } else { now_s });
+                self.links.remove(flow);
+                self.enter(key);
+            }
+        }
     }
 
     pub fn is_shared(&self) -> bool {
@@ -136,7 +244,7 @@ impl<P> Network<P> {
         self.links.solve(|owner, rate| {
             let transfer = &mut self.transfers[owner];
             transfer.settle(now_s);
-            transfer.bytes_s = rate * self.model.bandwidth_factor;
+            transfer.bytes_s = rate * transfer.efficiency;
             let left_s = if transfer.left_bytes > 0.0 { transfer.left_bytes / transfer.bytes_s } else { 0.0 };
             agenda.reschedule(transfer.ticket, now_s + left_s);
         });
@@ -147,7 +255,17 @@ impl<P> Network<P> {
     }
 
     pub fn audit(&self) -> Result<(), String> {
-        let flows: Vec<_> = self.links.allocations().collect();
-        check_max_min(&flows, |link| self.links.capacity(link)).map_err(|problem| format!("on the network, {problem}"))
+        self.links.audit().map_err(|problem| format!("on the network, {problem}"))
+    }
+
+    /// Records the links, and returns the load of the busiest.
+    pub fn close<D>(&mut self, now_s: f64, agenda: &mut Agenda<D>, recorder: &mut dyn Recorder) -> f64 {
+        let open: Vec<usize> = self.transfers.iter().map(|(key, _)| key).collect();
+        open.into_iter().for_each(|key| _ = self.cancel(TransferId(key), now_s, agenda));
+        self.fabrics
+            .iter()
+            .zip(["main", "migration"])
+            .map(|(fabric, name)| fabric.close(name, now_s, recorder))
+            .fold(0.0, f64::max)
     }
 }

@@ -1,8 +1,10 @@
 //! What a policy can ask for, and how that can end.
 
-use crate::{HostId, VmId};
+use std::sync::Arc;
 
-/// Where a task runs.
+use crate::{HostId, VmId, VmSpec};
+
+/// Where a task runs, or a transfer ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     /// Inside a VM, sharing that VM's share.
@@ -11,7 +13,64 @@ pub enum Place {
     Host(HostId),
 }
 
+/// What [`Action::SetParameters`] changes. What is left out stays as it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// Its size in memory.
+    pub memory_mib: Option<f64>,
+    /// Memory dirtied per fully used core.
+    pub dirty_mib_s: Option<f64>,
+    /// The share of its memory that can be dirty at once.
+    pub working_set: Option<f64>,
+    /// The fastest that it may be migrated.
+    pub migration_mbit_s: Option<f64>,
+}
+
 /// Something that a policy asks the simulator to do.
+///
+/// The example of the SimGrid VM paper's Fig. 5, in which a VM works for ten seconds, is suspended for ten, and works
+/// for ten more:
+///
+/// ```
+/// use restow_sim::{Action, Cluster, Decision, HostId, HostSpec, Notice, Outcome, Parameters, Place, Policy};
+/// use restow_sim::{PolicyResult, Settings, Simulation, VmSpec};
+///
+/// struct Example;
+///
+/// impl Policy for Example {
+///     fn start(&mut self, _: &Cluster, decision: &mut Decision) -> PolicyResult {
+///         decision.request(Action::Create { spec: VmSpec::new("VM0", 1.0, 2048.0).into() });
+///         (0..4).for_each(|step| decision.wake_at(10.0 * step as f64, step));
+///         Ok(())
+///     }
+///
+///     fn notice(&mut self, notice: Notice, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+///         let Some(vm) = cluster.find_vm("VM0").map(|vm| vm.id()) else { return Ok(()) };
+///         let mut parameters = Parameters::default();
+///         (parameters.dirty_mib_s, parameters.working_set) = (Some(60.0), Some(0.9));
+///         let actions = match notice {
+///             Notice::Timer(0) => vec![
+///                 Action::SetParameters { vm, parameters },
+///                 Action::Start { vm, on: HostId::new(0) },
+///                 Action::Compute { on: Place::Vm(vm), mhz_s: f64::INFINITY },
+///             ],
+///             Notice::Timer(1) => vec![Action::Suspend { vm }],
+///             Notice::Timer(2) => vec![Action::Resume { vm }],
+///             Notice::Timer(3) => vec![Action::ShutDown { vm }, Action::Destroy { vm }],
+///             Notice::Finished(_, Outcome::Refused(why)) => return Err(why.into()),
+///             _ => vec![],
+///         };
+///         actions.into_iter().for_each(|action| _ = decision.request(action));
+///         Ok(())
+///     }
+/// }
+///
+/// let hosts = [HostSpec::new("PM0", 4, 16384.0)];
+/// let summary = Simulation::new(&hosts, &Settings::default(), &mut Example, &mut ())?.finish(60.0)?;
+/// assert_eq!(summary.cpu_served_core_s, 20.0);
+/// # Ok::<(), restow_sim::SimError>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the fields are described with their variants")]
@@ -26,6 +85,16 @@ pub enum Action {
     Resume { vm: VmId },
     /// Take a VM off its host until it is started again. Its tasks end, and its demand goes unserved.
     ShutDown { vm: VmId },
+    /// Make a VM, which is stopped until it is started. Its name must be new.
+    Create { spec: Arc<VmSpec> },
+    /// End a VM for good. What its workload still says of it is passed over.
+    Destroy { vm: VmId },
+    /// Suspend a VM, write its memory to the disk of this number in the settings, and then free that memory.
+    Save { vm: VmId, disk: usize },
+    /// Read a saved VM back into its host's memory, and run it.
+    Restore { vm: VmId },
+    /// Change a VM that is neither migrating nor saved.
+    SetParameters { vm: VmId, parameters: Parameters },
     /// Limit a VM's CPU, in its own cores, or lift the limit.
     SetCap { vm: VmId, cores: Option<f64> },
     /// Multiply a VM's weight on a contended host by this.
@@ -41,12 +110,14 @@ pub enum Action {
     Compute { on: Place, mhz_s: f64 },
     /// Send data over the network. The request finishes on delivery.
     Send { from: HostId, to: HostId, bytes: f64 },
+    /// The same between any places. It stops while a VM at either end does not run, and follows one that migrates.
+    Transfer { from: Place, to: Place, bytes: f64 },
 }
 
 impl Action {
     /// Whether it changes the cluster's configuration, unlike a task or a message.
     pub(crate) fn reconfigures(&self) -> bool {
-        !matches!(self, Self::Compute { .. } | Self::Send { .. })
+        !matches!(self, Self::Compute { .. } | Self::Send { .. } | Self::Transfer { .. })
     }
 }
 
@@ -96,6 +167,18 @@ pub enum Refusal {
     /// A number is out of range, or pinned cores partly overlap another VM's.
     #[error("a value is out of range")]
     BadValue,
+    /// The network has no route between the hosts.
+    #[error("there is no route between the hosts")]
+    NoRoute,
+    /// The settings have no such disk.
+    #[error("there is no disk")]
+    NoDisk,
+    /// The disk lacks the room.
+    #[error("the disk is full")]
+    DiskFull,
+    /// A VM of that name exists.
+    #[error("the name is taken")]
+    NameTaken,
     /// A request that this one was to follow did not succeed.
     #[error("an earlier step of the plan failed")]
     EarlierStepFailed,

@@ -3,7 +3,7 @@
 mod action;
 mod decision;
 
-pub use action::{Action, Outcome, Place, Refusal};
+pub use action::{Action, Outcome, Parameters, Place, Refusal};
 pub use decision::Decision;
 pub(crate) use decision::Order;
 

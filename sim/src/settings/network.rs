@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::SettingError;
+use crate::topology::LinkSharing;
 use crate::units::Seconds;
+use crate::{BCubeSettings, FatTreeSettings, LinkSettings, MigrationNetwork, SettingError, SiteSettings, TreeSettings};
 
 /// How a transfer behaves on its route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,19 +17,54 @@ pub enum NetworkModel {
     Tcp,
 }
 
-/// The `[network]` table: a star of full-duplex links, optionally around one shared backbone.
+/// How transfers share links and disks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Sharing {
+    /// Weighted max-min.
+    MaxMin,
+    /// NetworkCloudSim's: each of `n` transfers gets an `n`th of a link, and what one cannot use is lost.
+    Equal,
+    /// Krauß's: again and again in proportion to the last rates.
+    Proportional,
+}
+
+/// The `[network]` table. Unless another shape is given, the network is a star.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NetworkSettings {
     /// How transfers behave.
     pub model: NetworkModel,
-    /// Of each host's link.
+    /// How they share links and disks.
+    pub sharing: Sharing,
+    /// The most rounds of the proportional rule.
+    pub iterations: u32,
+    /// Who shares the capacity of a host's link.
+    pub host_links: LinkSharing,
+    /// Of each link.
     pub latency: Seconds,
     /// Capacity of a backbone that every transfer crosses. Left out, the centre never limits.
     pub backbone_mbit_s: Option<f64>,
     /// Of the backbone. Left out, the same as `latency`.
     pub backbone_latency: Option<Seconds>,
+    /// A tree in place of the star.
+    pub tree: Option<TreeSettings>,
+    /// A fat tree in its place.
+    pub fat_tree: Option<FatTreeSettings>,
+    /// A BCube in its place.
+    pub bcube: Option<BCubeSettings>,
+    /// Any graph in its place.
+    pub links: Vec<LinkSettings>,
+    /// Several data centres.
+    pub sites: Vec<SiteSettings>,
+    /// The share of its rate that a transfer loses for each of its first 4,000 km, in thousands. Beyond, it is half that.
+    pub loss_per_1000_km: f64,
+    /// Whether each transfer's rate is scaled by a random factor, whose spread grows with distance from 5 %.
+    pub scatter: bool,
+    /// A network of their own for migrations.
+    pub migration: Option<MigrationNetwork>,
     /// The constants of the `tcp` model.
     pub tcp: TcpSettings,
 }
@@ -40,6 +76,17 @@ impl Default for NetworkSettings {
             latency: Seconds(50e-6),
             backbone_mbit_s: None,
             backbone_latency: None,
+            sharing: Sharing::MaxMin,
+            iterations: 100,
+            host_links: LinkSharing::Duplex,
+            tree: None,
+            fat_tree: None,
+            bcube: None,
+            links: Vec::new(),
+            sites: Vec::new(),
+            loss_per_1000_km: 0.02,
+            scatter: false,
+            migration: None,
             tcp: TcpSettings::default(),
         }
     }
@@ -55,6 +102,14 @@ impl NetworkSettings {
                 return Err(SettingError::new("backbone_latency", "needs `backbone_mbit_s` too"));
             }
         }
+        SettingError::unless(
+            (1..=100_000).contains(&self.iterations),
+            "iterations",
+            "from 1 to 100000",
+            self.iterations.into(),
+        )?;
+        SettingError::fraction("loss_per_1000_km", self.loss_per_1000_km)?;
+        self.validate_shape()?;
         self.tcp.validate().map_err(|error| error.within("tcp"))
     }
 }

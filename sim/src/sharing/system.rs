@@ -6,11 +6,12 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::sync::Arc;
 
 use slab::Slab;
 use smallvec::SmallVec;
 
-use super::Allocation;
+use super::{Allocation, Flow, SharingRule, check_max_min};
 
 /// The constraints that a variable uses, each with its coefficient.
 pub(crate) type Uses = SmallVec<[(u32, f64); 6]>;
@@ -63,6 +64,8 @@ fn at_level(level: f64, limit: Limit) -> Reverse<(u64, Limit)> {
 
 #[derive(Default)]
 pub(crate) struct System {
+    /// In place of max-min. Under it, every constraint with members binds.
+    rule: Option<Arc<dyn SharingRule>>,
     variables: Slab<Variable>,
     constraints: Vec<Constraint>,
     /// The variables to solve for: at first the new ones.
@@ -76,6 +79,22 @@ pub(crate) struct System {
 }
 
 impl System {
+    pub fn with_rule(rule: Option<Arc<dyn SharingRule>>) -> Self {
+        Self { rule, ..Self::default() }
+    }
+
+    pub fn constraint_count(&self) -> u32 {
+        self.constraints.len() as u32
+    }
+
+    pub fn set_capacity(&mut self, index: u32, capacity: f64) {
+        let constraint = &mut self.constraints[index as usize];
+        constraint.capacity = capacity;
+        if !constraint.members.is_empty() {
+            self.to_gather.push(index);
+        }
+    }
+
     pub fn add_constraint(&mut self, capacity: f64) -> u32 {
         self.constraints.push(Constraint { capacity, ..Constraint::default() });
         self.constraints.len() as u32 - 1
@@ -85,7 +104,7 @@ impl System {
         self.constraints[constraint as usize].capacity
     }
 
-    /// Adds a variable at rate 0. It must use at least one constraint.
+    /// Adds a variable at rate 0. It must use a constraint or have a finite bound.
     pub fn insert(&mut self, owner: usize, weight: f64, bound: f64, uses: Uses) -> usize {
         let key = self.variables.vacant_key() as u32;
         uses.iter().for_each(|&(constraint, _)| self.constraints[constraint as usize].members.push(key));
@@ -121,8 +140,13 @@ impl System {
         let mut followed = 0;
         while followed < self.component.len() || !self.to_gather.is_empty() {
             followed = self.gather(followed);
-            self.prepare();
-            self.fill();
+            match self.rule.clone() {
+                Some(rule) => self.apply(&*rule),
+                None => {
+                    self.prepare();
+                    self.fill();
+                }
+            }
         }
         for key in self.component.drain(..) {
             let variable = &mut self.variables[key as usize];
@@ -158,11 +182,39 @@ impl System {
             } else if let Some(&key) = self.component.get(followed) {
                 followed += 1;
                 let used = self.variables[key as usize].uses.iter().map(|&(index, _)| index);
-                self.to_gather.extend(used.filter(|&index| self.constraints[index as usize].is_binding));
+                self.to_gather
+                    .extend(used.filter(|&index| self.rule.is_some() || self.constraints[index as usize].is_binding));
             } else {
                 return followed;
             }
         }
+    }
+
+    fn apply(&mut self, rule: &dyn SharingRule) {
+        // In a fixed order, which does not depend on the change that gathered them.
+        self.gathered.sort_unstable();
+        self.component.sort_unstable();
+        let flow_of = |&key: &u32| {
+            let Variable { weight, bound, ref uses, .. } = self.variables[key as usize];
+            let uses = uses.iter().map(|&(index, part)| (self.gathered.partition_point(|&other| other < index), part));
+            Flow { uses: uses.collect(), weight, bound, rate: 0.0 }
+        };
+        let mut flows: Vec<Flow> = self.component.iter().map(flow_of).collect();
+        rule.share(&self.gathered.iter().map(|&index| self.capacity(index)).collect::<Vec<_>>(), &mut flows);
+        self.gathered.iter().for_each(|&index| self.constraints[index as usize].has_stopped_one = true);
+        for (&key, flow) in self.component.iter().zip(flows) {
+            self.variables[key as usize].frozen_at = Some(flow.rate.max(0.0));
+        }
+    }
+
+    /// Checks that the rates are max-min, or under another rule that they fit.
+    pub fn audit(&self) -> Result<(), String> {
+        let mut flows: Vec<_> = self.allocations().collect();
+        if self.rule.is_some() {
+            // A rate that is its own bound needs no full resource to explain it.
+            flows.iter_mut().for_each(|flow| flow.bound = flow.bound.min(flow.rate));
+        }
+        check_max_min(&flows, |index| self.capacity(index))
     }
 
     /// Sets the component's rates back to zero, and lists the levels at which they can stop.

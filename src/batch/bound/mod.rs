@@ -47,10 +47,10 @@ pub(super) struct Demand {
 
 impl Demand {
     /// Counts from `start_s` on.
-    pub fn new(scenario: &Scenario<'_>, start_s: f64) -> Self {
+    pub fn new(scenario: &Scenario<'_>, seed: u64, start_s: f64) -> Self {
         let spec = &scenario.point.spec;
         Self {
-            fleet: Fleet::new(scenario),
+            fleet: Fleet::new(scenario, seed),
             books_used_memory: spec.admission.memory == Basis::Use,
             needs: Vec::new(),
             limits: Vec::new(),

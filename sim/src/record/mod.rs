@@ -1,6 +1,10 @@
 //! What a run reports.
 
-use crate::Refusal;
+mod summary;
+mod work;
+
+pub use summary::{Consumption, Summary};
+pub use work::{LinkRecord, RequestRecord, TaskRecord, WorkSummary};
 
 /// Receives the rows of a run's tables as they become final.
 pub trait Recorder {
@@ -29,6 +33,12 @@ pub enum Record<'a> {
     Decision(DecisionRecord<'a>),
     /// An interval of the timeline has passed.
     Timeline(TimelineRecord),
+    /// The run has ended, and a link has carried something.
+    Link(LinkRecord<'a>),
+    /// A task has ended, or the run has.
+    Task(TaskRecord<'a>),
+    /// A submission has ended, or the run has.
+    Request(RequestRecord<'a>),
 }
 
 /// The life of one VM.
@@ -213,80 +223,4 @@ pub struct TimelineRecord {
     pub waiting_vms: f64,
     /// Migrations under way.
     pub migrations: f64,
-}
-
-/// What a run has used up to some time, its warm-up included.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Consumption {
-    /// Of all hosts in all states.
-    pub energy_kwh: f64,
-    /// Time on a host, summed over VMs.
-    pub vm_hours: f64,
-}
-
-/// The totals of a run, after any warm-up.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Summary {
-    /// Simulated time, with the warm-up.
-    pub duration_s: f64,
-    /// Of all hosts in all states.
-    pub energy_kwh: f64,
-    /// Migrations started.
-    pub migrations: u64,
-    /// Migrations given up.
-    pub migrations_aborted: u64,
-    /// Migrations under way at the end.
-    pub migrations_unfinished: u64,
-    /// Sent by all migrations.
-    pub migrated_gib: f64,
-    /// Pauses of all migrations.
-    pub downtime_s: f64,
-    /// Time with more CPU demanded than offered, summed over hosts.
-    pub violation_host_s: f64,
-    /// Time with more memory booked than offered, summed over hosts.
-    pub memory_overload_host_s: f64,
-    /// Summed over VMs, each in its own cores.
-    pub cpu_demand_core_s: f64,
-    /// Summed over VMs, each in its own cores.
-    pub cpu_served_core_s: f64,
-    /// The share of active host time that was spent in violation.
-    pub slatah: f64,
-    /// CPU that VMs were denied while migrating, as a share of all CPU demanded.
-    pub pdm: f64,
-    /// `slatah` times `pdm`.
-    pub slav: f64,
-    /// The share of all CPU demanded that was not served, in MHz.
-    pub unserved_cpu: f64,
-    /// Time that a rule was broken, summed over rules.
-    pub rules_broken_s: f64,
-    /// Times a host crashed.
-    pub host_crashes: u64,
-    /// Times a host was switched off.
-    pub host_shutdowns: u64,
-    /// Times a host was switched on.
-    pub host_boots: u64,
-    /// Hosts that are on with a VM on them or moving to them, averaged over time.
-    pub mean_active_hosts: f64,
-    /// Hosts that are on, averaged over time.
-    pub mean_powered_hosts: f64,
-    /// VMs that arrived, also during the warm-up.
-    pub vms: u64,
-    /// VMs that waited and were never placed.
-    pub vms_rejected: u64,
-    /// Times a VM lost its host and was placed again.
-    pub vms_evicted: u64,
-    /// VMs that could not start on the host that their trace names.
-    pub vms_redirected: u64,
-    /// Time in the queue, summed over VMs.
-    pub waited_vm_s: f64,
-    /// Time on a host, summed over VMs.
-    pub vm_hours: f64,
-    /// Requests that were refused, by reason.
-    pub refusals: Vec<(Refusal, u64)>,
-    /// Events of the workload and of the kernel that were handled.
-    pub events: u64,
-    /// A hash of what happened to every VM, host and migration.
-    pub digest: u64,
 }

@@ -1,0 +1,49 @@
+//! Keeps the workload's slots apart from those of VMs that it knows nothing of.
+
+/// No VM is in this slot of the workload.
+const VACANT: u32 = u32::MAX;
+/// The workload's VM was destroyed, so what the workload says of it is passed over until it ends.
+pub(super) const DESTROYED: u32 = u32::MAX - 1;
+
+/// Until a VM is made or destroyed by anyone but the workload there is none of this, and slots are used as they come.
+pub(super) struct Slots {
+    of_workload: Vec<u32>,
+    free: Vec<u32>,
+    count: u32,
+}
+
+impl Slots {
+    /// Takes over slots that are used as they came, given which are taken.
+    pub fn new(taken: impl Iterator<Item = bool>) -> Self {
+        let of_workload: Vec<u32> =
+            taken.zip(0..).map(|(is_taken, slot)| if is_taken { slot } else { VACANT }).collect();
+        let free = of_workload.iter().zip(0..).filter(|(own, _)| **own == VACANT).map(|(_, slot)| slot).collect();
+        Self { count: of_workload.len() as u32, of_workload, free }
+    }
+
+    #[inline]
+    pub fn own(&self, slot: u32) -> u32 {
+        self.of_workload.get(slot as usize).copied().unwrap_or(VACANT)
+    }
+
+    /// A free slot, for a VM in this slot of the workload or for another.
+    pub fn take(&mut self, of_workload: Option<u32>) -> u32 {
+        let own = self.free.pop().unwrap_or(self.count);
+        self.count = self.count.max(own + 1);
+        if let Some(slot) = of_workload {
+            self.of_workload.resize(self.of_workload.len().max(slot as usize + 1), VACANT);
+            self.of_workload[slot as usize] = own;
+        }
+        own
+    }
+
+    pub fn end(&mut self, slot: u32) {
+        let own = std::mem::replace(&mut self.of_workload[slot as usize], VACANT);
+        self.free.extend((own != DESTROYED).then_some(own));
+    }
+
+    pub fn destroy(&mut self, own: u32) {
+        self.of_workload.iter_mut().filter(|slot| **slot == own).for_each(|slot| *slot = DESTROYED);
+        self.free.push(own);
+    }
+}

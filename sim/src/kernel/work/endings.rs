@@ -1,0 +1,232 @@
+//! How processes and submissions end, and the figures that they leave.
+
+use super::Block;
+use crate::{Outcome, Refusal, RequestRecord, SimError, Simulation, TaskRecord, VmId, WorkSummary};
+
+#[derive(Clone, Copy)]
+pub(super) enum Failure {
+    VmLost,
+    OutOfMemory,
+    DiskFull,
+    NoRoute,
+    OtherTask,
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::DiskFull => Self::DiskFull,
+            Refusal::NoRoute => Self::NoRoute,
+            _ => Self::VmLost,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Ending {
+    Completed,
+    Failed(Failure),
+    Unfinished,
+}
+
+impl Ending {
+    fn outcome_and_cause(self) -> (&'static str, Option<&'static str>) {
+        let cause = match self {
+            Self::Completed => return ("completed", None),
+            Self::Unfinished => return ("unfinished", None),
+            Self::Failed(Failure::VmLost) => "vm-lost",
+            Self::Failed(Failure::OutOfMemory) => "out-of-memory",
+            Self::Failed(Failure::DiskFull) => "disk-full",
+            Self::Failed(Failure::NoRoute) => "no-route",
+            Self::Failed(Failure::OtherTask) => "other-task",
+        };
+        ("failed", Some(cause))
+    }
+
+    fn end_s(self, now_s: f64) -> Option<f64> {
+        (!matches!(self, Self::Unfinished)).then_some(now_s)
+    }
+}
+
+/// Of the submissions that came after any warm-up.
+#[derive(Default)]
+pub(in crate::kernel) struct Tally {
+    responses_s: Vec<f64>,
+    failed: u64,
+    unfinished: u64,
+    /// Unfinished, and already older than the limit.
+    overdue: u64,
+    tasks: u64,
+    task_s: f64,
+}
+
+impl Simulation<'_> {
+    pub(super) fn finish_process(&mut self, key: usize) {
+        let (program, process) = (self.work.program.clone(), &self.work.processes[key]);
+        let submission = process.submission;
+        let task = &program.apps[self.work.submissions[submission].app].tasks[process.task];
+        self.fire_hooks(key, "finish", &task.on_finish);
+        self.end_process(key, Ending::Completed);
+        for &successor in &task.successors {
+            let Some(next) = self.work.submissions[submission].tasks[successor].1 else { continue };
+            match &mut self.work.processes[next].block {
+                Some(Block::Predecessors(count @ 2..)) => *count -= 1,
+                _ => self.work.wake(next),
+            }
+        }
+        if self.work.submissions[submission].tasks_left == 0 {
+            self.end_submission(submission, Ending::Completed);
+        }
+    }
+
+    pub(super) fn fail_process(&mut self, key: usize, failure: Failure) {
+        let process = &self.work.processes[key];
+        let (submission, hooks) = (process.submission, self.work.task_of(process).on_error.clone());
+        self.fire_hooks(key, "error", &hooks);
+        self.end_process(key, Ending::Failed(failure));
+        self.end_other_processes(submission, Ending::Failed(Failure::OtherTask));
+        self.end_submission(submission, Ending::Failed(failure));
+    }
+
+    pub(super) fn fail_processes_in(&mut self, vm: VmId) {
+        let Some(&station) = self.work.station_of.get(&vm) else { return };
+        // One that has not begun there loses nothing, and waits for the VM to come back if it can.
+        let is_gone = self.cluster.vm(vm).is_none();
+        let is_hit =
+            |process: &super::Process| process.stations.contains(&station) && (is_gone || process.start_s.is_some());
+        let hit: Vec<usize> =
+            self.work.processes.iter().filter(|(_, process)| is_hit(process)).map(|(key, _)| key).collect();
+        for key in hit {
+            if self.work.processes.contains(key) {
+                self.fail_process(key, Failure::VmLost);
+            }
+        }
+    }
+
+    fn end_other_processes(&mut self, submission: usize, ending: Ending) {
+        let others: Vec<usize> = self.work.submissions[submission].tasks.iter().filter_map(|task| task.1).collect();
+        others.into_iter().for_each(|other| self.end_process(other, ending));
+    }
+
+    fn end_process(&mut self, key: usize, ending: Ending) {
+        self.record_task(key, ending);
+        if matches!(ending, Ending::Unfinished) {
+            return;
+        }
+        match self.work.processes[key].block {
+            Some(Block::Pool(pool)) => self.work.withdraw(key, pool),
+            Some(Block::Parked(station)) => self.work.stations[station].parked.retain(|&parked| parked != key),
+            None if matches!(ending, Ending::Failed(_)) => self.work.ready.retain(|&ready| ready != key),
+            _ => {}
+        }
+        let process = self.work.processes.remove(key);
+        let vm = process.stations.last().and_then(|&station| self.work.stations[station].vm);
+        for request in process.activities {
+            self.work.activities.remove(&request);
+            self.end_load(request, Outcome::Aborted);
+            let tasks = vm.and_then(|vm| self.cluster.vm(vm)).into_iter().flat_map(|vm| &vm.tasks);
+            if let Some(task) = tasks.copied().find(|&task| self.cluster.tasks[task].request == request) {
+                self.abort_task(task);
+            }
+        }
+        let held = process.held.into_iter().flatten().chain(process.seat.map(|pool| (pool, 1.0)));
+        held.for_each(|(pool, amount)| self.work.release(pool, amount));
+        self.work.stations[process.stations[0]].growing.retain(|&growing| growing != key);
+        self.work.recheck_memory(process.stations[0]);
+        let submission = &mut self.work.submissions[process.submission];
+        submission.tasks[process.task].1 = None;
+        submission.tasks_left -= 1;
+    }
+
+    fn record_task(&mut self, key: usize, ending: Ending) {
+        let (process, now_s) = (&self.work.processes[key], self.cluster.now_s);
+        let (submission, computed_s) = (&self.work.submissions[process.submission], self.progress(process).0);
+        let (app, (outcome, cause)) = (&self.work.program.apps[submission.app], ending.outcome_and_cause());
+        if !app.records_tasks {
+            return;
+        }
+        if matches!(ending, Ending::Completed) && submission.arrival_s >= self.ledger.warm_up.end_s {
+            self.work.tally.tasks += 1;
+            self.work.tally.task_s += now_s - submission.arrival_s;
+        }
+        self.ledger.add_task(TaskRecord {
+            application: &app.name,
+            request: submission.number,
+            task: &app.tasks[process.task].name,
+            vm: &self.work.program.members[process.stations[0]].name,
+            arrival_s: submission.arrival_s,
+            start_s: process.start_s,
+            end_s: ending.end_s(now_s),
+            compute_core_s: computed_s,
+            sent_bytes: process.sent_bytes.round() as u64,
+            outcome,
+            cause,
+        });
+    }
+
+    fn end_submission(&mut self, key: usize, ending: Ending) {
+        let (submission, now_s, tally) = (self.work.submissions.remove(key), self.cluster.now_s, &mut self.work.tally);
+        let (age_s, (outcome, cause)) = (now_s - submission.arrival_s, ending.outcome_and_cause());
+        match ending {
+            _ if submission.arrival_s < self.ledger.warm_up.end_s => {}
+            Ending::Completed => tally.responses_s.push(age_s),
+            Ending::Failed(_) => tally.failed += 1,
+            Ending::Unfinished => {
+                tally.unfinished += 1;
+                tally.overdue += u64::from(self.settings.work.response_limit.is_some_and(|limit| age_s > limit.0));
+            }
+        }
+        self.ledger.add_request(RequestRecord {
+            application: &self.work.program.apps[submission.app].name,
+            request: submission.number,
+            arrival_s: submission.arrival_s,
+            end_s: ending.end_s(now_s),
+            outcome,
+            cause,
+        });
+        if let Some(source) = submission.user_of {
+            // A user who tried again at once could fail for ever without time passing.
+            let wait_s = if matches!(ending, Ending::Failed(_)) && age_s == 0.0 { 1.0 } else { 0.0 };
+            self.schedule_arrival(source, submission.key, now_s + wait_s, false);
+        }
+    }
+
+    /// Records what is still under way, unless some of it is in a deadlock.
+    pub(in crate::kernel) fn close_work(&mut self) -> Result<(), SimError> {
+        if let Some(waits) = self.work.deadlock() {
+            return Err(SimError::Deadlock { waits });
+        }
+        let mut open: Vec<(u64, usize)> =
+            self.work.submissions.iter().map(|(key, submission)| (submission.number, key)).collect();
+        open.sort_unstable();
+        for (_, submission) in open {
+            self.end_other_processes(submission, Ending::Unfinished);
+            self.end_submission(submission, Ending::Unfinished);
+        }
+        if self.work.program.apps.is_empty() {
+            return Ok(());
+        }
+        let Tally { mut responses_s, failed, unfinished, overdue, tasks, task_s } =
+            std::mem::take(&mut self.work.tally);
+        responses_s.sort_by(f64::total_cmp);
+        let (count, measured_s) = (responses_s.len(), self.cluster.now_s - self.ledger.warm_up.end_s);
+        let ratio = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
+        let percentile = |percent: usize| responses_s.get((count * percent).div_ceil(100).checked_sub(1)?).copied();
+        let in_time =
+            self.settings.work.response_limit.map(|limit| responses_s.partition_point(|&time_s| time_s <= limit.0));
+        self.ledger.summary.work = WorkSummary {
+            requests_completed: Some(count as u64),
+            requests_failed: Some(failed),
+            requests_unfinished: Some(unfinished),
+            throughput_per_s: ratio(count as f64, measured_s),
+            response_mean_s: ratio(responses_s.iter().sum(), count as f64),
+            response_p50_s: percentile(50),
+            response_p95_s: percentile(95),
+            response_p99_s: percentile(99),
+            responses_in_limit: in_time
+                .and_then(|in_time| ratio(in_time as f64, (count as u64 + failed + overdue) as f64)),
+            task_mean_s: ratio(task_s, tasks as f64),
+        };
+        Ok(())
+    }
+}

@@ -1,0 +1,117 @@
+//! Finds the instant at which tasks whose memory follows their progress outgrow their VM.
+
+use super::endings::Failure;
+use super::{Block, Engine, Process, Signal};
+use crate::kernel::Due;
+use crate::{RequestId, Simulation};
+
+/// Amounts of MiB and of core-seconds that are within rounding of each other count as equal.
+const SLACK: f64 = 1e-6;
+
+/// A task's memory, how fast it grows, and for how long it will grow at that pace.
+struct Growth {
+    mib: f64,
+    mib_s: f64,
+    steady_for_s: f64,
+}
+
+impl Engine {
+    pub(super) fn recheck_memory(&mut self, station: usize) {
+        if !self.stations[station].growing.is_empty() {
+            self.unchecked.push(station);
+        }
+    }
+
+    pub(in crate::kernel) fn note_new_rate(&mut self, request: RequestId) {
+        if let Some(activity) = self.activities.get(&request) {
+            self.recheck_memory(self.processes[activity.process].stations[0]);
+        }
+    }
+
+    #[inline]
+    pub(in crate::kernel) fn has_unchecked_memory(&self) -> bool {
+        !self.unchecked.is_empty()
+    }
+}
+
+impl Simulation<'_> {
+    pub(super) fn watch_memory(&mut self, process: usize) {
+        let home = self.work.processes[process].stations[0];
+        self.work.stations[home].growing.push(process);
+        self.work.recheck_memory(home);
+    }
+
+    /// The core-seconds that a process has done, and how many it does in a second.
+    pub(super) fn progress(&self, process: &Process) -> (f64, f64) {
+        let under_way = || {
+            let Some(Block::Activity(request)) = process.block else { return None };
+            let vm = self.cluster.vm(self.work.stations[*process.stations.last()?].vm?)?;
+            let task = vm.tasks.iter().map(|&task| &self.cluster.tasks[task]).find(|task| task.request == request)?;
+            let left_mhz_s = (task.left_mhz_s - task.served_mhz * (self.cluster.now_s - task.since_s)).max(0.0);
+            Some((process.computed_s - left_mhz_s / vm.core_mhz, task.served_mhz / vm.core_mhz))
+        };
+        under_way().unwrap_or((process.computed_s, 0.0))
+    }
+
+    fn growth(&self, process: usize) -> Growth {
+        let process = &self.work.processes[process];
+        let (points, (done_s, pace)) = (&self.work.task_of(process).memory, self.progress(process));
+        let next = points.partition_point(|point| point.0 <= done_s + SLACK);
+        let (from, to) = (points[next.saturating_sub(1)], points[next.min(points.len() - 1)]);
+        let slope = if to.0 > from.0 { (to.1 - from.1) / (to.0 - from.0) } else { 0.0 };
+        let steady_for_s = if next < points.len() { (to.0 - done_s) / pace } else { f64::INFINITY };
+        Growth { mib: from.1 + slope * (done_s - from.0), mib_s: slope * pace, steady_for_s }
+    }
+
+    /// How long until memory runs out, and until some task's growth changes.
+    fn memory_outlook(&self, station: usize) -> (f64, f64) {
+        let pool = &self.work.pools[self.work.memory_of(station)];
+        let (mut free_mib, mut mib_s, mut steady_for_s) = (pool.capacity - pool.taken, 0.0, f64::INFINITY);
+        for growth in self.work.stations[station].growing.iter().map(|&process| self.growth(process)) {
+            (free_mib, mib_s) = (free_mib - growth.mib, mib_s + growth.mib_s);
+            steady_for_s = steady_for_s.min(growth.steady_for_s);
+        }
+        let is_out = free_mib < -SLACK || free_mib < SLACK && mib_s > 0.0;
+        (
+            if is_out {
+                0.0
+            } else if mib_s > 0.0 {
+                free_mib / mib_s
+            } else {
+                f64::INFINITY
+            },
+            steady_for_s,
+        )
+    }
+
+    /// To be called once rates are up to date.
+    pub(in crate::kernel) fn schedule_memory_checks(&mut self) {
+        while let Some(station) = self.work.unchecked.pop() {
+            let ((out_in_s, steady_for_s), now_s) = (self.memory_outlook(station), self.cluster.now_s);
+            let time_s =
+                if out_in_s == 0.0 { now_s } else { (now_s + out_in_s.min(steady_for_s)).max(now_s.next_up()) };
+            match self.work.stations[station].memory_check {
+                Some(ticket) => self.agenda.reschedule(ticket, time_s),
+                None => {
+                    self.work.stations[station].memory_check =
+                        Some(self.agenda.schedule(time_s, Due::MemoryCheck(station)))
+                }
+            }
+        }
+    }
+
+    pub(in crate::kernel) fn memory_check_is_due(&mut self, station: usize) {
+        self.work.stations[station].memory_check = None;
+        self.work.signal(Signal::CheckMemory(station));
+    }
+
+    /// Fails the task that grows fastest, or of equals the one that started last.
+    pub(super) fn check_memory(&mut self, station: usize) {
+        let growing = self.work.stations[station].growing.iter().copied();
+        let fastest = growing.max_by(|&a, &b| self.growth(a).mib_s.total_cmp(&self.growth(b).mib_s));
+        if let Some(process) = fastest.filter(|_| self.memory_outlook(station).0 == 0.0) {
+            self.fail_process(process, Failure::OutOfMemory);
+        }
+        self.work.recheck_memory(station);
+    }
+}

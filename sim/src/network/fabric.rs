@@ -1,0 +1,90 @@
+//! The links of one topology as resources of the sharing system, and what they have carried.
+
+use std::sync::Arc;
+
+use crate::sharing::{System, Uses};
+use crate::topology::{Direction, LinkSharing, Route, Routing};
+use crate::units::MBIT_S;
+use crate::{LinkRecord, Record, Recorder};
+
+/// Link `n` has the constraints `first + 2n` for up, or for both directions, and the next for down.
+pub(super) struct Fabric {
+    pub routing: Arc<dyn Routing>,
+    first: u32,
+    /// Up and down, for each link.
+    carried_bytes: Vec<[f64; 2]>,
+}
+
+impl Fabric {
+    pub fn new(routing: Arc<dyn Routing>, system: &mut System) -> Self {
+        let first = system.constraint_count();
+        for link in 0..routing.link_count() {
+            let bytes_s = routing.link(link).mbit_s * MBIT_S;
+            system.add_constraint(bytes_s);
+            system.add_constraint(bytes_s);
+        }
+        Self { first, carried_bytes: vec![[0.0; 2]; routing.link_count()], routing }
+    }
+
+    pub fn latency_s(&self, route: &Route) -> f64 {
+        route.hops().map(|(link, _)| self.routing.link(link).latency_s).sum::<f64>() + route.delay_s
+    }
+
+    /// Adds what a flow takes of a route for each unit of its rate, and returns the bound that per-flow links set.
+    pub fn add_uses(&self, route: &Route, part: f64, uses: &mut Uses, system: &System) -> f64 {
+        let mut bound = f64::INFINITY;
+        for (link, direction) in route.hops() {
+            let up = self.first + 2 * link as u32;
+            let constraint = match self.routing.link(link).sharing {
+                LinkSharing::Duplex => up + u32::from(direction == Direction::Down),
+                LinkSharing::Shared => up,
+                LinkSharing::PerFlow => {
+                    bound = bound.min(system.capacity(up) / part);
+                    continue;
+                }
+            };
+            match uses.iter_mut().find(|used| used.0 == constraint) {
+                Some(used) => used.1 += part,
+                None => uses.push((constraint, part)),
+            }
+        }
+        bound
+    }
+
+    pub fn scale(&self, link: usize, share: f64, system: &mut System) {
+        let (up, bytes_s) = (self.first + 2 * link as u32, share * self.routing.link(link).mbit_s * MBIT_S);
+        [up, up + 1].into_iter().for_each(|constraint| system.set_capacity(constraint, bytes_s));
+    }
+
+    pub fn count(&mut self, route: &Route, bytes: f64) {
+        route
+            .hops()
+            .for_each(|(link, direction)| self.carried_bytes[link][usize::from(direction == Direction::Down)] += bytes);
+    }
+
+    /// Records each link that has carried anything, and returns the highest load.
+    pub fn close(&self, network: &'static str, duration_s: f64, recorder: &mut dyn Recorder) -> f64 {
+        let mut highest = 0f64;
+        for (number, &[up, down]) in self.carried_bytes.iter().enumerate().filter(|(_, bytes)| **bytes != [0.0; 2]) {
+            let link = self.routing.link(number);
+            let busiest = match link.sharing {
+                LinkSharing::Duplex => Some(up.max(down)),
+                LinkSharing::Shared => Some(up + down),
+                LinkSharing::PerFlow => None,
+            };
+            let load = busiest.map(|bytes| bytes / (link.mbit_s * MBIT_S * duration_s));
+            highest = highest.max(load.unwrap_or(0.0));
+            let (name, [bytes_up, bytes_down]) =
+                (self.routing.link_name(number), [up, down].map(|bytes| bytes.round() as u64));
+            recorder.record(Record::Link(LinkRecord {
+                link: &name,
+                network,
+                mbit_s: link.mbit_s,
+                bytes_up,
+                bytes_down,
+                load,
+            }));
+        }
+        highest
+    }
+}

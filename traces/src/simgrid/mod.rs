@@ -1,0 +1,55 @@
+//! SimGrid's platform files: hosts, and a network of nested zones.
+
+mod element;
+mod hosts;
+mod reader;
+mod zones;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use restow_sim::HostSpec;
+use restow_sim::topology::Routing;
+use roxmltree::{Document, ParsingOptions};
+
+use crate::error::Result;
+use crate::{Location, Note, read_text};
+use element::Element;
+
+/// Each node of the tree takes about a hundred bytes.
+const MAX_NODES: u32 = 20_000_000;
+
+/// The hosts and the network of a SimGrid platform file.
+#[non_exhaustive]
+pub struct SimGridPlatform {
+    /// In the order of the file. A megaflop a second is taken as a MHz.
+    pub hosts: Vec<HostSpec>,
+    /// Its links and routes.
+    pub routing: Arc<dyn Routing>,
+    /// What was assumed or passed over.
+    pub notes: Vec<Note>,
+}
+
+impl SimGridPlatform {
+    /// The file gives no memory, so each host gets `memory_mib`, or else 4 GiB for each core.
+    pub fn read(path: &Path, memory_mib: Option<f64>) -> Result<Self> {
+        let ((text, _), file) = (read_text(path)?, Location::of(path));
+        let line_at = |offset: usize| file.line(1 + text[..offset].matches('\n').count() as u64);
+        // Entities can expand without bound, and the parser goes down the tree by recursion.
+        if let Some(offset) = text.find("<!ENTITY") {
+            return Err(line_at(offset).error("XML entities are not supported"));
+        }
+        if let Some(offset) = element::too_deep(&text) {
+            return Err(
+                line_at(offset).error(format_args!("tags are nested deeper than the limit of {}", element::MAX_DEPTH))
+            );
+        }
+        let options = ParsingOptions { allow_dtd: true, nodes_limit: MAX_NODES, ..ParsingOptions::default() };
+        let document = Document::parse_with_options(text.trim_start(), options);
+        let skipped = text[..text.len() - text.trim_start().len()].matches('\n').count() as u64;
+        let document = document.map_err(|error| {
+            file.line(skipped + u64::from(error.pos().row)).error(format_args!("this is not valid XML: {error}"))
+        })?;
+        reader::read(Element::new(document.root_element(), &file, skipped), memory_mib)
+    }
+}
