@@ -7,6 +7,7 @@ import subprocess
 import batches
 import kernel
 import large_trace
+import networks
 import planner
 import rivals
 from measure import PROJECT
@@ -20,6 +21,8 @@ BENCHMARKS = {
         large_trace.google_size,
         batches.throughput,
         batches.many_runs,
+        networks.fat_tree,
+        networks.networkcloudsim,
         planner.btrplace,
         planner.optimality,
         rivals.cloudsim,

@@ -23,7 +23,7 @@ pub(crate) const ALL: &[BuiltIn] = &[
     built_in!("python", "shed.py"),
     built_in!("simgrid-vm"),
     built_in!("vmplaces"),
-    built_in!("mpi-and-migrations"),
+    built_in!("mpi-and-migrations", "evacuate.csv"),
     built_in!("network-aware"),
     built_in!("provisioning"),
     built_in!("networkcloudsim-scheduling"),

@@ -1,6 +1,7 @@
 //! The `restow` command, driven as a user would.
 
 mod accounts;
+mod applications;
 mod bad_input;
 mod batches;
 mod compare;
@@ -16,6 +17,7 @@ mod plain;
 mod plan;
 mod planetlab;
 mod policies;
+mod queues;
 mod results;
 mod selection;
 mod simgrid;

@@ -1,6 +1,7 @@
 //! Tests against real data and other programs. They need the `reference-tests` feature.
 
 mod false_alarms;
+mod platforms;
 mod policies;
 mod report;
 mod simgrid;

@@ -4,6 +4,7 @@ mod bench;
 mod cpu;
 mod hosts;
 mod migration;
+mod networks;
 mod paper;
 mod placement;
 mod random_runs;
