@@ -9,6 +9,7 @@ mod cli;
 mod convert;
 mod error;
 mod experiment;
+mod partition;
 mod results;
 
 pub use cli::CommandLine;

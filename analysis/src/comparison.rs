@@ -29,6 +29,8 @@ pub(crate) struct Findings<'a> {
     pub pareto: Vec<Standing<'a>>,
     /// The policies that left VMs without a host.
     pub rejecting: Vec<&'a str>,
+    /// Those under which many requests did not complete.
+    pub backlogged: Vec<&'a str>,
 }
 
 impl<'a> Comparison<'a> {
@@ -116,15 +118,22 @@ impl<'a> Judge<'a, '_> {
             pairs.extend(family.into_iter().zip(adjusted).map(|(pair, p_holm)| Pair { p_holm, ..pair }));
             ranks.extend(self.ranks(measured, &policies, &setting));
         }
-        let mut pareto: Vec<Standing<'_>> = policies.iter().filter_map(|&policy| self.standing(policy)).collect();
+        let mut pareto: Vec<Standing<'_>> =
+            policies.iter().filter_map(|&(name, sample)| self.standing((name, &setting.in_common(sample)))).collect();
         for index in 0..pareto.len() {
             pareto[index].on_front = !pareto.iter().any(|other| other.dominates(&pareto[index]));
         }
         let rejects = |policy: &&(&str, &Sample)| self.mean("vms_rejected", policy.1).is_some_and(|mean| mean > 0.0);
         let rejecting = policies.iter().filter(rejects).map(|policy| policy.0).collect();
+        let lags = |policy: &&(&str, &Sample)| {
+            let [done, failed, open] = ["completed", "failed", "unfinished"]
+                .map(|how| self.mean(&format!("requests_{how}"), policy.1).unwrap_or(0.0));
+            9.0 * (failed + open) > done
+        };
+        let backlogged = policies.iter().filter(lags).map(|policy| policy.0).collect();
         let values = self.results.setting_keys.iter().zip(&setting.values);
         let title = values.map(|(key, value)| format!("{key} = {}", plain(value))).collect::<Vec<_>>().join(", ");
-        Findings { setting, title, means, pairs, ranks, pareto, rejecting }
+        Findings { setting, title, means, pairs, ranks, pareto, rejecting, backlogged }
     }
 
     fn mean(&self, column: &str, sample: &Sample) -> Option<f64> {

@@ -65,6 +65,10 @@ impl Frame {
         outcome.map_err(|cause| Error::in_file(path, format_args!("cannot be read: {cause}")))
     }
 
+    pub fn followed_by(self, other: &Self) -> Result<Self> {
+        Ok(Self { data: self.data.vstack(&other.data).map_err(|cause| Error::in_file(&other.path, cause))?, ..self })
+    }
+
     pub fn len(&self) -> usize {
         self.data.height()
     }

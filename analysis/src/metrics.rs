@@ -64,7 +64,7 @@ pub(crate) const METRICS: &[Metric] = &[
     cost("response_p99_s", "p99 response", "s", Role::Data),
     gain("responses_in_limit", "responses in the limit", "%"),
     gain("requests_completed", "completed requests", ""),
-    cost("requests_failed", "failed requests", "", Role::Data),
+    cost("requests_failed", "failed requests", "", Role::Verdict),
     cost("requests_unfinished", "unfinished requests", "", Role::Data),
     cost("task_mean_s", "task time", "s", Role::Data),
     cost("traffic_gib", "traffic", "GiB", Role::Data),

@@ -84,12 +84,16 @@ impl Results {
         sweep.map(length).chain([seeds, policy_names(&self.experiment).count()]).fold(1, usize::saturating_mul)
     }
 
-    /// Some columns of one run's part of a table. None if the folder lacks the file.
+    /// Some columns of one run's rows of a table, from all its parts. None if the folder lacks them.
     pub(crate) fn table(&self, name: &str, row: usize, columns: &[&str]) -> Result<Option<Frame>> {
         let run = self.runs.value("run", row);
         let Some(run) = run.as_str().filter(|run| run.chars().all(char::is_alphanumeric)) else { return Ok(None) };
-        let file = self.folder.join(name).join(format!("{run}.parquet"));
-        file.exists().then(|| Frame::read(&file, columns)).transpose()
+        let file_of = |suffix: String| {
+            Some(self.folder.join(name).join(format!("{run}{suffix}.parquet"))).filter(|file| file.exists())
+        };
+        let mut files = file_of(String::new()).into_iter().chain((0..).map_while(|part| file_of(format!("-{part}"))));
+        let first = files.next().map(|file| Frame::read(&file, columns)).transpose()?;
+        first.map(|first| files.try_fold(first, |all, file| all.followed_by(&Frame::read(&file, columns)?))).transpose()
     }
 }
 

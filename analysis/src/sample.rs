@@ -106,6 +106,15 @@ fn independent<T>(values: impl Iterator<Item = (Block, T)>, ignores_seeds: bool)
 }
 
 impl Setting {
+    /// A sample's runs in the blocks that every policy with runs has.
+    pub fn in_common(&self, sample: &Sample) -> Sample {
+        let mut rows = sample.rows.clone();
+        rows.retain(|block, _| {
+            self.samples.iter().all(|other| other.rows.is_empty() || other.rows.contains_key(block))
+        });
+        Sample { rows, ..*sample }
+    }
+
     pub fn traces(&self) -> BTreeSet<usize> {
         self.samples.iter().flat_map(|sample| sample.rows.keys()).map(|block| block.0).collect()
     }

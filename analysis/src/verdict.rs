@@ -156,6 +156,12 @@ impl Comparison<'_> {
                 _ => {}
             }
         }
+        if !found.backlogged.is_empty() {
+            let names = names(found.backlogged.iter().copied());
+            cautions.push(format!(
+                "Under {names} over a tenth of the requests did not complete, and have no response time."
+            ));
+        }
         if !found.rejecting.is_empty() {
             let names = names(found.rejecting.iter().copied());
             cautions.push(format!(
@@ -179,7 +185,7 @@ impl Comparison<'_> {
         }
         if results.experiment.contains_key("precision") {
             cautions.push(
-                "Seeds were added until the intervals were narrow, so intervals and p-values are a little too small."
+                "The number of seeds depended on the intervals, so those and the p-values are a little too small."
                     .to_owned(),
             );
         }

@@ -1,7 +1,7 @@
 //! Typed handles for hosts, VMs and requests.
 
 /// A host, numbered from 0 in the order of the platform.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct HostId(u32);
 
 impl HostId {
@@ -17,7 +17,7 @@ impl HostId {
 }
 
 /// A VM. Handles sort in order of arrival, and that of an ended VM never refers to a later one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct VmId {
     pub(crate) arrival: u32,
     pub(crate) slot: u32,

@@ -49,6 +49,8 @@ pub use error::{SettingError, SimError};
 pub use event::{Change, Event, Size};
 pub use ids::{HostId, RequestId, VmId};
 pub use kernel::Simulation;
+#[doc(hidden)]
+pub use kernel::border;
 pub use policy::{Action, Decision, Notice, Outcome, Parameters, Place, Policy, PolicyError, PolicyResult, Refusal};
 pub use power::{PowerCurve, PowerStates};
 pub use record::{

@@ -50,6 +50,7 @@ pub(super) fn check(scenario: &Scenario<'_>, seed: u64) -> Result {
         "disk",
         "capacity",
         "work",
+        "partitions",
     ];
     if let Some(table) = tables.into_iter().find(|&table| given.get(table) != defaults.get(table)) {
         return Err(point

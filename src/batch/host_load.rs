@@ -7,7 +7,10 @@ use crate::results::HostLoad;
 const MAX_GROUPS: usize = 64;
 const INTERVALS: usize = 60;
 
-pub(super) struct HostLoads {
+pub(crate) struct HostLoads<'a> {
+    hosts: usize,
+    /// Where only some hosts are simulated here, their numbers. The rows then have their contribution.
+    part: Option<&'a [HostId]>,
     pub rows: Vec<HostLoad>,
     /// For each host, its served core-seconds, powered seconds and overloaded seconds at the last reading.
     before: Vec<[f64; 3]>,
@@ -15,9 +18,16 @@ pub(super) struct HostLoads {
     intervals_done: usize,
 }
 
-impl HostLoads {
-    pub fn new(hosts: usize, duration_s: f64) -> Self {
-        Self { rows: Vec::new(), before: vec![[0.0; 3]; hosts], duration_s, intervals_done: 0 }
+impl<'a> HostLoads<'a> {
+    pub fn new(hosts: usize, part: Option<&'a [HostId]>, duration_s: f64) -> Self {
+        Self {
+            hosts,
+            part,
+            rows: Vec::new(),
+            before: vec![[0.0; 3]; part.map_or(hosts, <[HostId]>::len)],
+            duration_s,
+            intervals_done: 0,
+        }
     }
 
     fn boundary_s(&self, number: usize) -> f64 {
@@ -31,10 +41,13 @@ impl HostLoads {
     pub fn read(&mut self, simulation: &Simulation<'_>) {
         let (start_s, end_s) = (self.boundary_s(self.intervals_done), self.next_s());
         self.intervals_done += 1;
-        let group_size = self.before.len().div_ceil(MAX_GROUPS);
-        for (group, hosts) in self.before.chunks_mut(group_size).enumerate() {
-            let (first_host, mut sums) = (group * group_size, [0.0; 3]);
-            for (index, before) in (first_host..).zip(hosts.iter_mut()) {
+        let group_size = self.hosts.div_ceil(MAX_GROUPS);
+        let mut own = self.before.iter_mut().enumerate().peekable();
+        for first_host in (0..self.hosts).step_by(group_size) {
+            let (hosts, mut sums) = (group_size.min(self.hosts - first_host), [0.0; 3]);
+            while let Some((index, before)) =
+                own.next_if(|(index, _)| self.part.map_or(*index, |part| part[*index].index()) < first_host + hosts)
+            {
                 let host = simulation.host_record(HostId::new(index));
                 let now = [host.cpu_served_core_s, host.powered_s, host.violation_s];
                 let [served, powered, overloaded] = std::mem::replace(before, now);
@@ -45,8 +58,8 @@ impl HostLoads {
                 ];
             }
             let [cpu_load, powered, overloaded] =
-                sums.map(|sum| (sum / (hosts.len() as f64 * (end_s - start_s))).clamp(0.0, 1.0));
-            let (first_host, hosts) = (first_host as u64, hosts.len() as u64);
+                sums.map(|sum| (sum / (hosts as f64 * (end_s - start_s))).clamp(0.0, 1.0));
+            let (first_host, hosts) = (first_host as u64, hosts as u64);
             self.rows.push(HostLoad { start_s, end_s, first_host, hosts, cpu_load, powered, overloaded });
         }
     }

@@ -20,7 +20,7 @@ struct Idle;
 impl Policy for Idle {}
 
 impl Infrastructure {
-    /// `of_file` is the network of a SimGrid platform.
+    /// `of_file` is the network of a platform in XML.
     pub fn prepare(
         point: &Point,
         hosts: &[HostSpec],
@@ -34,7 +34,7 @@ impl Infrastructure {
         if let Some(key) = own_shape.filter(|_| of_file.is_some()) {
             return Err(invalid(SettingError::new(
                 format!("network.{key}"),
-                "cannot go with a SimGrid file, which has its own network",
+                "cannot go with a platform in XML, which has its own network",
             )));
         }
         let routing = of_file.map_or_else(|| settings.routing_for(hosts), Ok).map_err(invalid)?;
@@ -50,7 +50,14 @@ impl Infrastructure {
                 .subjects(hosts, &*routing, &spec.disk, duration_s)
                 .map_err(|error| invalid(error.within(&format!("capacity.{index}"))))
         });
-        Ok(Self { varying: subjects.collect::<Result<_>>()?, routing, vms })
+        let (varying, mut seen) = (subjects.collect::<Result<Vec<_>>>()?, std::collections::HashSet::new());
+        match varying.iter().position(|subjects| !subjects.iter().all(|subject| seen.insert(format!("{subject:?}")))) {
+            Some(index) => Err(invalid(SettingError::new(
+                format!("capacity.{index}"),
+                "names something that an earlier table does",
+            ))),
+            None => Ok(Self { varying, routing, vms }),
+        }
     }
 
     /// The changes of speed, in no order.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use restow_sim::topology::Routing;
 use restow_sim::{HostSpec, SettingError};
-use restow_traces::{Location, Note, ReadOptions, SimGridPlatform, Trace, hash_file, read_hosts};
+use restow_traces::{Location, Note, ReadOptions, Trace, XmlPlatform, hash_file, read_hosts};
 
 use crate::error::Result;
 use crate::experiment::{Hosts, Point};
@@ -53,7 +53,7 @@ impl Inputs {
         if let Some(memory_mib) = platform.memory_mib {
             let is_needed = is_xml
                 .then_some(())
-                .ok_or_else(|| SettingError::new("memory_mib", "applies only to a SimGrid XML file"));
+                .ok_or_else(|| SettingError::new("memory_mib", "applies only to a platform in XML"));
             is_needed
                 .and(SettingError::positive("memory_mib", memory_mib))
                 .map_err(|error| point.document.invalid("platform", error))?;
@@ -66,7 +66,7 @@ impl Inputs {
                 must_exist(path, point, "platform.hosts")?;
                 self.hash_file(path)?;
                 if is_xml {
-                    let read = SimGridPlatform::read(path, platform.memory_mib)?;
+                    let read = XmlPlatform::read(path, platform.memory_mib)?;
                     routing = Some(read.routing);
                     (read.hosts, read.notes)
                 } else {

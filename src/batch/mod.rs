@@ -2,12 +2,14 @@
 
 mod bound;
 mod cloudsim;
+mod cut;
 mod host_load;
 mod identity;
 mod infrastructure;
 mod inputs;
 mod memory;
 mod precision;
+mod readings;
 mod runner;
 mod scenario;
 mod simulate;
@@ -17,9 +19,12 @@ use std::collections::HashMap;
 
 use restow_traces::Note;
 
+pub(crate) use cut::Cut;
 pub(crate) use precision::{Next, next_seeds};
-pub(crate) use runner::{Options, Runner};
+pub(crate) use readings::Readings;
+pub(crate) use runner::{Options, Runner, Simulate, describe_panic};
 pub(crate) use scenario::Scenario;
+pub(crate) use simulate::simulate;
 
 use crate::error::Result;
 use crate::experiment::{Engine, Experiment, PolicyEntry, plain_text};

@@ -1,5 +1,7 @@
 //! Does the runs that a folder lacks, on several threads, beside any other process that does the same.
 
+use std::any::Any;
+use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -10,13 +12,21 @@ use restow_sim::DecisionTime;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::memory::Gate;
-use super::simulate::simulate;
 use super::{Batch, Run};
 use crate::error::{Failure, Result};
-use crate::results::{Folder, Receipt};
+use crate::results::{Figures, Folder, Receipt};
 
 /// The progress bar's steps for one run.
 const STEPS: u64 = 1000;
+
+/// Does a run, telling how far it is, and returns its figures and the sizes of its files.
+pub(crate) type Simulate<'a> =
+    &'a (dyn Fn(&Run<'_>, &mut dyn FnMut(f64)) -> Result<(Figures, BTreeMap<String, u64>)> + Sync);
+
+pub(crate) fn describe_panic(panic: &(dyn Any + Send)) -> String {
+    let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    format!("it panicked: {}", message.unwrap_or("no message"))
+}
 
 pub(crate) struct Options {
     pub jobs: usize,
@@ -28,6 +38,7 @@ pub(crate) struct Runner<'a> {
     batch: &'a Batch<'a>,
     folder: &'a Folder,
     options: Options,
+    simulate: Simulate<'a>,
     bar: &'a ProgressBar,
     /// The signal that asks the process to end, or 0.
     signal: Arc<AtomicUsize>,
@@ -37,9 +48,15 @@ pub(crate) struct Runner<'a> {
 }
 
 impl<'a> Runner<'a> {
-    pub fn new(batch: &'a Batch<'a>, folder: &'a Folder, options: Options, bar: &'a ProgressBar) -> Self {
+    pub fn new(
+        batch: &'a Batch<'a>,
+        folder: &'a Folder,
+        options: Options,
+        simulate: Simulate<'a>,
+        bar: &'a ProgressBar,
+    ) -> Self {
         let (signal, is_halted, reused) = Default::default();
-        Self { batch, folder, options, bar, signal, is_halted, reused }
+        Self { batch, folder, options, simulate, bar, signal, is_halted, reused }
     }
 
     /// Returns a receipt for each run, in order. A run that fails does not stop the others.
@@ -124,9 +141,8 @@ impl<'a> Runner<'a> {
     }
 
     fn attempt(&self, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Receipt {
-        let (began, scenario) = (Instant::now(), &self.batch.scenarios[run.scenario]);
-        let outcome =
-            catch_unwind(AssertUnwindSafe(|| simulate(scenario, run, self.folder, self.options.audit, progress)));
+        let began = Instant::now();
+        let outcome = catch_unwind(AssertUnwindSafe(|| (self.simulate)(run, progress)));
         let mut receipt = Receipt {
             run: run.id.clone(),
             combination: self.batch.manifest.combinations[run.scenario].id.clone(),
@@ -144,11 +160,7 @@ impl<'a> Runner<'a> {
                 receipt.table_bytes = table_bytes;
             }
             Ok(Err(failure)) => receipt.error = Some(failure.to_string()),
-            Err(panic) => {
-                let message =
-                    panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-                receipt.error = Some(format!("it panicked: {}", message.unwrap_or("no message")));
-            }
+            Err(panic) => receipt.error = Some(describe_panic(&*panic)),
         }
         receipt
     }

@@ -2,14 +2,17 @@
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use restow_policies::Setup;
 use restow_sim::rules::{Resource, Rule};
+use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
 use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
 use restow_traces::{AtEnd, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
+use super::Cut;
+use super::bound::Demand;
 use super::infrastructure::Infrastructure;
 use super::inputs::{Inputs, Platform, must_exist};
 use super::tariff::Tariff;
@@ -43,6 +46,7 @@ pub(crate) struct Scenario<'e> {
     origin_s: f64,
     workload: Workload<'e>,
     infrastructure: Infrastructure,
+    cut: OnceLock<Cut>,
     uses_trace_hosts: bool,
     rules: Vec<NamedConstraint>,
 }
@@ -72,7 +76,7 @@ impl<'e> Scenario<'e> {
         };
         let services = spec.platform.service_nodes(&hosts).map_err(|error| document.invalid("platform", error))?;
         if of_file.is_some() && !services.is_empty() {
-            return Err(document.error("platform", "a SimGrid file has no routes to service nodes"));
+            return Err(document.error("platform", "a platform in XML has no routes to service nodes"));
         }
         let hosts: Arc<[HostSpec]> =
             if services.is_empty() { hosts } else { hosts.iter().cloned().chain(services).collect() };
@@ -101,6 +105,7 @@ impl<'e> Scenario<'e> {
         let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s)?;
         let mut scenario = Self {
             infrastructure,
+            cut: OnceLock::new(),
             point,
             hosts,
             duration_s,
@@ -153,6 +158,12 @@ impl<'e> Scenario<'e> {
                 format_args!("the timeline would have more rows than the limit of {MAX_TIMELINE_ROWS}"),
             ));
         }
+        if self.point.spec.partitions.count as usize > self.hosts.len() {
+            return Err(self
+                .point
+                .document
+                .error("partitions.count", format_args!("there are more parts than the {} hosts", self.hosts.len())));
+        }
         self.check_application_vms()?;
         let names = OnceCell::new();
         let has_vm = |name: &str| {
@@ -172,11 +183,27 @@ impl<'e> Scenario<'e> {
         })
     }
 
+    pub fn routing(&self) -> Arc<dyn Routing> {
+        self.infrastructure.routing.clone()
+    }
+
+    pub fn cut(&self) -> &Cut {
+        self.cut.get_or_init(|| Cut::of(&self.hosts, &*self.routing(), self.point.spec.partitions.count as usize))
+    }
+
+    pub fn warm_up_s(&self) -> f64 {
+        self.point.spec.warm_up.map_or(0.0, |warm_up| warm_up.0)
+    }
+
+    pub fn demand(&self, seed: u64) -> Demand {
+        Demand::new(self, seed, self.warm_up_s())
+    }
+
     pub fn settings(&self, policy: &PolicyEntry) -> Settings {
         let mut settings = self.point.spec.settings();
         (settings.decision_time, settings.power_off_after) =
             (policy.common.decision_time, policy.common.power_off_after);
-        settings.routing = Some(Plugin(self.infrastructure.routing.clone()));
+        settings.routing = Some(Plugin(self.routing()));
         settings.rules.clone_from(&self.rules);
         settings.timeline_interval.get_or_insert(round_interval(self.duration_s));
         settings

@@ -73,7 +73,7 @@ impl Tariff {
 }
 
 /// Reads the meter whenever a rate changes, so that the sums are exact.
-pub(super) struct Bill<'a> {
+pub(crate) struct Bill<'a> {
     tariff: &'a Tariff,
     /// Each with its time, which rate it is of, and the new value. The next is last.
     changes: Vec<(f64, usize, f64)>,

@@ -47,6 +47,16 @@ pub(super) fn show_notes(batch: &Batch<'_>) {
     programs
         .into_iter()
         .for_each(|(policy, program)| warn(format_args!("note: the policy `{policy}` starts a program: {program}")));
+    for policy in batch.experiment.points[0]
+        .policies
+        .iter()
+        .filter(|policy| batch.experiment.partitions() > 1 && !policy.only_places())
+    {
+        warn(format_args!(
+            "note: in a partitioned run, each part places new VMs for `{}`, by its `placement` or else first fit",
+            policy.name
+        ));
+    }
     if !batch.notes.is_empty() {
         warn(format_args!("{}\n", notes(&batch.notes)));
     }

@@ -5,6 +5,7 @@ mod compare;
 mod info;
 mod init;
 mod output;
+mod partition;
 mod plan;
 mod run;
 mod submit;
@@ -30,7 +31,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run an experiment, or without a file a built-in demonstration
-    Run(run::Arguments),
+    Run(Box<run::Arguments>),
     /// Validate an experiment and list its runs, without simulating
     Check(check::Arguments),
     /// List the built-in experiments, or write one out
@@ -41,6 +42,8 @@ enum Command {
     Report(compare::ReportArguments),
     /// Run an experiment on Slurm
     Submit(submit::Arguments),
+    /// Show how one run would be split
+    Partition(partition::Arguments),
     /// Solve one placement problem
     Plan(plan::Arguments),
     /// Work with traces
@@ -129,6 +132,7 @@ impl CommandLine {
             Command::Compare(arguments) => compare::compare(&arguments),
             Command::Report(arguments) => compare::report(&arguments),
             Command::Submit(arguments) => submit::submit(&arguments, &self.kinds),
+            Command::Partition(arguments) => partition::partition(&arguments, &self.kinds),
             Command::Plan(arguments) => plan::plan(&arguments),
             Command::Trace(command) => trace::run(&command),
         };

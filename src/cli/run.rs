@@ -11,9 +11,10 @@ use restow_analysis::text::{counted, grouped};
 use super::check::{show_notes, size_of};
 use super::output::{say, warn};
 use super::{Changes, compare};
-use crate::batch::{Batch, Next, Options, Run, Runner, next_seeds};
+use crate::batch::{Batch, Next, Options, Run, Runner, Simulate, next_seeds, simulate};
 use crate::error::{Failure, Result};
 use crate::experiment::Kinds;
+use crate::partition::{Deployment, Leader, Role, with_team};
 use crate::results::{Folder, Receipt};
 
 #[derive(clap::Args)]
@@ -40,6 +41,11 @@ pub(super) struct Arguments {
     /// Do only every Nth run, starting with the Ith
     #[arg(long, value_name = "I/N", value_parser = Shard::parse)]
     shard: Option<Shard>,
+    /// Split each run into this many parts, which run on threads, under srun, or on --workers
+    #[arg(long, value_name = "N")]
+    partitions: Option<NonZeroUsize>,
+    #[command(flatten)]
+    deployment: Deployment,
 }
 
 #[derive(Clone, Copy)]
@@ -65,15 +71,33 @@ impl Shard {
 }
 
 pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
-    let experiment = arguments.changes.apply_to(arguments.file.as_ref(), kinds)?;
+    let mut changes = arguments.changes.clone();
+    let machines = NonZeroUsize::new(arguments.deployment.machines()?.len());
+    changes.settings.extend(arguments.partitions.or(machines).map(|count| format!("partitions.count={count}")));
+    let experiment = changes.apply_to(arguments.file.as_ref(), kinds)?;
     // Before the trace is read, which can take long.
     arguments.out.as_deref().map_or(Ok(()), Folder::check_usable)?;
+    let seat = match arguments.deployment.role(experiment.partitions())? {
+        Role::Launcher(machines) => return arguments.deployment.launch(&machines),
+        Role::Worker(seat) => Some(seat),
+        Role::Alone => None,
+    };
     let batch = Batch::prepare(&experiment)?;
-    show_notes(&batch);
+    if seat.as_ref().is_none_or(|seat| seat.index == 0) {
+        show_notes(&batch);
+    }
     let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
     let folder = Folder::claim(&path, &batch.manifest, &experiment.resolved)?;
 
-    let outcome = complete(&batch, &folder, arguments);
+    let outcome = if experiment.partitions() > 1 || seat.is_some() {
+        let lead = |leader: &Leader| complete(&batch, &folder, arguments, &|run, _| leader.simulate(run));
+        let Some(outcome) = with_team(&batch, &folder, arguments.audit, seat.as_ref(), lead)? else { return Ok(()) };
+        outcome
+    } else {
+        complete(&batch, &folder, arguments, &|run, progress| {
+            simulate(&batch.scenarios[run.scenario], run, &folder, arguments.audit, progress)
+        })
+    };
     let merged = folder.merge();
     let (runs, receipts, seeds) = outcome.and_then(|outcome| merged.map(|_| outcome)).map_err(|failure| {
         Failure::Run(format!("{failure}\nFinished runs are kept; the same command goes on from them."))
@@ -97,6 +121,7 @@ fn complete<'e>(
     batch: &Batch<'e>,
     folder: &Folder,
     arguments: &Arguments,
+    simulate: Simulate<'_>,
 ) -> Result<(Vec<Run<'e>>, Vec<Receipt>, usize)> {
     let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
     let options = Options { jobs, memory_mib: arguments.memory_mib.map(NonZeroU64::get), audit: arguments.audit };
@@ -111,7 +136,7 @@ fn complete<'e>(
         std::process::exit(128 + signal as i32)
     };
 
-    let runner = Runner::new(batch, folder, options, &bar);
+    let runner = Runner::new(batch, folder, options, simulate, &bar);
     let is_mine = |index: usize| arguments.shard.is_none_or(|shard| shard.has(index));
     let mut runs: Vec<_> =
         (0..).zip(batch.runs(&seeds)).filter(|(index, _)| is_mine(*index)).map(|(_, run)| run).collect();

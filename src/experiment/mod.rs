@@ -90,6 +90,10 @@ impl Experiment {
         self.points.len() * self.points[0].policies.len()
     }
 
+    pub fn partitions(&self) -> usize {
+        self.points[0].spec.partitions.count as usize
+    }
+
     pub fn precision(&self) -> Option<&Precision> {
         self.points[0].spec.precision.as_ref()
     }

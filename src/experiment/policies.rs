@@ -15,6 +15,8 @@ use crate::error::{Failure, Result};
 
 const COMMON_KEYS: [&str; 4] = ["kind", "name", "decision_time", "power_off_after"];
 
+const PLACING_KINDS: [&str; 7] = ["static", "round-robin", "first-fit", "best-fit", "worst-fit", "random", "recorded"];
+
 /// The keys that every policy has.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Common {
@@ -73,9 +75,19 @@ pub(crate) struct PolicyEntry {
     pub path_keys: &'static [&'static str],
     pub is_users_code: bool,
     keys: Vec<String>,
+    /// What places VMs in each part of a partitioned run, unless it does nothing else itself.
+    stand_in: Option<Arc<dyn AnyKind>>,
 }
 
 impl PolicyEntry {
+    pub fn only_places(&self) -> bool {
+        self.stand_in.is_none()
+    }
+
+    pub fn placer(&self, setup: &Setup<'_>) -> Result<Box<dyn Policy>> {
+        self.stand_in.as_ref().unwrap_or(&self.config).build(setup).map_err(|cause| Failure::Run(cause.to_string()))
+    }
+
     /// Whether setting `policy.` followed by this changes it.
     pub(super) fn is_addressed_by(&self, dotted: &str) -> bool {
         dotted.starts_with(&format!("{}.", self.name)) || self.keys.contains(&key_of(dotted)[0])
@@ -217,7 +229,15 @@ impl Kinds {
         let mut resolved = Table::try_from(&common).unwrap_or_default();
         resolved.extend(config.to_table());
         let keys = self.keys_of(&table.clone().into());
+        let stand_in = self
+            .find("static")
+            .filter(|_| kind.is_users_code || !PLACING_KINDS.contains(&kind.name))
+            .and_then(|placing| {
+                let placement = resolved.clone().into_iter().filter(|(key, _)| key == "placement").collect();
+                (placing.parse)(placement).or_else(|_| (placing.parse)(Table::new())).ok()
+            });
         Ok(PolicyEntry {
+            stand_in,
             name,
             key,
             common,

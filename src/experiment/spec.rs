@@ -20,6 +20,7 @@ use crate::error::Result;
 pub(super) const GENERATORS: [&str; 1] = ["vmplaces"];
 
 const MAX_SEEDS: u64 = 1_000_000;
+const MAX_PARTS: u32 = 256;
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -41,6 +42,7 @@ pub(crate) struct Spec {
     pub failures: Failures,
     pub cost: Cost,
     pub output: Output,
+    pub partitions: Partitions,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rule: Vec<Table>,
 }
@@ -71,7 +73,36 @@ pub(crate) struct Output {
     pub interval: Option<Seconds>,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Partitions {
+    pub count: u32,
+    pub step: Seconds,
+}
+
+impl Default for Partitions {
+    fn default() -> Self {
+        Self { count: 1, step: Seconds(0.1) }
+    }
+}
+
 impl Spec {
+    fn validate_partitions(&self) -> std::result::Result<(), SettingError> {
+        SettingError::period("partitions.step", self.partitions.step.0)?;
+        if !(1..=MAX_PARTS).contains(&self.partitions.count) {
+            return Err(SettingError::new("partitions.count", format!("must be from 1 to {MAX_PARTS}")));
+        }
+        let spanning = [
+            ("work", self.work != Work::default()),
+            ("rule", !self.rule.is_empty()),
+            ("disk", self.disk.iter().any(|disk| disk.host.is_some())),
+        ];
+        let found = spanning.into_iter().find(|&(_, is_given)| is_given && self.partitions.count > 1);
+        found.map_or(Ok(()), |(key, _)| {
+            Err(SettingError::new(key, "can span parts, and so cannot be in a partitioned run"))
+        })
+    }
+
     pub(super) fn of(document: &Document) -> Result<Self> {
         let mut table = document.table.clone();
         let policies = table.remove("policy");
@@ -90,6 +121,7 @@ impl Spec {
         if let Some(precision) = &self.precision {
             precision.validate(self.seeds.list().len()).map_err(|error| error.within("precision"))?;
         }
+        self.validate_partitions()?;
         self.settings().validate()
     }
 

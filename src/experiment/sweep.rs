@@ -51,7 +51,8 @@ impl Sweep {
         for (name, values) in table {
             let refuse = |cause: &str| Err(document.error_at(&["sweep".to_owned(), name.clone()], cause));
             let values = match values {
-                _ if ["seeds", "preset", "sweep", "policy", "policy.name"].contains(&name.as_str())
+                _ if ["seeds", "preset", "partitions", "partitions.count", "sweep", "policy", "policy.name"]
+                    .contains(&name.as_str())
                     || name.starts_with("precision") =>
                 {
                     return refuse("this key cannot be swept");

@@ -114,7 +114,7 @@ impl Folder {
         Ok(folder)
     }
 
-    fn book(&self, name: impl AsRef<Path>) -> PathBuf {
+    pub fn book(&self, name: impl AsRef<Path>) -> PathBuf {
         self.path.join(BOOKS).join(name)
     }
 
@@ -146,8 +146,8 @@ impl Folder {
     /// The receipt of a run that succeeded, if all its files are still there, whole.
     pub fn finished(&self, run: &str) -> Option<Receipt> {
         let receipt: Receipt = serde_json::from_slice(&fs::read(self.receipt_file(run, true)).ok()?).ok()?;
-        let size_of = |table: &str| fs::metadata(self.path.join(table_file(table, run))).ok().map(|found| found.len());
-        receipt.table_bytes.iter().all(|(table, &bytes)| size_of(table) == Some(bytes)).then_some(receipt)
+        let size_of = |file: &str| fs::metadata(self.path.join(file)).ok().map(|found| found.len());
+        receipt.table_bytes.iter().all(|(file, &bytes)| size_of(file) == Some(bytes)).then_some(receipt)
     }
 
     /// To be called with the run's lock held.
@@ -158,11 +158,17 @@ impl Folder {
             // Whoever waits on the removed lock finds the receipt next.
             vec![self.book("locks").join(run)]
         } else {
-            TABLES.iter().map(|table| self.path.join(table_file(table, run))).collect()
+            TABLES.iter().flat_map(|table| self.files_of(table, run)).collect()
         };
         // Most of these do not exist.
         outdated.iter().chain([&self.receipt_file(run, !is_ok)]).for_each(|file| drop(fs::remove_file(file)));
         Ok(())
+    }
+
+    fn files_of(&self, table: &str, run: &str) -> impl Iterator<Item = PathBuf> {
+        let of_parts =
+            (0..).map(|part| self.path.join(table_file(table, run, Some(part)))).take_while(|file| file.exists());
+        of_parts.chain([self.path.join(table_file(table, run, None))])
     }
 
     /// The receipts' files, in order, and a hash of their names.

@@ -16,4 +16,4 @@ pub(crate) use draft::replace_file;
 pub(crate) use folder::{Folder, SLURM_FOLDER};
 pub(crate) use manifest::{Combination, Manifest};
 pub(crate) use receipt::{Figures, Money, Receipt};
-pub(crate) use tables::{HostLoad, RunTables};
+pub(crate) use tables::{Drafts, HostLoad, RunTables};

@@ -19,7 +19,7 @@ pub(crate) struct Figures {
 }
 
 /// Each is missing unless the experiment gives what it needs.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Money {
     pub facility_energy_kwh: Option<f64>,
     pub energy_cost: Option<f64>,
@@ -42,8 +42,20 @@ pub(crate) struct Receipt {
     pub figures: Map<String, Value>,
     /// What happened that the means do not show, and how often.
     pub warnings: BTreeMap<String, u64>,
-    /// The size of its file in each table.
+    /// The size of each of its files, by its path within the folder.
     pub table_bytes: BTreeMap<String, u64>,
+}
+
+impl Money {
+    pub fn add(&mut self, other: &Self) {
+        let sum = |own: Option<f64>, other: Option<f64>| Some(own? + other?);
+        *self = Self {
+            facility_energy_kwh: sum(self.facility_energy_kwh, other.facility_energy_kwh),
+            energy_cost: sum(self.energy_cost, other.energy_cost),
+            carbon_kg: sum(self.carbon_kg, other.carbon_kg),
+            revenue: sum(self.revenue, other.revenue),
+        };
+    }
 }
 
 impl Figures {

@@ -1,13 +1,13 @@
 //! The columns of the tables that each run writes.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 
 use restow_sim::{
     DecisionRecord, HostRecord, MigrationRecord, Record, Recorder, TimelineRecord, ViolationRecord, VmRecord,
 };
 
 use super::Folder;
+use super::draft::Draft;
 use super::table::{Cell, Row, TableWriter};
 use crate::error::Result;
 
@@ -25,13 +25,16 @@ pub(super) use cells;
 pub(super) const TABLES: [&str; 10] =
     ["host_load", "vms", "hosts", "migrations", "violations", "decisions", "timeline", "links", "tasks", "requests"];
 
-/// A run's file within the results folder.
-pub(super) fn table_file(table: &str, run: &str) -> PathBuf {
-    format!("{table}/{run}.parquet").into()
+/// The tables that each part of a partitioned run writes for itself.
+const OF_PARTS: std::ops::RangeInclusive<usize> = 1..=4;
+
+/// The file of a run, or of one of its parts, within the results folder.
+pub(super) fn table_file(table: &str, run: &str, part: Option<usize>) -> String {
+    format!("{table}/{run}{}.parquet", part.map(|part| format!("-{part}")).unwrap_or_default())
 }
 
 /// Means over some neighbouring hosts and one interval.
-#[derive(Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct HostLoad {
     pub start_s: f64,
     pub end_s: f64,
@@ -43,6 +46,13 @@ pub(crate) struct HostLoad {
 }
 
 impl HostLoad {
+    /// Adds what other hosts of the same group contribute.
+    pub fn add(&mut self, other: &Self) {
+        self.cpu_load += other.cpu_load;
+        self.powered += other.powered;
+        self.overloaded += other.overloaded;
+    }
+
     fn cells(&self) -> [(&'static str, Cell<'static>); 7] {
         cells!(self: start_s, end_s, first_host, hosts, cpu_load, powered, overloaded)
     }
@@ -103,11 +113,40 @@ fn with_row(record: &Record<'_>, take: &mut dyn FnMut(usize, &Row<'_>)) {
 /// The files of one run. None appears in the folder unless the run succeeds.
 pub(crate) struct RunTables<'a> {
     run: &'a str,
-    writers: Vec<TableWriter>,
+    /// For each table that it has, the file and its writer.
+    writers: Vec<Option<(String, TableWriter)>>,
+}
+
+/// Complete files that are not in place yet.
+pub(crate) struct Drafts(Vec<(String, Draft)>);
+
+impl Drafts {
+    /// Returns the size of each.
+    pub fn publish(self) -> Result<BTreeMap<String, u64>> {
+        self.0.into_iter().map(|(file, draft)| Ok((file, draft.publish()?))).collect()
+    }
 }
 
 impl<'a> RunTables<'a> {
     pub fn create(folder: &Folder, run: &'a str, has_applications: bool) -> Result<Self> {
+        Self::of_tables(folder, run, None, |table| has_applications || table < TABLES.len() - 2)
+    }
+
+    pub fn of_part(folder: &Folder, run: &'a str, part: usize) -> Result<Self> {
+        Self::of_tables(folder, run, Some(part), |table| OF_PARTS.contains(&table))
+    }
+
+    /// Those that span the parts of a partitioned run.
+    pub fn of_whole(folder: &Folder, run: &'a str) -> Result<Self> {
+        Self::of_tables(folder, run, None, |table| !OF_PARTS.contains(&table) && table < TABLES.len() - 2)
+    }
+
+    fn of_tables(
+        folder: &Folder,
+        run: &'a str,
+        part: Option<usize>,
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Result<Self> {
         let models = [
             Record::Vm(VmRecord::default()),
             Record::Host(HostRecord::default()),
@@ -121,25 +160,34 @@ impl<'a> RunTables<'a> {
         ];
         let mut writers = Vec::new();
         let mut create = |table: usize, row: &Row<'_>| {
-            writers.push(TableWriter::create(folder, table_file(TABLES[table], run), row))
+            let file = is_wanted(table).then(|| table_file(TABLES[table], run, part));
+            writers.push(
+                file.map(|file| TableWriter::create(folder, file.clone().into(), row).map(|writer| (file, writer)))
+                    .transpose(),
+            );
         };
         create(0, &HostLoad::default().cells());
-        models[..models.len() - if has_applications { 0 } else { 2 }]
-            .iter()
-            .for_each(|model| with_row(model, &mut create));
+        models.iter().for_each(|model| with_row(model, &mut create));
         Ok(Self { run, writers: writers.into_iter().collect::<Result<_>>()? })
     }
 
-    /// Returns the size of each file.
-    pub fn finish(mut self, loads: &[HostLoad]) -> Result<BTreeMap<String, u64>> {
-        loads.iter().for_each(|load| self.writers[0].push(self.run, &load.cells()));
-        let drafts: Vec<_> = self.writers.into_iter().map(TableWriter::close).collect::<Result<_>>()?;
-        drafts.into_iter().zip(TABLES).map(|(draft, table)| Ok((table.to_owned(), draft.publish()?))).collect()
+    fn push(&mut self, table: usize, row: &Row<'_>) {
+        self.writers[table].iter_mut().for_each(|(_, writer)| writer.push(self.run, row));
+    }
+
+    pub fn close(mut self, loads: &[HostLoad]) -> Result<Drafts> {
+        loads.iter().for_each(|load| self.push(0, &load.cells()));
+        self.writers
+            .into_iter()
+            .flatten()
+            .map(|(file, writer)| Ok((file, writer.close()?)))
+            .collect::<Result<_>>()
+            .map(Drafts)
     }
 }
 
 impl Recorder for RunTables<'_> {
     fn record(&mut self, record: Record<'_>) {
-        with_row(&record, &mut |table, row| self.writers[table].push(self.run, row));
+        with_row(&record, &mut |table, row| self.push(table, row));
     }
 }

@@ -111,6 +111,37 @@ fn a_task_fails_at_the_instant_its_memory_runs_out_and_its_hooks_start_other_wor
 }
 
 #[test]
+fn a_task_keeps_its_own_vcpu_on_a_visit_and_sees_its_vm_grow() {
+    assert_takes(r#"steps = [{ on = "vm0", steps = [{ compute = 2 }] }]"#, &["work.vms.scheduling=space-shared"], 2.0);
+    let sandbox =
+        sandbox_with(&application(r#"steps = [{ delay = 2 }, { memory = "1500MiB", steps = [{ delay = 1 }] }]"#));
+    sandbox.write("a.csv", "time_s,action,vm,value\n1,set,vm0,memory_mib=2000\n");
+    let run = &sandbox.run("out", &["e.toml", "--set", "policy.kind=script", "--set", "policy.actions=a.csv"])[0];
+    assert_eq!(run.number("response_mean_s"), 3.0);
+}
+
+#[test]
+fn a_warm_up_takes_its_share_of_a_transfer_under_way() {
+    let run = &rows(
+        &application(r#"steps = [{ on = "vm1", request = "1250MB", steps = [] }]"#),
+        "runs.parquet",
+        &["warm_up=9"],
+    )[0];
+    assert_within(run.number("traffic_gib"), 125e6 / 1024f64.powi(3), 1e-9);
+}
+
+#[test]
+fn a_hook_that_loops_in_no_time_is_named() {
+    let outcome =
+        sandbox_with(&application(r#"tasks = [{ name = "t", on_finish = ["a"] }]"#)).restow(&["run", "e.toml"]);
+    assert!(
+        outcome.status == Some(1) && outcome.stderr.contains("`a` is submitted again and again"),
+        "{}",
+        outcome.stderr
+    );
+}
+
+#[test]
 fn a_deadlock_is_reported_with_who_waits_for_whom() {
     let tasks = r#"tasks = [
         { name = "x", steps = [{ hold = "lock", steps = [{ receive = "y" }] }] },

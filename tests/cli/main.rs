@@ -13,6 +13,7 @@ mod fixtures;
 mod google_2011;
 mod layouts;
 mod look_alikes;
+mod partitions;
 mod plain;
 mod plan;
 mod planetlab;

@@ -33,3 +33,22 @@ fn a_batch_through_slurm_ends_like_a_local_one_even_if_it_is_cancelled_once() {
     let files = sandbox.path(out).join("slurm").read_dir().unwrap().map(|file| file.unwrap().path());
     assert!(files.filter(|file| file.extension().unwrap() == "log").count() >= 6);
 }
+
+#[test]
+fn the_tasks_of_srun_share_one_run() {
+    let sandbox = Sandbox::new();
+    sandbox.write("e.toml", BATCH).succeed(&[
+        "run",
+        "e.toml",
+        "--set",
+        "seeds=2",
+        "--partitions",
+        "2",
+        "--no-report",
+        "--out",
+        "threads",
+    ]);
+    with_slurm(&sandbox, r#"srun --ntasks 2 "$RESTOW" run e.toml --set seeds=2 --partitions 2 --out tasks >printed"#);
+    assert_eq!(outcomes(&sandbox, "tasks"), outcomes(&sandbox, "threads"));
+    assert_eq!(std::fs::read_to_string(sandbox.path("printed")).unwrap().matches("Results of").count(), 1);
+}

@@ -16,10 +16,11 @@ mod profile;
 mod replay;
 mod select;
 mod series;
-mod simgrid;
 mod stored;
 mod table;
 mod trace;
+mod worker_list;
+mod xml;
 
 pub use error::{InputError, Location};
 pub use files::{hash_file, read_text};
@@ -32,8 +33,9 @@ pub use profile::{Life, Profile};
 pub use replay::{Replay, merge_events};
 pub use select::{AtEnd, SampleBy, Selection};
 pub use series::read_series;
-pub use simgrid::SimGridPlatform;
 pub use trace::{Facts, Trace};
+pub use worker_list::read_worker_list;
+pub use xml::XmlPlatform;
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {

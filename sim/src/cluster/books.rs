@@ -12,7 +12,7 @@ const UNSEEN: u8 = 16;
 /// Work that changes have left to do. A host is on each list at most once.
 #[derive(Default)]
 pub(crate) struct WorkLists {
-    /// Watched VMs that have started or stopped running, or changed their host.
+    /// Watched VMs that have started or stopped running, or changed their host or size.
     pub relocated: std::collections::VecDeque<VmId>,
     /// Hosts whose CPU must be shared out again before time moves on.
     pub unshared: Vec<HostId>,
@@ -93,10 +93,14 @@ impl Cluster {
     /// The hosts that some events will touch. Reading them ahead, with nothing waiting on each read,
     /// overlaps the cache misses that would otherwise come one after another.
     #[inline]
-    pub(crate) fn hosts_ahead<'a>(&'a self, events: &'a [Event]) -> impl Iterator<Item = &'a Host> {
-        events.iter().filter_map(|event| match event.change {
+    pub(crate) fn hosts_ahead<'a>(
+        &'a self,
+        events: &'a [Event],
+        own: impl Fn(u32) -> u32,
+    ) -> impl Iterator<Item = &'a Host> {
+        events.iter().filter_map(move |event| match event.change {
             Change::Cpu { slot, .. } | Change::Usage { slot, .. } => {
-                self.hosts.get(self.vms.get(slot as usize)?.steady_on?.index())
+                self.hosts.get(self.vms.get(own(slot) as usize)?.steady_on?.index())
             }
             _ => None,
         })
@@ -136,12 +140,14 @@ impl Cluster {
         let ran_on = vm.runs_on();
         vm.settle(now_s);
         change(vm);
-        if vm.is_watched && (ran_on, old_host) != (vm.runs_on(), vm.host) {
+        if vm.is_watched && (ran_on, old_host, old_size) != (vm.runs_on(), vm.host, vm.size) {
             self.lists.relocated.push_back(id);
         }
 
         (vm.steady_on, vm.served_mhz) = (None, 0.0);
-        vm.task_mhz = vm.host.map_or(0.0, |host| vm.busy_vcpus() * self.hosts[host.index()].core_mhz);
+        // Tasks ask for no more than the vCPUs that the trace leaves.
+        let core_mhz = vm.host.map_or(0.0, |host| self.hosts[host.index()].core_mhz);
+        vm.task_mhz = (vm.busy_vcpus() * core_mhz).min((vm.size.vcpus * core_mhz - vm.trace_mhz).max(0.0));
         let used_mib = vm.memory_used_mib.filter(|_| admission.memory == Basis::Use);
         vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib).max(self.rules.floor_of(vm).memory_mib);
         if matches!(vm.image, Some(super::Image::Stored { .. })) {

@@ -6,7 +6,7 @@ use super::resources::{SLACK, exceeds};
 use crate::{Admission, HostId, HostSpec, PowerCurve, Resources, VmId};
 
 /// Whether a host is there, and switched on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum HostState {
     /// Not part of the cluster now. It draws no power.

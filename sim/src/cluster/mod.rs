@@ -25,7 +25,7 @@ pub use resources::Resources;
 pub(crate) use resources::exceeds;
 pub(crate) use rulebook::Supposing;
 pub use task::Task;
-pub(crate) use vm::{Image, Moving};
+pub(crate) use vm::{History, Image, Moving};
 pub use vm::{Vm, VmState};
 
 use crate::rules::Rule;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::{Admission, Basis, Host, HostId, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum VmState {
     /// In the queue for a host.
@@ -73,6 +73,7 @@ pub(crate) enum Image {
     InTransit,
     Stored {
         disk: u32,
+        bytes: f64,
     },
 }
 
@@ -80,12 +81,14 @@ pub(crate) enum Image {
 #[derive(Clone, Copy)]
 pub(crate) struct Moving {
     pub migration: u32,
-    pub to: HostId,
+    /// None if it is in another part of a partitioned run.
+    pub to: Option<HostId>,
     /// The share of its vCPUs' time that it is denied: all of it during the pause.
     pub throttle: f64,
 }
 
 /// What the VM's row of the results needs.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct History {
     pub arrival_s: f64,
     pub start_s: Option<f64>,
@@ -186,7 +189,7 @@ impl Vm {
 
     /// The destination of its migration, if one is under way.
     pub fn destination(&self) -> Option<HostId> {
-        self.moving.map(|moving| moving.to)
+        self.moving.and_then(|moving| moving.to)
     }
 
     /// Whether it is on a host, not saved, with no migration under way or planned.
@@ -267,6 +270,11 @@ impl Vm {
         let elapsed_s = now_s - std::mem::replace(&mut self.since_s, now_s);
         self.demand_mhz_s += self.trace_mhz * elapsed_s;
         self.served_mhz_s += self.served_mhz * elapsed_s;
+    }
+
+    /// Goes on from what it was given elsewhere.
+    pub(crate) fn resume_integrals(&mut self, integrals_mhz_s: (f64, f64)) {
+        (self.demand_mhz_s, self.served_mhz_s) = integrals_mhz_s;
     }
 
     /// CPU demanded and CPU served up to now.

@@ -79,7 +79,7 @@ fn check_whereabouts(cluster: &Cluster) -> Finding {
     }
     cluster.waiting_vms().for_each(|vm| places[vm.id.index()].0 += 1);
     cluster.vms().try_for_each(|vm| {
-        let expected = (i32::from(vm.state != VmState::Stopped), i32::from(vm.moving.is_some()));
+        let expected = (i32::from(vm.state != VmState::Stopped), i32::from(vm.destination().is_some()));
         let is_placed = matches!(vm.state, VmState::Running | VmState::Suspended);
         let is_consistent = places[vm.id.index()] == expected && is_placed == vm.host.is_some();
         ensure(is_consistent, || format!("VM `{}` is not in exactly one place", vm.name()))?;

@@ -1,6 +1,6 @@
 //! Transfers whose ends can be VMs. They stop while such a VM does not run, and follow it to another host.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
@@ -53,6 +53,7 @@ impl Simulation<'_> {
         for end in [from, to] {
             match end {
                 Place::Vm(vm) => _ = self.existing(vm)?,
+                Place::Host(host) if self.border.foreign_name(host).is_some() => {}
                 Place::Host(host) if self.cluster.available_host(host)?.state == HostState::On => {}
                 Place::Host(_) => return Err(Refusal::HostUnavailable),
             }
@@ -135,6 +136,14 @@ impl Simulation<'_> {
 
     pub(super) fn abort_loads_of(&mut self, vm: VmId) {
         self.carriage.of(vm).into_iter().for_each(|request| self.end_load(request, Outcome::Aborted));
+    }
+
+    /// What the loads under way have sent between hosts, which is not in the totals yet.
+    pub(super) fn uncounted_traffic_gib(&self) -> f64 {
+        let loads: BTreeMap<_, _> = self.carriage.loads.iter().collect();
+        let between_hosts = loads.values().filter_map(|load| load.under_way).filter(|(_, [from, to])| from != to);
+        between_hosts.map(|(transfer, _)| self.network.sent_bytes(transfer, self.cluster.now_s)).sum::<f64>()
+            / (1024.0 * MIB)
     }
 
     /// Counts what the loads under way have sent.

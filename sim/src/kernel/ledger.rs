@@ -27,6 +27,10 @@ pub(super) struct Ledger<'a> {
     pub refusals: BTreeMap<Refusal, u64>,
 }
 
+pub(super) fn waited_s(cluster: &Cluster, vm: &Vm) -> f64 {
+    vm.history.waited_s + if vm.state == VmState::Waiting { cluster.now_s - vm.history.waiting_since_s } else { 0.0 }
+}
+
 impl<'a> Ledger<'a> {
     pub fn new(recorder: &'a mut dyn Recorder, timeline_interval: Option<Seconds>) -> Self {
         Self {
@@ -56,10 +60,21 @@ impl<'a> Ledger<'a> {
         *self.refusals.entry(refusal).or_default() += 1;
     }
 
+    /// Adds a VM's life so far to the totals. With a sign of -1 it takes off what a VM has brought from another part.
+    pub fn count_vm(&mut self, cluster: &Cluster, vm: &Vm, sign: i8) {
+        let ((demand_mhz_s, served_mhz_s), factor) = (vm.integrals_mhz_s(cluster.now_s), f64::from(sign));
+        self.vm_demand_mhz_s += factor * demand_mhz_s;
+        self.vm_served_mhz_s += factor * served_mhz_s;
+        self.summary.cpu_demand_core_s += factor * demand_mhz_s / vm.core_mhz;
+        self.summary.cpu_served_core_s += factor * served_mhz_s / vm.core_mhz;
+        self.summary.waited_vm_s += factor * waited_s(cluster, vm);
+        self.summary.vms_evicted =
+            self.summary.vms_evicted.wrapping_add_signed(i64::from(sign) * i64::from(vm.history.evictions));
+    }
+
     pub fn add_vm(&mut self, cluster: &Cluster, vm: &Vm, end_s: Option<f64>) {
         let (demand_mhz_s, served_mhz_s) = vm.integrals_mhz_s(cluster.now_s);
         let history = &vm.history;
-        let still_waiting_s = if vm.state == VmState::Waiting { cluster.now_s - history.waiting_since_s } else { 0.0 };
         let row = VmRecord {
             vm: vm.name(),
             host: vm.host.map(|host| cluster.host(host).name()),
@@ -68,18 +83,13 @@ impl<'a> Ledger<'a> {
             arrival_s: history.arrival_s,
             start_s: history.start_s,
             end_s,
-            waited_s: history.waited_s + still_waiting_s,
+            waited_s: waited_s(cluster, vm),
             cpu_demand_core_s: demand_mhz_s / vm.core_mhz,
             cpu_served_core_s: served_mhz_s / vm.core_mhz,
             migrations: history.migrations.into(),
             evictions: history.evictions.into(),
         };
-        self.vm_demand_mhz_s += demand_mhz_s;
-        self.vm_served_mhz_s += served_mhz_s;
-        self.summary.cpu_demand_core_s += row.cpu_demand_core_s;
-        self.summary.cpu_served_core_s += row.cpu_served_core_s;
-        self.summary.waited_vm_s += row.waited_s;
-        self.summary.vms_evicted += row.evictions;
+        self.count_vm(cluster, vm, 1);
         self.summary.vms_rejected += u64::from(row.start_s.is_none() && row.waited_s > 0.0);
         self.digest(
             &["vm", row.vm, row.host.unwrap_or("")],
@@ -159,6 +169,7 @@ impl<'a> Ledger<'a> {
             unserved_cpu: share((self.vm_demand_mhz_s - self.vm_served_mhz_s).max(0.0), self.vm_demand_mhz_s),
             mean_active_hosts: share(self.active_host_s, measured_s),
             mean_powered_hosts: share(self.powered_host_s, measured_s),
+            demand_mhz_s: self.vm_demand_mhz_s,
             vm_hours: self.consumed.vm_hours,
             refusals: self.refusals.into_iter().collect(),
             ..self.summary

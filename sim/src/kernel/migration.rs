@@ -3,6 +3,7 @@
 //! The first round sends all memory. Each later one sends what was dirtied during the round before,
 //! until that can be sent within the allowed downtime. Then the VM pauses for a last round.
 
+use super::border::ELSEWHERE;
 use super::{Cargo, Due};
 use crate::agenda::Ticket;
 use crate::cluster::Moving;
@@ -36,7 +37,7 @@ impl Abort {
 pub(super) struct Migration {
     vm: VmId,
     source: HostId,
-    destination: HostId,
+    pub destination: HostId,
     request: RequestId,
     start_s: f64,
     paused_s: Option<f64>,
@@ -66,11 +67,13 @@ impl Simulation<'_> {
         if vm.image.is_some() {
             return Err(Refusal::VmState);
         }
-        self.cluster.check_move(vm, destination)?;
+        // Another part has checked and booked a host of its own.
+        let here = self.border.foreign_name(destination).is_none().then_some(destination);
+        here.map_or(Ok(()), |host| self.cluster.check_move(vm, host))?;
         self.network
             .route(&Shipment { is_migration: true, ..Shipment::new(source, destination, 0.0) })
             .ok_or(Refusal::NoRoute)?;
-        self.wake(destination);
+        here.into_iter().for_each(|host| self.wake(host));
         let key = self.migrations.insert(Migration {
             vm: id,
             source,
@@ -85,10 +88,10 @@ impl Simulation<'_> {
             timeout: None,
         });
         self.cluster.alter(id, |vm| {
-            vm.moving = Some(Moving { migration: key as u32, to: destination, throttle: 0.0 });
+            vm.moving = Some(Moving { migration: key as u32, to: here, throttle: 0.0 });
             vm.history.migrations += 1;
         });
-        if self.cluster.host(destination).state == HostState::On {
+        if here.is_none_or(|host| self.cluster.host(host).state == HostState::On) {
             self.begin_copying(key);
         }
         Ok(())
@@ -96,7 +99,9 @@ impl Simulation<'_> {
 
     pub(super) fn begin_migrations_to(&mut self, host: HostId) {
         for position in 0..self.cluster.host(host).incoming.len() {
-            if let Some(moving) = self.cluster.live(self.cluster.host(host).incoming[position]).moving {
+            if let Some(moving) = self.cluster.live(self.cluster.host(host).incoming[position]).moving
+                && moving.migration != ELSEWHERE
+            {
                 self.begin_copying(moving.migration as usize);
             }
         }
@@ -205,14 +210,19 @@ impl Simulation<'_> {
 
     fn complete(&mut self, key: usize) {
         let migration = self.retire(key, MigrationOutcome::Completed, None);
-        self.cluster.alter(migration.vm, |vm| (vm.host, vm.moving) = (Some(migration.destination), None));
-        self.meters[migration.destination.index()].last_arrival_s = Some(self.cluster.now_s);
+        // A VM that is bound for another part runs on here until the parts next meet.
+        let here = self.cluster.live(migration.vm).destination();
+        self.cluster.alter(migration.vm, |vm| (vm.host, vm.moving) = (here.or(vm.host), None));
+        here.into_iter().for_each(|host| self.meters[host.index()].last_arrival_s = Some(self.cluster.now_s));
         self.conclude(migration.request, Outcome::Done);
     }
 
     /// Leaves the VM on its source. Does nothing if it is not migrating.
     pub(super) fn abort_migration_of(&mut self, id: VmId, why: Abort) {
         let Some(moving) = self.cluster.live(id).moving else { return };
+        if moving.migration == ELSEWHERE {
+            return self.cluster.alter(id, |vm| vm.moving = None);
+        }
         let migration = self.retire(moving.migration as usize, MigrationOutcome::Aborted, Some(why.cause()));
         self.cluster.alter(id, |vm| vm.moving = None);
         // A VM that ends frees its source just as well, so the rest of a plan can go on.
@@ -237,7 +247,10 @@ impl Simulation<'_> {
         self.ledger.add_migration(MigrationRecord {
             vm: self.cluster.live(migration.vm).name(),
             source: self.cluster.host(migration.source).name(),
-            destination: self.cluster.host(migration.destination).name(),
+            destination: self
+                .border
+                .foreign_name(migration.destination)
+                .unwrap_or_else(|| self.cluster.host(migration.destination).name()),
             start_s: migration.start_s,
             end_s: (outcome != MigrationOutcome::Unfinished).then_some(now_s),
             downtime_s: migration.paused_s.map_or(0.0, |paused_s| now_s - paused_s),

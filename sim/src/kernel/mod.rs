@@ -5,6 +5,7 @@
 //! of CPU and links, whose rates hold until the next instant.
 
 mod audit;
+pub mod border;
 mod carriage;
 mod cpu;
 mod hosts;
@@ -24,11 +25,13 @@ mod work;
 mod workload;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use slab::Slab;
 
 use crate::agenda::Agenda;
 use crate::network::{Network, TransferId};
+use crate::topology::Routing;
 use crate::work::program::Program;
 use crate::{
     Cluster, Consumption, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
@@ -93,6 +96,7 @@ pub struct Simulation<'a> {
     first_disks: Vec<usize>,
     work: work::Engine,
     slots: Option<slots::Slots>,
+    border: border::Border,
     meters: Vec<Meter>,
     switches: Vec<hosts::Switch>,
     ledger: Ledger<'a>,
@@ -108,6 +112,16 @@ impl<'a> Simulation<'a> {
         policy: &'a mut dyn Policy,
         recorder: &'a mut dyn Recorder,
     ) -> Result<Self, SimError> {
+        Self::on_networks(hosts, settings, settings.migration_routing_for(hosts)?, policy, recorder)
+    }
+
+    fn on_networks(
+        hosts: &[HostSpec],
+        settings: &Settings,
+        for_migration: Option<Arc<dyn Routing>>,
+        policy: &'a mut dyn Policy,
+        recorder: &'a mut dyn Recorder,
+    ) -> Result<Self, SimError> {
         settings.validate()?;
         let mut agenda = Agenda::new();
         if let Some(period_s) = policy.period_s() {
@@ -117,13 +131,14 @@ impl<'a> Simulation<'a> {
         let cluster = Cluster::new(hosts, settings)?;
         let program = Program::of(&settings.work, hosts, &settings.disks).map_err(|error| error.within("work"))?;
         let mut simulation = Self {
-            network: Network::new(hosts, cluster.routing.clone(), settings)?,
+            network: Network::new(cluster.routing.clone(), for_migration, settings),
             cluster,
             carriage: Default::default(),
             disks: Vec::new(),
             first_disks: Vec::new(),
             work: work::Engine::new(program),
             slots: None,
+            border: Default::default(),
             settings: settings.clone(),
             policy,
             decision: Decision::default(),
@@ -155,7 +170,10 @@ impl<'a> Simulation<'a> {
     /// Runs up to each event in turn and applies it.
     pub fn feed(&mut self, events: &[Event]) -> Result<(), SimError> {
         for events in events.chunks(READ_AHEAD) {
-            let meters = self.cluster.hosts_ahead(events).map(|host| self.meters[host.id.index()].served_mhz);
+            let meters = self
+                .cluster
+                .hosts_ahead(events, |slot| self.own_slot(slot))
+                .map(|host| self.meters[host.id.index()].served_mhz);
             std::hint::black_box(meters.sum::<f64>());
             for event in events {
                 if event.time_s != self.cluster.now_s {
@@ -209,11 +227,11 @@ impl<'a> Simulation<'a> {
                 self.begin(request);
             } else if !self.cluster.rules.touched.is_empty() {
                 self.cluster.review_rules();
-            } else if self.has_vms_to_place() {
+            } else if self.has_vms_to_place() && self.border.asked.is_none() {
                 self.place_waiting_vms()?;
             } else if let Some(vm) = self.cluster.lists.relocated.pop_front() {
                 self.follow(vm);
-                self.work.unpark(vm);
+                self.notice_change_of(vm);
             } else if self.work.is_busy() {
                 self.do_work()?;
             } else if let Some(call) = self.calls.pop_front() {
@@ -267,7 +285,7 @@ impl<'a> Simulation<'a> {
     fn move_clock(&mut self, to_s: f64) -> Result<(), SimError> {
         let rates = &mut self.ledger.timeline.rates;
         rates.cpu_demand_mhz = self.cluster.demand_mhz;
-        rates.vms = self.cluster.vm_count() as f64;
+        rates.vms = (self.cluster.vm_count() - self.border.reservations) as f64;
         rates.waiting_vms = self.cluster.queue_len() as f64;
         rates.migrations = self.migrations.len() as f64;
         if self.auditor.is_some() {

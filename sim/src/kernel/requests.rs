@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
+use super::border::RELAYED;
 use super::work::{Signal, is_of_work};
 use super::{Call, Due};
 use crate::policy::Order;
@@ -70,6 +71,9 @@ impl Simulation<'_> {
         let request = self.requests.get(id);
         let (action, follows_failure) = (request.action.clone(), request.follows_failure);
         let reconfigures = action.reconfigures();
+        if let Some(asked) = self.border.asked.as_mut().filter(|_| !follows_failure) {
+            return asked.push((id, action));
+        }
         let result = if follows_failure { Err(Refusal::EarlierStepFailed) } else { self.carry_out(action, id) };
         if let Err(refusal) = result {
             if reconfigures {
@@ -128,6 +132,10 @@ impl Simulation<'_> {
             self.requests.get(follower).follows_failure |= !followers_may_go;
             self.requests.release(follower);
         }
-        self.calls.push_back(Call::Notice(Notice::Finished(id, outcome)));
+        if id.0 & RELAYED == 0 {
+            self.calls.push_back(Call::Notice(Notice::Finished(id, outcome)));
+        } else {
+            self.border.outcomes.push((id.0 & !RELAYED, outcome));
+        }
     }
 }

@@ -9,7 +9,8 @@ pub(super) const DESTROYED: u32 = u32::MAX - 1;
 pub(super) struct Slots {
     of_workload: Vec<u32>,
     free: Vec<u32>,
-    count: u32,
+    /// The other way round.
+    of_own: Vec<u32>,
 }
 
 impl Slots {
@@ -18,7 +19,7 @@ impl Slots {
         let of_workload: Vec<u32> =
             taken.zip(0..).map(|(is_taken, slot)| if is_taken { slot } else { VACANT }).collect();
         let free = of_workload.iter().zip(0..).filter(|(own, _)| **own == VACANT).map(|(_, slot)| slot).collect();
-        Self { count: of_workload.len() as u32, of_workload, free }
+        Self { of_own: of_workload.clone(), of_workload, free }
     }
 
     #[inline]
@@ -28,8 +29,9 @@ impl Slots {
 
     /// A free slot, for a VM in this slot of the workload or for another.
     pub fn take(&mut self, of_workload: Option<u32>) -> u32 {
-        let own = self.free.pop().unwrap_or(self.count);
-        self.count = self.count.max(own + 1);
+        let own = self.free.pop().unwrap_or(self.of_own.len() as u32);
+        self.of_own.resize(self.of_own.len().max(own as usize + 1), VACANT);
+        self.of_own[own as usize] = of_workload.unwrap_or(VACANT);
         if let Some(slot) = of_workload {
             self.of_workload.resize(self.of_workload.len().max(slot as usize + 1), VACANT);
             self.of_workload[slot as usize] = own;
@@ -42,8 +44,12 @@ impl Slots {
         self.free.extend((own != DESTROYED).then_some(own));
     }
 
+    pub fn of_workload(&self, own: u32) -> Option<u32> {
+        Some(self.of_own[own as usize]).filter(|&slot| slot != VACANT)
+    }
+
     pub fn destroy(&mut self, own: u32) {
-        self.of_workload.iter_mut().filter(|slot| **slot == own).for_each(|slot| *slot = DESTROYED);
+        self.of_workload(own).into_iter().for_each(|slot| self.of_workload[slot as usize] = DESTROYED);
         self.free.push(own);
     }
 }

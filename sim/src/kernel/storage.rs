@@ -69,7 +69,9 @@ impl Simulation<'_> {
         }
         let Some(id) = access.image_of else { return };
         let is_stored = access.is_write == is_done;
-        self.cluster.alter(id, |vm| vm.image = is_stored.then_some(Image::Stored { disk: access.disk as u32 }));
+        self.cluster.alter(id, |vm| {
+            vm.image = is_stored.then_some(Image::Stored { disk: access.disk as u32, bytes: access.bytes })
+        });
         if is_done && !access.is_write {
             self.set_suspended(id, false);
         }
@@ -101,13 +103,14 @@ impl Simulation<'_> {
 
     pub(super) fn restore(&mut self, id: VmId, request: RequestId) -> Result<(), Refusal> {
         let host = self.settled_host(id)?;
-        let image @ Some(Image::Stored { disk }) = self.cluster.live(id).image else { return Err(Refusal::VmState) };
+        let image @ Some(Image::Stored { disk, bytes }) = self.cluster.live(id).image else {
+            return Err(Refusal::VmState);
+        };
         self.cluster.alter(id, |vm| vm.image = Some(Image::InTransit));
         if self.cluster.host(host).lacks_memory() {
             self.cluster.alter(id, |vm| vm.image = image);
             return Err(Refusal::NoMemory);
         }
-        let bytes = self.cluster.live(id).size.memory_mib * MIB;
         self.access(
             Access { disk: disk as usize, is_write: false, bytes, image_of: Some(id) },
             Place::Host(host),
@@ -117,8 +120,7 @@ impl Simulation<'_> {
 
     /// For a VM that leaves its host.
     pub(super) fn discard_image(&mut self, id: VmId) {
-        let vm = self.cluster.live_mut(id);
-        if let (Some(Image::Stored { disk }), bytes) = (vm.image.take(), vm.size.memory_mib * MIB) {
+        if let Some(Image::Stored { disk, bytes }) = self.cluster.live_mut(id).image.take() {
             self.free_space(disk as usize, bytes);
         }
     }

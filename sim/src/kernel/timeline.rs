@@ -13,8 +13,10 @@ pub(super) struct Timeline {
 }
 
 impl TimelineRecord {
+    /// Adds a multiple of another row's figures, and leaves the times.
+    #[doc(hidden)]
     #[inline]
-    fn add_scaled(&mut self, other: &Self, factor: f64) {
+    pub fn add_scaled(&mut self, other: &Self, factor: f64) {
         self.cpu_demand_mhz += other.cpu_demand_mhz * factor;
         self.cpu_served_mhz += other.cpu_served_mhz * factor;
         self.cpu_capacity_mhz += other.cpu_capacity_mhz * factor;

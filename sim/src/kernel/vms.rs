@@ -13,7 +13,7 @@ impl Simulation<'_> {
         self.cluster.vm(vm).ok_or(Refusal::VmGone)
     }
 
-    fn slots(&mut self) -> &mut Slots {
+    pub(super) fn slots(&mut self) -> &mut Slots {
         self.slots.get_or_insert_with(|| Slots::new(self.cluster.vms.iter().map(|vm| vm.exists)))
     }
 
@@ -33,6 +33,7 @@ impl Simulation<'_> {
         }
         let id = self.make_vm(spec, None);
         self.cluster.alter(id, |vm| vm.state = VmState::Stopped);
+        self.note_unseated(id);
         Ok(())
     }
 
@@ -158,6 +159,7 @@ impl Simulation<'_> {
 
     fn take_off_host(&mut self, id: VmId, state: VmState, why: Abort) {
         self.interrupt(id, why);
+        self.note_unseated(id);
         let was_saved = self.cluster.live(id).is_saved();
         self.discard_image(id);
         self.cluster.alter(id, |vm| {

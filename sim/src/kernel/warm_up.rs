@@ -62,7 +62,7 @@ impl Simulation<'_> {
         self.ledger.refusals.clear();
         self.ledger.denied_migrating_mhz_s = 0.0;
         self.ledger.summary = Summary {
-            traffic_gib: 0.0,
+            traffic_gib: 0.0 - self.uncounted_traffic_gib(),
             migrations: 0,
             migrations_aborted: 0,
             migrated_gib: 0.0,

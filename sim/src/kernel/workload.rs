@@ -98,7 +98,7 @@ impl Simulation<'_> {
     }
 
     #[inline]
-    fn own_slot(&self, slot: u32) -> u32 {
+    pub(super) fn own_slot(&self, slot: u32) -> u32 {
         self.slots.as_ref().map_or(slot, |slots| slots.own(slot))
     }
 

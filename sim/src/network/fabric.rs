@@ -65,25 +65,11 @@ impl Fabric {
     /// Records each link that has carried anything, and returns the highest load.
     pub fn close(&self, network: &'static str, duration_s: f64, recorder: &mut dyn Recorder) -> f64 {
         let mut highest = 0f64;
-        for (number, &[up, down]) in self.carried_bytes.iter().enumerate().filter(|(_, bytes)| **bytes != [0.0; 2]) {
-            let link = self.routing.link(number);
-            let busiest = match link.sharing {
-                LinkSharing::Duplex => Some(up.max(down)),
-                LinkSharing::Shared => Some(up + down),
-                LinkSharing::PerFlow => None,
-            };
-            let load = busiest.map(|bytes| bytes / (link.mbit_s * MBIT_S * duration_s));
-            highest = highest.max(load.unwrap_or(0.0));
-            let (name, [bytes_up, bytes_down]) =
-                (self.routing.link_name(number), [up, down].map(|bytes| bytes.round() as u64));
-            recorder.record(Record::Link(LinkRecord {
-                link: &name,
-                network,
-                mbit_s: link.mbit_s,
-                bytes_up,
-                bytes_down,
-                load,
-            }));
+        for (number, &bytes) in self.carried_bytes.iter().enumerate().filter(|(_, bytes)| **bytes != [0.0; 2]) {
+            let (link, name) = (self.routing.link(number), self.routing.link_name(number));
+            let row = LinkRecord::new((network, &name), link.mbit_s, link.sharing, bytes, duration_s);
+            highest = highest.max(row.load.unwrap_or(0.0));
+            recorder.record(Record::Link(row));
         }
         highest
     }

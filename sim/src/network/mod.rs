@@ -10,9 +10,9 @@ use slab::Slab;
 use crate::agenda::{Agenda, Ticket};
 use crate::random::{Stream, scattered, stream};
 use crate::sharing::{Equal, Proportional, SharingRule, System, Uses};
-use crate::topology::{LinkSharing, Route, Routing, build_for_migration};
+use crate::topology::{LinkSharing, Route, Routing};
 use crate::units::MBIT_S;
-use crate::{HostId, HostSpec, NetworkModel, Recorder, SettingError, Settings, Sharing, TcpSettings};
+use crate::{HostId, NetworkModel, Recorder, Settings, Sharing, TcpSettings};
 use fabric::Fabric;
 
 /// Refers to a transfer until it is delivered or cancelled.
@@ -78,7 +78,7 @@ pub(crate) struct Network<P> {
 }
 
 impl<P> Network<P> {
-    pub fn new(hosts: &[HostSpec], routing: Arc<dyn Routing>, all: &Settings) -> Result<Self, SettingError> {
+    pub fn new(routing: Arc<dyn Routing>, second: Option<Arc<dyn Routing>>, all: &Settings) -> Self {
         let settings = &all.network;
         let built_in: Option<Arc<dyn SharingRule>> = match settings.sharing {
             Sharing::MaxMin => None,
@@ -86,8 +86,7 @@ impl<P> Network<P> {
             Sharing::Proportional => Some(Arc::new(Proportional { iterations: settings.iterations })),
         };
         let mut links = System::with_rule(all.sharing_rule.as_ref().map(|rule| rule.0.clone()).or(built_in));
-        let second = settings.migration.as_ref().map(|own| build_for_migration(hosts, settings, own)).transpose()?;
-        Ok(Self {
+        Self {
             fabrics: [routing].into_iter().chain(second).map(|routing| Fabric::new(routing, &mut links)).collect(),
             model: if settings.model == NetworkModel::Tcp { settings.tcp } else { TcpSettings::IDEAL },
             loss_per_1000_km: settings.loss_per_1000_km,
@@ -95,7 +94,7 @@ impl<P> Network<P> {
             random: stream(all.seed, "network/scatter"),
             links,
             transfers: Slab::new(),
-        })
+        }
     }
 
     pub fn add_drive(&mut self, bytes_s: f64, scatter: f64) -> Drive {
@@ -193,6 +192,11 @@ impl<P> Network<P> {
         let weighting_s =
             link.map_or(0.0, |link| 2.0 * (link.latency_s + self.model.weight_bytes / (link.mbit_s * MBIT_S)));
         if weighting_s > 0.0 { 1.0 / weighting_s } else { 1.0 }
+    }
+
+    pub fn sent_bytes(&self, id: TransferId, now_s: f64) -> f64 {
+        let transfer = &self.transfers[id.0];
+        transfer.shipment.bytes - (transfer.left_bytes - transfer.bytes_s * (now_s - transfer.since_s)).max(0.0)
     }
 
     /// Stops a transfer, and returns the bytes that it had sent.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::{HostId, VmId, VmSpec};
 
 /// Where a task runs, or a transfer ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Place {
     /// Inside a VM, sharing that VM's share.
     Vm(VmId),
@@ -14,7 +14,7 @@ pub enum Place {
 }
 
 /// What [`Action::SetParameters`] changes. What is left out stays as it is.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Parameters {
     /// Its size in memory.
@@ -71,7 +71,7 @@ pub struct Parameters {
 /// assert_eq!(summary.cpu_served_core_s, 20.0);
 /// # Ok::<(), restow_sim::SimError>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the fields are described with their variants")]
 pub enum Action {
@@ -115,6 +115,36 @@ pub enum Action {
 }
 
 impl Action {
+    /// Hands over each VM and each host that it names.
+    #[doc(hidden)]
+    pub fn visit(&mut self, mut on_vm: impl FnMut(&mut VmId), mut on_host: impl FnMut(&mut HostId)) {
+        let mut on_place = |place: &mut Place| match place {
+            Place::Vm(vm) => on_vm(vm),
+            Place::Host(host) => on_host(host),
+        };
+        match self {
+            Self::Compute { on, .. } => on_place(on),
+            Self::Transfer { from, to, .. } => [from, to].into_iter().for_each(on_place),
+            Self::Send { from, to, .. } => [from, to].into_iter().for_each(on_host),
+            Self::PowerOn { host } | Self::PowerOff { host } => on_host(host),
+            Self::Migrate { vm, to: host } | Self::Start { vm, on: host } => {
+                on_vm(vm);
+                on_host(host);
+            }
+            Self::Suspend { vm }
+            | Self::Resume { vm }
+            | Self::ShutDown { vm }
+            | Self::Destroy { vm }
+            | Self::Save { vm, .. }
+            | Self::Restore { vm }
+            | Self::SetParameters { vm, .. }
+            | Self::SetCap { vm, .. }
+            | Self::SetPriority { vm, .. }
+            | Self::Pin { vm, .. } => on_vm(vm),
+            Self::Create { .. } => {}
+        }
+    }
+
     /// Whether it changes the cluster's configuration, unlike a task or a message.
     pub(crate) fn reconfigures(&self) -> bool {
         !matches!(self, Self::Compute { .. } | Self::Send { .. } | Self::Transfer { .. })
@@ -122,7 +152,7 @@ impl Action {
 }
 
 /// How a request ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Outcome {
     /// It was carried out.
@@ -134,7 +164,9 @@ pub enum Outcome {
 }
 
 /// Why a request was impossible.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error, serde::Serialize, serde::Deserialize,
+)]
 #[non_exhaustive]
 pub enum Refusal {
     /// The VM has ended, or has not arrived.
@@ -179,6 +211,9 @@ pub enum Refusal {
     /// A VM of that name exists.
     #[error("the name is taken")]
     NameTaken,
+    /// In a partitioned run, only migrations and messages between hosts go from one part to another.
+    #[error("it is in another part of the run")]
+    OtherPart,
     /// A request that this one was to follow did not succeed.
     #[error("an earlier step of the plan failed")]
     EarlierStepFailed,

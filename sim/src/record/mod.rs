@@ -195,8 +195,39 @@ pub struct DecisionRecord<'a> {
     pub status: Option<&'a str>,
 }
 
+impl DecisionRecord<'_> {
+    /// The same row with another status, which may live longer.
+    #[doc(hidden)]
+    pub fn with_status<'s>(&self, status: Option<&'s str>) -> DecisionRecord<'s> {
+        let Self {
+            time_s,
+            delay_s,
+            wall_s,
+            hosts,
+            overloaded_hosts,
+            actions,
+            migrations,
+            moved_mib,
+            lower_bound_mib,
+            ..
+        } = *self;
+        DecisionRecord {
+            time_s,
+            delay_s,
+            wall_s,
+            hosts,
+            overloaded_hosts,
+            actions,
+            migrations,
+            moved_mib,
+            lower_bound_mib,
+            status,
+        }
+    }
+}
+
 /// Exact means over one interval.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct TimelineRecord {
     /// When the interval began.

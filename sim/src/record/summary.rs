@@ -14,7 +14,7 @@ pub struct Consumption {
 }
 
 /// The totals of a run, after any warm-up.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
     /// Simulated time, with the warm-up.
@@ -39,6 +39,8 @@ pub struct Summary {
     pub cpu_demand_core_s: f64,
     /// Summed over VMs, each in its own cores.
     pub cpu_served_core_s: f64,
+    /// The demand in MHz·s, which `pdm` and `unserved_cpu` are shares of.
+    pub(crate) demand_mhz_s: f64,
     /// The share of active host time that was spent in violation.
     pub slatah: f64,
     /// CPU that VMs were denied while migrating, as a share of all CPU demanded.
@@ -83,4 +85,31 @@ pub struct Summary {
     pub events: u64,
     /// A hash of what happened to every VM, host and migration.
     pub digest: u64,
+}
+
+impl Summary {
+    /// The totals of a partitioned run, from those of its parts.
+    #[doc(hidden)]
+    pub fn of_parts<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
+        let (mut whole, mut refusals) = (Self::default(), std::collections::BTreeMap::new());
+        for part in parts {
+            macro_rules! add {
+                ($($field:ident),*) => { $(whole.$field += part.$field;)* };
+            }
+            add!(energy_kwh, migrations, migrations_aborted, migrations_unfinished, migrated_gib, downtime_s);
+            add!(violation_host_s, memory_overload_host_s, cpu_demand_core_s, cpu_served_core_s, demand_mhz_s);
+            add!(host_crashes, host_shutdowns, host_boots, mean_active_hosts, mean_powered_hosts, traffic_gib, events);
+            add!(vms, vms_rejected, vms_evicted, vms_redirected, waited_vm_s, vm_hours, rules_broken_s);
+            whole.slatah += part.slatah * part.mean_active_hosts;
+            whole.pdm += part.pdm * part.demand_mhz_s;
+            whole.unserved_cpu += part.unserved_cpu * part.demand_mhz_s;
+            (whole.duration_s, whole.digest) =
+                (whole.duration_s.max(part.duration_s), whole.digest.wrapping_add(part.digest));
+            part.refusals.iter().for_each(|&(why, count)| *refusals.entry(why).or_default() += count);
+        }
+        let share = |part: f64, all: f64| if all > 0.0 { part / all } else { 0.0 };
+        let (slatah, pdm) = (share(whole.slatah, whole.mean_active_hosts), share(whole.pdm, whole.demand_mhz_s));
+        let unserved_cpu = share(whole.unserved_cpu, whole.demand_mhz_s);
+        Self { slatah, pdm, slav: slatah * pdm, unserved_cpu, refusals: refusals.into_iter().collect(), ..whole }
+    }
 }

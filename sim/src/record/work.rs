@@ -1,5 +1,8 @@
 //! What links and applications report.
 
+use crate::topology::LinkSharing;
+use crate::units::MBIT_S;
+
 /// One link over the whole run.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -10,12 +13,34 @@ pub struct LinkRecord<'a> {
     pub network: &'a str,
     /// Its full capacity.
     pub mbit_s: f64,
+    /// Who shares that.
+    pub sharing: LinkSharing,
     /// Data from its first end to its second, or away from the hosts.
     pub bytes_up: u64,
     /// Data the other way.
     pub bytes_down: u64,
     /// What its busier direction carried, or both if they share, as a share of what it could. A per-flow link has none.
     pub load: Option<f64>,
+}
+
+impl<'a> LinkRecord<'a> {
+    /// Of a link that has carried so many bytes up and down in this time.
+    #[doc(hidden)]
+    pub fn new(
+        (network, link): (&'a str, &'a str),
+        mbit_s: f64,
+        sharing: LinkSharing,
+        [up, down]: [f64; 2],
+        time_s: f64,
+    ) -> Self {
+        let busiest = match sharing {
+            LinkSharing::Duplex => Some(up.max(down)),
+            LinkSharing::Shared => Some(up + down),
+            LinkSharing::PerFlow => None,
+        };
+        let load = busiest.map(|bytes| bytes / (mbit_s * MBIT_S * time_s));
+        Self { link, network, mbit_s, sharing, bytes_up: up.round() as u64, bytes_down: down.round() as u64, load }
+    }
 }
 
 /// One task of an application.
@@ -65,7 +90,7 @@ pub struct RequestRecord<'a> {
 }
 
 /// The totals of the submissions that came after any warm-up. A run without applications has none of them.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct WorkSummary {
     /// Those whose tasks all completed.

@@ -76,6 +76,11 @@ impl Settings {
         }
     }
 
+    pub(crate) fn migration_routing_for(&self, hosts: &[HostSpec]) -> Result<Option<Arc<dyn Routing>>, SettingError> {
+        self.network.validate().map_err(|error| error.within("network"))?;
+        self.network.migration.as_ref().map(|own| shapes::build_for_migration(hosts, &self.network, own)).transpose()
+    }
+
     /// Checks every value.
     pub fn validate(&self) -> Result<(), SettingError> {
         self.admission.validate().map_err(|error| error.within("admission"))?;

@@ -198,7 +198,15 @@ impl Arrivals {
             (Some(per_s), None, None) => {
                 (SettingError::positive("per_s", per_s).map(|()| Draw::Exponential(1.0 / per_s))?, u64::MAX)
             }
-            (None, Some(every), None) => (every.checked("every")?, u64::MAX),
+            (None, Some(every), None) => match every.checked("every")? {
+                Draw::Fixed(0.0)
+                | Draw::Exponential(0.0)
+                | Draw::Uniform([_, 0.0])
+                | Draw::Lognormal { median: 0.0, .. } => {
+                    return Err(SettingError::new("every", "must be above 0; leave it out to submit `count` at once"));
+                }
+                pause => (pause, u64::MAX),
+            },
             (None, None, Some(users)) => {
                 limit("users", users.into())?;
                 (self.think.map_or(Ok(Draw::Fixed(0.0)), |think| think.checked("think"))?, u64::MAX)

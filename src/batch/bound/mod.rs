@@ -31,7 +31,7 @@ struct Limits {
 }
 
 /// Follows the workload's events, whatever the policy does.
-pub(super) struct Demand {
+pub(crate) struct Demand {
     fleet: Fleet,
     books_used_memory: bool,
     needs: Vec<Need>,

@@ -14,6 +14,9 @@ use crate::work::Mapping;
 use crate::work::program::MAX_LIVE_TASKS;
 use crate::{SimError, Simulation};
 
+/// More than this in one instant is a loop of hooks, or of users who never think.
+const MAX_INSTANT_ENDINGS: u64 = 200_000;
+
 pub(super) fn derived(key: u64, purpose: &str, number: usize) -> u64 {
     xxh3_64_with_seed(&(number as u64).to_le_bytes(), xxh3_64_with_seed(purpose.as_bytes(), key))
 }
@@ -77,6 +80,11 @@ impl Simulation<'_> {
             return Err(self.invalid_workload(format!(
                 "more than {MAX_LIVE_TASKS} tasks are under way; work comes faster than it is done"
             )));
+        }
+        if self.work.instant_endings > (now_s, MAX_INSTANT_ENDINGS) {
+            return Err(
+                self.invalid_workload(format!("`{}` is submitted again and again without time passing", app.name))
+            );
         }
         let (work, mut tasks) = (&mut self.work, Vec::with_capacity(app.tasks.len()));
         for (index, task) in app.tasks.iter().enumerate() {

@@ -167,6 +167,8 @@ impl Simulation<'_> {
     fn end_submission(&mut self, key: usize, ending: Ending) {
         let (submission, now_s, tally) = (self.work.submissions.remove(key), self.cluster.now_s, &mut self.work.tally);
         let (age_s, (outcome, cause)) = (now_s - submission.arrival_s, ending.outcome_and_cause());
+        let (instant_s, count) = self.work.instant_endings;
+        self.work.instant_endings = (now_s, u64::from(age_s == 0.0) + if instant_s == now_s { count } else { 0 });
         match ending {
             _ if submission.arrival_s < self.ledger.warm_up.end_s => {}
             Ending::Completed => tally.responses_s.push(age_s),

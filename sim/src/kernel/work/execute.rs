@@ -9,7 +9,7 @@ use crate::kernel::storage::Access;
 use crate::units::MIB;
 use crate::work::program::Op;
 use crate::work::{Draw, Mapping, Scheduling};
-use crate::{Outcome, Place, RequestId, SimError, Simulation};
+use crate::{HostState, Outcome, Place, RequestId, SimError, Simulation};
 
 impl Simulation<'_> {
     pub(super) fn run_process(&mut self, key: usize) -> Result<(), SimError> {
@@ -50,7 +50,8 @@ impl Simulation<'_> {
         let vm = self.vm_of(station).ok_or(Failure::VmLost)?;
         let (scheduling, seats) = (self.work.program.members[station].scheduling, self.work.seats_of(station));
         let process = &mut self.work.processes[key];
-        let Some(host) = self.cluster.live(vm).host else {
+        let Some(host) = self.cluster.live(vm).host.filter(|&host| self.cluster.host(host).state == HostState::On)
+        else {
             process.block = Some(Block::Parked(station));
             self.work.stations[station].parked.push(key);
             return Ok(());
@@ -131,7 +132,10 @@ impl Simulation<'_> {
                 self.hold(key, pool, mib);
                 self.work.recheck_memory(station);
             }
-            Op::HoldSeat if scheduling == Scheduling::SpaceShared => self.hold(key, seats, 1.0),
+            // A visit to a VM where it has a vCPU uses that one.
+            Op::HoldSeat if scheduling == Scheduling::SpaceShared && !process.held.contains(&Some((seats, 1.0))) => {
+                self.hold(key, seats, 1.0)
+            }
             Op::HoldSeat => process.held.push(None),
             Op::Release => {
                 if let Some((pool, amount)) = process.held.pop().flatten() {

@@ -19,7 +19,7 @@ use smallvec::SmallVec;
 use crate::agenda::Ticket;
 use crate::random::Stream;
 use crate::work::program::{self, Program};
-use crate::{Outcome, RequestId, SimError, Simulation, VmId};
+use crate::{Outcome, RequestId, SimError, Simulation, Size, VmId};
 pub(super) use endings::Tally;
 use pool::Pool;
 
@@ -58,7 +58,7 @@ enum Block {
     Message(usize),
     Background,
     Pool(usize),
-    /// Its VM has no host.
+    /// Its VM is on no host that is on.
     Parked(usize),
 }
 
@@ -134,6 +134,8 @@ pub(super) struct Engine {
     requests_made: u64,
     submissions_made: u64,
     ops: (f64, u64),
+    /// An instant, and how many submissions both came and ended in it.
+    instant_endings: (f64, u64),
     pub tally: Tally,
 }
 
@@ -155,6 +157,7 @@ impl Engine {
             requests_made: 0,
             submissions_made: 0,
             ops: (0.0, 0),
+            instant_endings: (0.0, 0),
             tally: Tally::default(),
             program: Arc::new(program),
         }
@@ -177,6 +180,16 @@ impl Engine {
         self.seats_of(station) + 1
     }
 
+    fn size_pools(&mut self, station: usize, size: Size) {
+        for (pool, capacity) in
+            [(self.seats_of(station), size.vcpus.ceil()), (self.memory_of(station), size.memory_mib)]
+        {
+            self.pools[pool].capacity = capacity;
+            self.release(pool, 0.0);
+        }
+        self.recheck_memory(station);
+    }
+
     fn task_of(&self, process: &Process) -> &program::Task {
         &self.program.apps[self.submissions[process.submission].app].tasks[process.task]
     }
@@ -184,12 +197,6 @@ impl Engine {
     fn wake(&mut self, process: usize) {
         self.processes[process].block = None;
         self.ready.push_back(process);
-    }
-
-    /// Lets the processes go on that waited for a VM to get a host.
-    pub fn unpark(&mut self, vm: VmId) {
-        let parked = self.station_of.get(&vm).map(|&station| std::mem::take(&mut self.stations[station].parked));
-        parked.into_iter().flatten().for_each(|process| self.wake(process));
     }
 }
 
@@ -221,14 +228,21 @@ impl Simulation<'_> {
         Ok(())
     }
 
+    /// Lets the processes go on that waited for a VM to get a host, or to grow.
+    pub(super) fn notice_change_of(&mut self, vm: VmId) {
+        let Some((&station, vm)) = self.work.station_of.get(&vm).zip(self.cluster.vm(vm)) else { return };
+        self.work.size_pools(station, vm.size);
+        std::mem::take(&mut self.work.stations[station].parked).into_iter().for_each(|process| self.work.wake(process));
+    }
+
     /// The VM of a station, unless there is none of that name now.
     fn vm_of(&mut self, station: usize) -> Option<VmId> {
         if let Some(vm) = self.work.stations[station].vm.filter(|&vm| self.cluster.vm(vm).is_some()) {
             return Some(vm);
         }
         let vm = self.cluster.find_vm(&self.work.program.members[station].name)?;
-        let (id, size, seats) = (vm.id, vm.size, self.work.seats_of(station));
-        (self.work.pools[seats].capacity, self.work.pools[seats + 1].capacity) = (size.vcpus.ceil(), size.memory_mib);
+        let id = vm.id;
+        self.work.size_pools(station, vm.size);
         self.cluster.live_mut(id).is_watched = true;
         self.work.stations[station].vm = Some(id);
         self.work.station_of.insert(id, station);

@@ -2,8 +2,8 @@
 
 use restow_sim::{HostSpec, PowerCurve};
 
-use super::element::{Element, mhz};
 use crate::error::Result;
+use crate::xml::element::{Element, mhz};
 
 pub(super) const MIB_PER_CORE: f64 = 4096.0;
 const MAX_HOSTS: u64 = 10_000_000;

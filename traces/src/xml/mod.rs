@@ -1,9 +1,8 @@
-//! SimGrid's platform files: hosts, and a network of nested zones.
+//! Platform files in XML, which give hosts and a network.
 
 mod element;
-mod hosts;
-mod reader;
-mod zones;
+mod seed;
+mod simgrid;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -19,9 +18,9 @@ use element::Element;
 /// Each node of the tree takes about a hundred bytes.
 const MAX_NODES: u32 = 20_000_000;
 
-/// The hosts and the network of a SimGrid platform file.
+/// The hosts and the network of a SimGrid platform, or of a network file of SEED.
 #[non_exhaustive]
-pub struct SimGridPlatform {
+pub struct XmlPlatform {
     /// In the order of the file. A megaflop a second is taken as a MHz.
     pub hosts: Vec<HostSpec>,
     /// Its links and routes.
@@ -30,7 +29,7 @@ pub struct SimGridPlatform {
     pub notes: Vec<Note>,
 }
 
-impl SimGridPlatform {
+impl XmlPlatform {
     /// The file gives no memory, so each host gets `memory_mib`, or else 4 GiB for each core.
     pub fn read(path: &Path, memory_mib: Option<f64>) -> Result<Self> {
         let ((text, _), file) = (read_text(path)?, Location::of(path));
@@ -50,6 +49,12 @@ impl SimGridPlatform {
         let document = document.map_err(|error| {
             file.line(skipped + u64::from(error.pos().row)).error(format_args!("this is not valid XML: {error}"))
         })?;
-        reader::read(Element::new(document.root_element(), &file, skipped), memory_mib)
+        let root = Element::new(document.root_element(), &file, skipped);
+        match root.tag() {
+            "platform" => simgrid::read(root, memory_mib),
+            "Network" => seed::read(root, memory_mib),
+            other => Err(root
+                .error(format_args!("a platform starts with SimGrid's <platform> or SEED's <Network>, not <{other}>"))),
+        }
     }
 }

@@ -1,4 +1,7 @@
-//! Walks a platform file.
+//! SimGrid's platform files: hosts, and a network of nested zones.
+
+mod hosts;
+mod zones;
 
 use std::sync::Arc;
 
@@ -6,11 +9,11 @@ use restow_sim::topology::{Direction, FatTree, Link, Paths, Route, Routing};
 use restow_sim::{HostId, HostSpec};
 use rustc_hash::FxHashMap;
 
+use super::XmlPlatform;
 use super::element::{Element, mbit_s, seconds};
-use super::zones::{Inside, Leg, Point, Zones};
-use super::{SimGridPlatform, hosts};
 use crate::Note;
 use crate::error::Result;
+use zones::{Inside, Leg, Point, Zones};
 
 const CLUSTER: &str = "id prefix suffix radical speed core bw lat sharing_policy bb_bw bb_lat bb_sharing_policy topology \
                        topo_parameters router_id loopback_bw loopback_lat";
@@ -27,10 +30,7 @@ struct Reader {
     loopbacks: u64,
 }
 
-pub(super) fn read(root: Element<'_>, memory_mib: Option<f64>) -> Result<SimGridPlatform> {
-    if root.tag() != "platform" {
-        return Err(root.error(format_args!("a SimGrid platform starts with <platform>, not <{}>", root.tag())));
-    }
+pub(super) fn read(root: Element<'_>, memory_mib: Option<f64>) -> Result<XmlPlatform> {
     let mut reader = Reader { memory_mib, ..Reader::default() };
     reader.zones.points.push(Point { parent: None, position: 0 });
     reader.read_inside(root, 0, false)?;
@@ -61,7 +61,7 @@ pub(super) fn read(root: Element<'_>, memory_mib: Option<f64>) -> Result<SimGrid
     ];
     let notes =
         notes.into_iter().filter(|note| note.count > 0).chain(Note::of_host_defaults([0, 0, without_power])).collect();
-    Ok(SimGridPlatform { hosts, routing: Arc::new(zones), notes })
+    Ok(XmlPlatform { hosts, routing: Arc::new(zones), notes })
 }
 
 fn link_of(element: Element<'_>, [bandwidth, latency, sharing]: [&str; 3], default_sharing: &str) -> Result<Link> {

@@ -1,0 +1,17 @@
+//! One run split over threads or processes, on timely dataflow.
+//!
+//! Each worker runs the ordinary kernel on its part of the hosts. The first also holds the centre, which has any policy
+//! that does more than place VMs, and says when the parts next meet.
+
+mod centre;
+mod clock;
+mod launch;
+mod merge;
+mod messages;
+mod part;
+mod rendezvous;
+mod share;
+mod team;
+
+pub(crate) use launch::{Deployment, Role};
+pub(crate) use team::{Leader, with_team};

@@ -1,0 +1,200 @@
+//! The workers of a batch. The first takes each run from the batch runner, and leads the others through it.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, Sender, channel};
+
+use restow_sim::{Change, Simulation};
+use timely::CommunicationConfig;
+
+use super::centre::Centre;
+use super::clock::Clock;
+use super::merge::{Decisions, PartResult, merge};
+use super::messages::{Job, Message, Orders, Reply};
+use super::part::simulate_part;
+use super::rendezvous::{self, Seat};
+use crate::batch::{Batch, Run, Scenario, describe_panic};
+use crate::error::{Failure, Result};
+use crate::results::{Figures, Folder};
+
+/// A run's figures, and the sizes of its files.
+type Outcome = Result<(Figures, BTreeMap<String, u64>)>;
+
+/// Has the team do runs.
+pub(crate) struct Leader(Sender<(Job, Sender<Outcome>)>);
+
+impl Leader {
+    pub fn simulate(&self, run: &Run<'_>) -> Outcome {
+        let (job, (sender, outcome)) = (
+            Job { id: run.id.clone(), scenario: run.scenario, policy: run.policy.name.clone(), seed: run.seed },
+            channel(),
+        );
+        self.0
+            .send((job, sender))
+            .ok()
+            .and_then(|()| outcome.recv().ok())
+            .unwrap_or_else(|| Err(Failure::Run("the workers have ended".into())))
+    }
+}
+
+struct Member<'a> {
+    batch: &'a Batch<'a>,
+    folder: &'a Folder,
+    audit: bool,
+    clock: Clock,
+}
+
+/// Runs the workers of this process: all, or with a seat one. If the first is among them, returns what `lead` does.
+pub(crate) fn with_team<T>(
+    batch: &Batch<'_>,
+    folder: &Folder,
+    audit: bool,
+    seat: Option<&Seat>,
+    lead: impl FnOnce(&Leader) -> T,
+) -> Result<Option<T>> {
+    let connections = match seat {
+        Some(seat) => rendezvous::connect(seat, folder, &batch.manifest)?,
+        None => CommunicationConfig::Process(batch.experiment.partitions()).try_build().map_err(Failure::Run)?,
+    };
+    let (clocks, guards) = Clock::start(connections, seat.map_or(0, |seat| seat.index))?;
+    let (jobs, queue) = channel();
+    let mut queue = seat.is_none_or(|seat| seat.index == 0).then_some(queue);
+    let leader = queue.is_some().then_some(Leader(jobs));
+    let outcome = std::thread::scope(|scope| {
+        for clock in clocks {
+            let queue = queue.take();
+            let serve = move || Member { batch, folder, audit, clock }.serve(queue);
+            // The others would wait for ever.
+            if let Err(error) = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, serve) {
+                rendezvous::give_up(&format!("cannot start a worker's thread: {error}"));
+            }
+        }
+        leader.map(|leader| lead(&leader))
+    });
+    drop(guards);
+    Ok(outcome)
+}
+
+fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Failure::Run(describe_panic(&*panic))))
+}
+
+impl Member<'_> {
+    fn serve(mut self, queue: Option<Receiver<(Job, Sender<Outcome>)>>) {
+        loop {
+            let (job, reply) = queue.as_ref().and_then(|queue| queue.recv().ok()).unzip();
+            let listeners = 0..if queue.is_some() { self.batch.experiment.partitions() } else { 0 };
+            let Some(Message::Job(Some(job))) =
+                self.clock.exchange(listeners.map(|to| (to, Message::Job(job.clone())))).pop()
+            else {
+                break;
+            };
+            let scenario = &self.batch.scenarios[job.scenario];
+            let policy = scenario
+                .point
+                .policies
+                .iter()
+                .find(|policy| policy.name == job.policy)
+                .expect("all workers have one experiment");
+            let run = Run { id: job.id, scenario: job.scenario, policy, seed: job.seed };
+            match reply {
+                Some(reply) => _ = reply.send(self.lead(scenario, &run)),
+                None => self.take_part(scenario, &run, &mut |_| Vec::new()),
+            }
+        }
+    }
+
+    /// `answer` gives each part's orders for all their replies, and on any worker but the first gets and gives none.
+    fn take_part(&mut self, scenario: &Scenario<'_>, run: &Run<'_>, answer: &mut dyn FnMut(Vec<Reply>) -> Vec<Orders>) {
+        let (index, mut is_over) = (self.clock.index, false);
+        let mut turn = |reply: Reply| {
+            if is_over {
+                return Orders::Stop;
+            }
+            let replies = self.clock.exchange([(0, Message::Reply(reply))]).into_iter();
+            let orders = answer(
+                replies.filter_map(|it| if let Message::Reply(reply) = it { Some(reply) } else { None }).collect(),
+            );
+            let own = self.clock.exchange(orders.into_iter().map(Message::Orders).enumerate()).pop();
+            let own = if let Some(Message::Orders(orders)) = own { orders } else { Orders::Stop };
+            is_over = matches!(own, Orders::Stop);
+            own
+        };
+        if let Err(failure) = guarded(|| simulate_part(scenario, run, (self.folder, self.audit), index, &mut turn)) {
+            turn(Reply::Failed(format!("in part {index}, {failure}")));
+        }
+    }
+
+    fn lead(&mut self, scenario: &Scenario<'_>, run: &Run<'_>) -> Outcome {
+        let (folder, peers, mut settings) =
+            (self.folder, self.batch.experiment.partitions(), scenario.settings(run.policy));
+        (settings.power_off_after, settings.timeline_interval) = (None, None);
+        let setup = scenario.setup(run.policy, run.seed, &settings);
+        let (mut decisions, mut tally) = (Decisions::default(), Tally::default());
+        let build = || {
+            run.policy
+                .config
+                .build(&setup)
+                .map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))
+        };
+        let mut policy = tally.unless_failed(guarded(|| (!run.policy.only_places()).then(build).transpose())).flatten();
+        let mirror = policy.as_mut().and_then(|policy| {
+            tally.unless_failed(
+                Simulation::new(&scenario.hosts, &settings, &mut **policy, &mut decisions).map_err(Failure::from),
+            )
+        });
+        let is_alarm = |change: &Change| {
+            !matches!(change, Change::HostSpeed { .. } | Change::LinkSpeed { .. } | Change::DiskSpeed { .. })
+        };
+        let mut centre = mirror.map(|mirror| {
+            let alarms_s =
+                scenario.platform_events(run.seed).into_iter().filter(|it| is_alarm(&it.change)).map(|it| it.time_s);
+            Centre::new(
+                scenario.cut(),
+                mirror,
+                (scenario.point.spec.partitions.step.0, scenario.duration_s),
+                alarms_s.collect(),
+            )
+        });
+        self.take_part(scenario, run, &mut |replies| {
+            tally.answer(replies, centre.as_mut()).unwrap_or_else(|| vec![Orders::Stop; peers])
+        });
+        let of_centre = centre.map(Centre::close).unwrap_or_default();
+        tally.failure.map_or(Ok(()), Err)?;
+        let (figures, drafts) = merge(tally.results, (&of_centre, &decisions), folder, &run.id)?;
+        tally.sizes.extend(drafts.publish()?);
+        Ok((figures, tally.sizes))
+    }
+}
+
+/// What the parts have handed in.
+#[derive(Default)]
+struct Tally {
+    results: Vec<PartResult>,
+    sizes: BTreeMap<String, u64>,
+    failure: Option<Failure>,
+}
+
+impl Tally {
+    fn unless_failed<T>(&mut self, outcome: Result<T>) -> Option<T> {
+        outcome.map_err(|failure| _ = self.failure.get_or_insert(failure)).ok()
+    }
+
+    /// None if the run is over.
+    fn answer(&mut self, replies: Vec<Reply>, centre: Option<&mut Centre<'_>>) -> Option<Vec<Orders>> {
+        let (count, mut states) = (replies.len(), Vec::new());
+        for reply in replies {
+            match reply {
+                Reply::State(report, news) => states.push((report, news)),
+                Reply::Finished(result) => self.results.push(*result),
+                Reply::Published(sizes) => self.sizes.extend(sizes),
+                Reply::Failed(cause) => _ = self.failure.get_or_insert(Failure::Run(cause)),
+            }
+        }
+        match (self.failure.is_some() || !self.sizes.is_empty(), states.is_empty()) {
+            (true, _) => None,
+            (false, true) => Some(vec![Orders::Publish; count]),
+            (false, false) => centre.and_then(|centre| self.unless_failed(guarded(|| centre.meet(states)))),
+        }
+    }
+}

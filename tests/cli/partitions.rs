@@ -1,0 +1,194 @@
+//! One run in several parts: on threads, and as processes over loopback.
+
+use std::collections::BTreeMap;
+use std::process::Stdio;
+use std::time::Duration;
+
+use crate::fixtures::{assert_refused, small};
+use crate::support::{Row, Sandbox, assert_within, outcomes};
+
+/// Four racks of four hosts.
+const RACKS: &str = r#"
+duration = "20m"
+warm_up = "2m"
+platform.hosts = { count = 16, cores = 4, memory_mib = 16384 }
+network.tree = { hosts_per_edge = 4, edges_per_aggregate = 2 }
+workload.vmplaces.vms_per_host = 6
+cost.price_per_kwh = 0.3
+"#;
+
+fn racks(rest: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("e.toml", format!("{RACKS}{rest}"));
+    sandbox
+}
+
+fn by(column: &str, rows: Vec<Row>) -> BTreeMap<String, Row> {
+    rows.into_iter().map(|row| (row.text(column).to_owned(), row)).collect()
+}
+
+#[track_caller]
+fn assert_same(found: &Row, expected: &Row, apart_from: &[&str]) {
+    for (column, text) in
+        expected.0.iter().filter(|(column, _)| *column != "run" && !apart_from.contains(&column.as_str()))
+    {
+        match text.parse::<f64>() {
+            Ok(number) => assert!(
+                (found.number(column) - number).abs() <= 1e-9 * number.abs().max(1.0),
+                "{column}: {found:?} for {number}"
+            ),
+            Err(_) => assert_eq!(found.text(column), text, "{column}"),
+        }
+    }
+}
+
+#[test]
+fn with_nothing_crossing_a_cut_every_row_is_as_in_one_part() {
+    let sandbox = racks(
+        "failures = { crash_period = \"30m\", suspend_period = \"1h\" }\npolicy = [{ kind = \"script\", actions = \"a.csv\" }]",
+    );
+    sandbox.write(
+        "a.csv",
+        "time_s,action,vm,host\n130.25,migrate,vm0,h1\n131,migrate,vm1,h1\n400,migrate,vm95,h14\n500,shutdown,vm50,\n",
+    );
+    let whole = &sandbox.run("whole", &["e.toml"])[0];
+    assert!(whole.number("migrations") > 0.0 && whole.number("host_crashes") > 0.0);
+    for parts in ["1", "2", "4"] {
+        assert_same(&sandbox.run(parts, &["e.toml", "--partitions", parts])[0], whole, &["digest", "events", "wall_s"]);
+        for (table, key) in [
+            ("vms", "vm"),
+            ("hosts", "host"),
+            ("migrations", "vm"),
+            ("links", "link"),
+            ("timeline", "start_s"),
+            ("host_load", "end_s"),
+        ] {
+            let [found, expected] = [parts, "whole"].map(|folder| by(key, sandbox.table(&format!("{folder}/{table}"))));
+            assert!(found.keys().eq(expected.keys()), "{table}");
+            found.values().zip(expected.values()).for_each(|(found, expected)| assert_same(found, expected, &[]));
+        }
+    }
+}
+
+#[test]
+fn a_migration_over_a_cut_takes_its_time_and_hands_over_at_the_next_step() {
+    let sandbox = small();
+    sandbox.write("a.csv", "time_s,action,vm,host\n35,migrate,db,h1\n").write(
+        "e.toml",
+        "workload.trace = \"trace\"\nnetwork.latency = 0.5\nmigration.model = \"naive\"\npartitions = { count = 2, step = 10 }\n\
+         policy = [{ kind = \"script\", actions = \"a.csv\" }]",
+    );
+    let run = &sandbox.run("out", &["e.toml"])[0];
+    // Each of the two links adds its latency once. The source is overloaded from 40 s to the step after that.
+    assert_within(sandbox.table("out/migrations")[0].number("end_s"), 35.0 + 1.0 + 2048.0 * 1_048_576.0 / 125e6, 1e-12);
+    assert_eq!(run.number("violation_host_s"), 20.0);
+    let db = &by("vm", sandbox.table("out/vms"))["db"];
+    assert_eq!((db.text("host"), db.number("cpu_demand_core_s"), db.number("migrations")), ("h1", 77.5, 1.0));
+    assert_within(db.number("cpu_served_core_s"), 77.5 - 20.0 / 3.0, 1e-12);
+}
+
+#[test]
+fn policies_that_migrate_across_cuts_repeat_exactly_and_lose_no_vm() {
+    let sandbox = racks(
+        "platform.service_nodes = 3\nfailures.crash_period = \"40m\"\npower.boot_time = 20\npartitions.step = 1\n\
+         policy = [{ kind = \"entropy\" }, { kind = \"dvms\" }, { kind = \"snooze\" }, { kind = \"beloglazov\" }]",
+    );
+    let (whole, split) = (sandbox.run("whole", &["e.toml"]), sandbox.run("a", &["e.toml", "--partitions", "3"]));
+    sandbox.run("b", &["e.toml", "--partitions", "3"]);
+    assert_eq!(outcomes(&sandbox, "a"), outcomes(&sandbox, "b"));
+    assert_eq!(sandbox.table("a/vms").len(), 4 * 96);
+    for (split, whole) in split.iter().zip(&whole) {
+        assert!(split.number("migrations") > 0.0, "{split:?}");
+        assert_within(split.number("cpu_demand_core_s"), whole.number("cpu_demand_core_s"), 1e-9);
+        assert_within(split.number("energy_kwh"), whole.number("energy_kwh"), 0.03);
+    }
+}
+
+const ENTROPY: &str = "seeds = 2\npolicy = [{ kind = \"entropy\" }]";
+
+#[cfg(unix)]
+#[test]
+fn processes_give_what_threads_do() {
+    let sandbox = racks(ENTROPY);
+    sandbox.run("threads", &["e.toml", "--partitions", "3"]);
+    sandbox.write(
+        "list.txt",
+        "#Partition Specification#\n$ Physical_IP_Address, Physical_Port, Clock_Port\n127.0.0.1, 0, 10001\nlocalhost\n",
+    );
+    let printed =
+        sandbox.succeed(&["run", "e.toml", "--worker-list", "list.txt", "--partitions", "3", "--out", "it's"]).stdout;
+    assert_eq!(printed.matches("Results of 2 runs").count(), 1);
+    assert_eq!(outcomes(&sandbox, "it's"), outcomes(&sandbox, "threads"));
+    assert!(sandbox.path("it's/charts/migrations.svg").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn a_worker_that_dies_or_never_comes_is_named_and_leaves_no_result() {
+    let sandbox = racks(ENTROPY);
+    sandbox
+        .write("launch.sh", "echo $$ >\"$1.pid\"; exec sh -c \"$2\"")
+        .write("stall.sh", "[ \"$1\" = localhost ] && exec sleep 60; exec sh -c \"$2\"");
+    let start =
+        ["run", "e.toml", "--set", "duration=300d", "--workers", "127.0.0.1,localhost", "--out", "out", "--launcher"];
+    let child = sandbox.command(&[&start[..], &["sh launch.sh"]].concat()).stderr(Stdio::piped()).spawn().unwrap();
+    while sandbox.path("out/.batch/drafts").read_dir().map_or(0, Iterator::count) < 8 {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    assert!(
+        std::process::Command::new("sh")
+            .args(["-c", "kill -KILL $(cat localhost.pid)"])
+            .current_dir(sandbox.path(""))
+            .status()
+            .unwrap()
+            .success()
+    );
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("worker 1 on localhost was lost"), "{output:?}");
+
+    let outcome = sandbox.restow(&[&start[..], &["sh stall.sh", "--connect-timeout", "1s"]].concat());
+    assert!(
+        outcome.status == Some(1) && outcome.stderr.contains("worker 1 on localhost did not connect within 1 s"),
+        "{}",
+        outcome.stderr
+    );
+    assert!(!sandbox.path("out/runs.parquet").exists() && !sandbox.path("out/vms").exists());
+}
+
+#[test]
+fn a_policy_that_fails_fails_its_run_and_not_the_next() {
+    let sandbox = racks("policy = [{ kind = \"external\", command = [\"false\"] }, { kind = \"static\" }]");
+    assert_eq!(sandbox.restow(&["run", "e.toml", "--partitions", "2", "--out", "out"]).status, Some(1));
+    assert_eq!(outcomes(&sandbox, "out").iter().map(|row| &row[3]).collect::<Vec<_>>(), ["failed", "ok"]);
+}
+
+#[test]
+fn cuts_fall_between_racks_unless_a_rack_is_larger_than_a_part() {
+    let sandbox = racks(ENTROPY);
+    let shown = |parts: &str| sandbox.succeed(&["partition", "e.toml", "--parts", parts]).stdout;
+    assert!(shown("2").contains("h0 to h7 ") && shown("2").contains("1 cut link: aggregate0"));
+    assert!(shown("3").contains("h0 to h3 ") && shown("3").contains("1.50 times"));
+    assert!(shown("8").contains("h2 to h3 ") && shown("8").contains("1.00 times"));
+    assert_refused(&sandbox, &["partition", "e.toml", "--parts", "17"], &["only 16 hosts"]);
+}
+
+#[test]
+fn seeds_network_file_is_read_in_utf_16_and_a_misnamed_switch_is_refused() {
+    let network = |switch: &str| {
+        let nodes: String =
+            (0..4).map(|host| format!("<Node ID=\"n{host}\" IP_Address=\"0.0.0.{host}\" />\n")).collect();
+        // Neighbours in the list are on different switches.
+        let links: String =
+            (0..4).map(|host| format!("<Link ID=\"L{host}\" NodeA=\"s{}\" NodeB=\"n{host}\" />\n", host % 2)).collect();
+        let text = format!(
+            "\u{feff}<?xml version=\"1.0\" encoding=\"utf-16\"?>\n<Network Clock_Port=\"0\">\n<Nodes>\n{nodes}<SwitchNode ID=\"s0\" />\n\
+             <SwitchNode ID=\"s1\" />\n</Nodes>\n<Links>\n<Link ID=\"trunk\" NodeA=\"s0\" NodeB=\"{switch}\" />\n{links}</Links>\n</Network>"
+        );
+        text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>()
+    };
+    let (sandbox, arguments) = (Sandbox::new(), ["partition", "n.xml", "--parts", "2"]);
+    let shown = sandbox.write("n.xml", network("s1")).succeed(&arguments).stdout;
+    assert!(shown.contains("n0, n2") && shown.contains("1 cut link: trunk"), "{shown}");
+    assert_refused(sandbox.write("n.xml", network("s_1")), &arguments, &["n.xml:12:", "did you mean `s1`"]);
+}
