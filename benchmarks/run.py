@@ -8,6 +8,7 @@ import batches
 import kernel
 import large_trace
 import networks
+import partitions
 import planner
 import rivals
 from measure import PROJECT
@@ -23,6 +24,10 @@ BENCHMARKS = {
         batches.many_runs,
         networks.fat_tree,
         networks.networkcloudsim,
+        partitions.seed,
+        partitions.two_workers,
+        partitions.meetings,
+        partitions.step_error,
         planner.btrplace,
         planner.optimality,
         rivals.cloudsim,

@@ -23,6 +23,8 @@ mod script;
 mod snapshot;
 mod snooze;
 
+#[doc(hidden)]
+pub use external::TaskPrograms;
 pub use kind::{PolicyKind, Registry, Setup};
 pub use script::{Command, Script};
 

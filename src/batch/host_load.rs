@@ -4,8 +4,8 @@ use restow_sim::{HostId, Simulation};
 
 use crate::results::HostLoad;
 
-const MAX_GROUPS: usize = 64;
-const INTERVALS: usize = 60;
+const MAX_GROUPS: usize = 40;
+const INTERVALS: usize = 40;
 
 pub(crate) struct HostLoads<'a> {
     hosts: usize,

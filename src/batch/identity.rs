@@ -30,6 +30,10 @@ pub(super) fn of_combination(
     let policies = policies.collect::<Result<_>>()?;
     let mut settings = point.spec.to_table();
     settings.retain(|key, _| !["seeds", "precision"].contains(&key));
+    for (name, _, files) in point.spec.programs.list() {
+        let hashes = files.iter().map(|file| inputs.hash_file(file)).collect::<Result<Vec<_>>>()?;
+        settings["programs"][name]["directory"] = hashes.into();
+    }
     let values = hash_value(point.values.clone().into(), inputs);
     let repeats = seen.entry(values.clone()).and_modify(|count| *count += 1).or_default();
     Ok(Combination {

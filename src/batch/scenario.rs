@@ -102,7 +102,7 @@ impl<'e> Scenario<'e> {
         }
         let origin_s = trace.map_or(0.0, |trace| trace.facts().start_s + select.start.0);
         let tariff = Tariff::prepare(point, origin_s, duration_s, inputs)?;
-        let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s)?;
+        let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s, inputs)?;
         let mut scenario = Self {
             infrastructure,
             cut: OnceLock::new(),
@@ -183,6 +183,10 @@ impl<'e> Scenario<'e> {
         })
     }
 
+    pub fn has_applications(&self) -> bool {
+        !self.infrastructure.work.application.is_empty()
+    }
+
     pub fn routing(&self) -> Arc<dyn Routing> {
         self.infrastructure.routing.clone()
     }
@@ -204,6 +208,7 @@ impl<'e> Scenario<'e> {
         (settings.decision_time, settings.power_off_after) =
             (policy.common.decision_time, policy.common.power_off_after);
         settings.routing = Some(Plugin(self.routing()));
+        settings.work.clone_from(&self.infrastructure.work);
         settings.rules.clone_from(&self.rules);
         settings.timeline_interval.get_or_insert(round_interval(self.duration_s));
         settings

@@ -17,7 +17,7 @@ pub(crate) fn simulate(
     audit: bool,
     progress: &mut dyn FnMut(f64),
 ) -> Result<(Figures, BTreeMap<String, u64>)> {
-    let mut tables = RunTables::create(folder, &run.id, !scenario.point.spec.work.application.is_empty())?;
+    let mut tables = RunTables::create(folder, &run.id, scenario.has_applications())?;
     if scenario.point.spec.engine == Engine::CloudSim {
         let summary = cloudsim::run(scenario, run.policy, run.seed, &mut tables)?;
         return Ok((Figures { summary, ..Figures::default() }, tables.close(&[])?.publish()?));

@@ -57,6 +57,9 @@ pub(super) fn show_notes(batch: &Batch<'_>) {
             policy.name
         ));
     }
+    for (name, command, _) in batch.experiment.points[0].spec.programs.list() {
+        warn(format_args!("note: each task that runs `{name}` starts a program: {command}"));
+    }
     if !batch.notes.is_empty() {
         warn(format_args!("{}\n", notes(&batch.notes)));
     }

@@ -148,12 +148,16 @@ impl Kinds {
                 self.0.iter().any(|kind| kind.path_keys.contains(&last.as_str()))
             }
             [table, rate] if table == "cost" => super::cost::RATES.contains(&rate.as_str()),
-            _ => key == ["workload", "trace"] || key == ["platform", "hosts"],
+            [table, _, last] if table == "programs" => last == "directory",
+            _ => key == ["workload", "trace"] || key == ["workload", "task_list"] || key == ["platform", "hosts"],
         }
     }
 
     /// Gives `directory` its default, so that it is then resolved like any other path.
     pub(super) fn fill_in_directories(&self, experiment: &mut Table) {
+        for (_, program) in experiment.get_mut("programs").and_then(Value::as_table_mut).into_iter().flatten() {
+            program.as_table_mut().map(|program| program.entry("directory").or_insert(".".into()));
+        }
         let policies = experiment.get_mut("policy").and_then(Value::as_array_mut);
         for policy in policies.into_iter().flatten().filter_map(Value::as_table_mut) {
             let kind = policy.get("kind").and_then(Value::as_str).and_then(|name| self.find(name));

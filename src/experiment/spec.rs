@@ -4,9 +4,12 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::path::PathBuf;
 
+use restow_policies::TaskPrograms;
 use restow_sim::units::Seconds;
 use restow_sim::work::Work;
-use restow_sim::{Admission, DiskSpec, MigrationSettings, NetworkSettings, PowerStates, SettingError, Settings};
+use restow_sim::{
+    Admission, DiskSpec, MigrationSettings, NetworkSettings, Plugin, PowerStates, SettingError, Settings,
+};
 use restow_traces::{Failures, LargestMachine, ReadOptions, Selection, VmPlaces, format_names};
 use serde::{Deserialize, Deserializer, Serialize, de};
 use toml::Table;
@@ -37,6 +40,7 @@ pub(crate) struct Spec {
     pub disk: Vec<DiskSpec>,
     pub capacity: Vec<Capacity>,
     pub work: Work,
+    pub programs: TaskPrograms,
     pub migration: MigrationSettings,
     pub power: PowerStates,
     pub failures: Failures,
@@ -60,6 +64,7 @@ pub(crate) enum Engine {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Workload {
     pub trace: Option<PathBuf>,
+    pub task_list: Option<PathBuf>,
     pub format: Option<String>,
     pub strict: bool,
     pub largest_machine: LargestMachine,
@@ -94,6 +99,7 @@ impl Spec {
         }
         let spanning = [
             ("work", self.work != Work::default()),
+            ("workload.task_list", self.workload.task_list.is_some()),
             ("rule", !self.rule.is_empty()),
             ("disk", self.disk.iter().any(|disk| disk.host.is_some())),
         ];
@@ -116,11 +122,14 @@ impl Spec {
 
     fn validate(&self, has_script: bool) -> std::result::Result<(), SettingError> {
         SettingError::positive("duration", self.duration.map_or(1.0, |duration| duration.0))?;
-        self.workload.validate(has_script || !self.work.vms.is_empty()).map_err(|error| error.within("workload"))?;
+        self.workload
+            .validate(has_script || self.workload.task_list.is_some() || !self.work.vms.is_empty())
+            .map_err(|error| error.within("workload"))?;
         self.cost.validate().map_err(|error| error.within("cost"))?;
         if let Some(precision) = &self.precision {
             precision.validate(self.seeds.list().len()).map_err(|error| error.within("precision"))?;
         }
+        self.programs.validate().map_err(|error| error.within("programs"))?;
         self.validate_partitions()?;
         self.settings().validate()
     }
@@ -131,6 +140,7 @@ impl Spec {
         (settings.admission, settings.network) = (self.admission, self.network.clone());
         (settings.migration, settings.power) = (self.migration.clone(), self.power.clone());
         (settings.disks, settings.work) = (self.disk.clone(), self.work.clone());
+        settings.programs = Some(Plugin(std::sync::Arc::new(self.programs.clone())));
         settings.timeline_interval = self.output.interval;
         settings
     }

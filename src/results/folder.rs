@@ -105,7 +105,7 @@ impl Folder {
             let file = folder.book("manifest.json");
             folder.write(&file, serde_json::json!(whole).to_string().as_bytes())?;
             // A run that a power cut damages is done again, but nothing could restore this.
-            File::open(&file).and_then(|file| file.sync_all()).ok();
+            std::thread::Builder::new().spawn(|| File::open(file).and_then(|file| file.sync_all())).ok();
         }
         let (file, text) = (path.join("experiment.toml"), resolved_file(&union));
         if fs::read_to_string(&file).ok().as_ref() != Some(&text) {

@@ -141,6 +141,49 @@ fn a_hook_that_loops_in_no_time_is_named() {
     );
 }
 
+#[cfg(unix)]
+#[test]
+fn a_task_that_is_a_process_is_held_until_the_clock_has_caught_up() {
+    let sandbox = sandbox_with(
+        &(application(r#"steps = [{ program = "p" }, { delay = 1 }]"#)
+            + "[programs.p]\ncommand = [\"sh\", \"task.sh\"]"),
+    );
+    let script = r#"for answer in '{"protocol":1}' '{"compute":2}' '{"read":"300MB"}' null; do read -r line; echo "$line" >>heard; echo "$answer"; done"#;
+    let run = &sandbox.write("task.sh", script).run("out", &["e.toml", "--set", "work.vms.scheduling=overlap"])[0];
+    assert_eq!(run.number("response_mean_s"), 6.0);
+    let heard = std::fs::read_to_string(sandbox.path("heard")).unwrap();
+    let times_s = heard
+        .lines()
+        .skip(1)
+        .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["time_s"].as_f64().unwrap());
+    assert_eq!(times_s.collect::<Vec<_>>(), [0.0, 2.0, 5.0]);
+
+    let outcome = sandbox
+        .write("task.sh", script.replace("compute", "receive").replace(":2", ":\"x\""))
+        .restow(&["run", "e.toml"]);
+    assert!(
+        outcome.status == Some(1) && outcome.stderr.contains("`p` of a task failed: its step `receive` names `x`"),
+        "{}",
+        outcome.stderr
+    );
+}
+
+#[test]
+fn a_task_list_goes_round_the_hosts() {
+    let sandbox = Sandbox::new();
+    sandbox.write("tasks.txt", "#Task Specification#\n$ Task duration (ms), Number of Tasks\n500, 4\n2000, 2\n").write(
+        "e.toml",
+        "duration = 9\nplatform.hosts = { count = 2, cores = 1, memory_mib = 1 }\nworkload.task_list = \"tasks.txt\"\npolicy = [{ kind = \"static\" }]",
+    );
+    let run = &sandbox.run("out", &["e.toml"])[0];
+    assert_eq!([run.number("requests_completed"), run.number("response_p99_s")], [6.0, 3.0]);
+    assert_refused(
+        sandbox.write("tasks.txt", "500, 4\n2 s, 1\n"),
+        &["check", "e.toml"],
+        &["tasks.txt:2:", "milliseconds"],
+    );
+}
+
 #[test]
 fn a_deadlock_is_reported_with_who_waits_for_whom() {
     let tasks = r#"tasks = [

@@ -9,6 +9,7 @@ mod error;
 mod files;
 mod formats;
 mod generate;
+mod lists;
 mod model;
 mod notes;
 mod open;
@@ -19,7 +20,6 @@ mod series;
 mod stored;
 mod table;
 mod trace;
-mod worker_list;
 mod xml;
 
 pub use error::{InputError, Location};
@@ -27,6 +27,7 @@ pub use files::{hash_file, read_text};
 pub use formats::plain::{ActionRow, read_actions, read_hosts};
 pub use formats::{LargestMachine, ReadOptions, format_names};
 pub use generate::{CrashedVms, Failures, VmClass, VmPlaces};
+pub use lists::{read_task_list, read_worker_list};
 pub use model::{Goodness, Layout, LogNormal, Machines, Model, Recipe, TaskClass};
 pub use notes::{Note, NoteKind};
 pub use profile::{Life, Profile};
@@ -34,7 +35,6 @@ pub use replay::{Replay, merge_events};
 pub use select::{AtEnd, SampleBy, Selection};
 pub use series::read_series;
 pub use trace::{Facts, Trace};
-pub use worker_list::read_worker_list;
 pub use xml::XmlPlatform;
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.

@@ -1,25 +1,24 @@
 //! `external`: a policy in any language, as a child process that speaks JSON lines.
 
 mod child;
+mod launch;
 mod protocol;
+mod task;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::process::Command;
-use std::time::Duration;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Cluster, Decision, Host, HostId, Notice, Policy, PolicyResult, RequestId, SettingError, Vm};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::placement::{Placement, Placer};
 use crate::{PolicyKind, Setup};
-use child::Child;
-use protocol::{Changes, Choice, Finished, Hello, Mirror, VERSION, Verdict, host_named};
+use launch::Conversation;
+use protocol::{Changes, Choice, Finished, Mirror, VERSION, Verdict, host_named};
 
-const PYTHON_HELPER: &str = include_str!("../../python/restow_policy.py");
+pub use task::TaskPrograms;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,12 +44,11 @@ impl PolicyKind for External {
 
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
-        SettingError::period("timeout", self.timeout.0)?;
-        if self.command.is_empty() { Err(SettingError::new("command", "must name a program")) } else { Ok(()) }
+        launch::validate(&self.command, self.timeout)
     }
 
     fn files(&self) -> Vec<PathBuf> {
-        self.command.iter().map(|word| self.directory.join(word)).filter(|path| path.is_file()).collect()
+        launch::files(&self.command, &self.directory)
     }
 
     fn program(&self) -> Option<String> {
@@ -58,46 +56,20 @@ impl PolicyKind for External {
     }
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
-        let helper = tempfile::tempdir()?;
-        std::fs::write(helper.path().join("restow_policy.py"), PYTHON_HELPER)?;
-        let python_path = std::env::var_os("PYTHONPATH").unwrap_or_default();
-        let python_path = std::env::split_paths(&python_path)
-            .filter(|path| !path.as_os_str().is_empty())
-            .chain([helper.path().to_owned()]);
-        let local = std::path::absolute(self.directory.join(&self.command[0]))?;
-        let mut command =
-            Command::new(if self.command[0].contains('/') { local } else { self.command[0].clone().into() });
-        command
-            .args(&self.command[1..])
-            .current_dir(std::path::absolute(self.directory.join("."))?)
-            .env("PYTHONPATH", std::env::join_paths(python_path)?);
-        let child =
-            Child::spawn(&mut command).map_err(|error| format!("`{}` cannot be started: {error}", self.command[0]))?;
-
-        let mut running = Running {
-            child,
-            _helper: helper,
-            timeout: Duration::try_from_secs_f64(self.timeout.0.min(1e9))?,
+        let greeting = json!({ "type": "hello", "protocol": VERSION, "name": setup.name, "seed": setup.seed, "params": self.params });
+        let (program, hello) = Conversation::start(&self.command, &self.directory, self.timeout, &greeting)?;
+        Ok(Box::new(Running {
+            program,
             period_s: self.period.0,
-            placer: Some(Placer::new(self.placement, setup)),
+            placer: (!hello.places).then(|| Placer::new(self.placement, setup)),
             mirror: Mirror::default(),
             requests: BTreeMap::new(),
-        };
-        let hello: Hello = running.ask(&json!({ "type": "hello", "protocol": VERSION, "name": setup.name, "seed": setup.seed, "params": self.params }))?;
-        if hello.protocol != VERSION {
-            return Err(
-                format!("the program speaks protocol {}, and this restow speaks {VERSION}", hello.protocol).into()
-            );
-        }
-        running.placer.take_if(|_| hello.places);
-        Ok(Box::new(running))
+        }))
     }
 }
 
 struct Running {
-    child: Child,
-    _helper: tempfile::TempDir,
-    timeout: Duration,
+    program: Conversation,
     period_s: f64,
     /// None if the program places VMs itself.
     placer: Option<Placer>,
@@ -117,13 +89,6 @@ struct Question<'a> {
 }
 
 impl Running {
-    fn ask<T: DeserializeOwned>(&mut self, question: &impl Serialize) -> PolicyResult<T> {
-        let line = self.child.ask(serde_json::to_string(question)?, self.timeout)?;
-        let shown = || line.trim().chars().take(200).collect::<String>();
-        Ok(serde_json::from_str(&line)
-            .map_err(|error| format!("the program's answer is not valid ({error}): {}", shown()))?)
-    }
-
     fn note_changes(&mut self, cluster: &Cluster) {
         self.mirror.changed_hosts.extend(cluster.just_changed_hosts().map(Host::id));
     }
@@ -142,7 +107,7 @@ impl Policy for Running {
         }
         let changes = self.mirror.catch_up(cluster, Some(vm));
         let choice: Choice =
-            self.ask(&Question { r#type: "place", time_s: cluster.now_s(), vm: Some(vm.name()), changes })?;
+            self.program.ask(&Question { r#type: "place", time_s: cluster.now_s(), vm: Some(vm.name()), changes })?;
         Ok(choice.host.map(|name| host_named(&name, cluster)).transpose()?)
     }
 
@@ -153,7 +118,8 @@ impl Policy for Running {
     fn review(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
         self.note_changes(cluster);
         let changes = self.mirror.catch_up(cluster, None);
-        let verdict: Verdict = self.ask(&Question { r#type: "review", time_s: cluster.now_s(), vm: None, changes })?;
+        let verdict: Verdict =
+            self.program.ask(&Question { r#type: "review", time_s: cluster.now_s(), vm: None, changes })?;
         let mut by_id: BTreeMap<u64, RequestId> = self.requests.iter().map(|(&request, &id)| (id, request)).collect();
         for order in verdict.actions {
             let after: Vec<RequestId> = order.after.iter().filter_map(|id| by_id.get(id).copied()).collect();

@@ -129,7 +129,7 @@ impl<'a> Simulation<'a> {
             agenda.schedule(period_s, Due::Call(Call::Review));
         }
         let cluster = Cluster::new(hosts, settings)?;
-        let program = Program::of(&settings.work, hosts, &settings.disks).map_err(|error| error.within("work"))?;
+        let program = Program::of(settings, hosts).map_err(|error| error.within("work"))?;
         let mut simulation = Self {
             network: Network::new(cluster.routing.clone(), for_migration, settings),
             cluster,

@@ -23,7 +23,7 @@ pub use topology::{BCubeSettings, FatTreeSettings, LinkSettings, MigrationNetwor
 use crate::rules::{Constraint, Resource};
 use crate::topology::{self as shapes, Routing};
 use crate::units::Seconds;
-use crate::work::Work;
+use crate::work::{Programs, Work};
 use crate::{HostId, HostSpec, PowerStates, SettingError, SharingRule};
 
 /// A rule on VMs by name, which need not exist yet.
@@ -45,6 +45,8 @@ pub struct Settings {
     pub disks: Vec<DiskSpec>,
     /// Applications and request workflows.
     pub work: Work,
+    /// What `program` steps start.
+    pub programs: Option<Plugin<dyn Programs>>,
     /// For what the kernel itself draws: scatter, and all of `work`.
     pub seed: u64,
     /// How VMs move.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::program::{Names, Op, look_up};
-use super::{Step, Work};
+use super::{Programs, Step, Work};
 use crate::SettingError;
 
 const MAX_DEPTH: usize = 32;
@@ -17,14 +17,47 @@ pub(super) struct Compiler<'a> {
     pub vms: Names<'a>,
     pub disks: Names<'a>,
     pub targets: Vec<Range<usize>>,
+    pub all_programs: Option<&'a dyn Programs>,
+    pub programs: Vec<String>,
     pub ops_made: usize,
 }
 
 impl Step {
+    /// None for a block or a program.
+    pub(crate) fn action(&self, peers: &Names<'_>, disks: &Names<'_>) -> Compiled<Option<Op>> {
+        self.check_keys()?;
+        let background = self.background;
+        let disk = || match &self.disk {
+            None if disks.is_empty() => Err(SettingError::new("", "needs a disk, and there is no [[disk]]")),
+            None => Ok(0),
+            Some(name) => look_up(disks, "disk", name, "disk"),
+        };
+        Ok(Some(match self {
+            Self { compute: Some(time), .. } => Op::Compute(time.checked("compute")?),
+            Self { delay: Some(time), .. } => Op::Delay(time.checked("delay")?),
+            Self { send: Some(_), to: None, .. } => return Err(SettingError::new("send", "needs `to`")),
+            Self { send: Some(bytes), to: Some(to), .. } => {
+                Op::Send { to: look_up(peers, "to", to, "task")?, bytes: bytes.checked("send")?, background }
+            }
+            Self { receive: Some(from), .. } => {
+                Op::Receive { from: look_up(peers, "receive", from, "task")?, background }
+            }
+            Self { read: Some(bytes), .. } => {
+                Op::Access { disk: disk()?, is_write: false, bytes: bytes.checked("read")?, background }
+            }
+            Self { write: Some(bytes), .. } => {
+                Op::Access { disk: disk()?, is_write: true, bytes: bytes.checked("write")?, background }
+            }
+            Self { delete: Some(bytes), .. } => Op::Delete { disk: disk()?, bytes: bytes.checked("delete")? },
+            Self { wait: true, .. } => Op::Wait,
+            _ => return Ok(None),
+        }))
+    }
+
     /// Refuses a step that does none or several things, or has a key that what it does would pass over.
     fn check_keys(&self) -> Compiled {
         let block: &[&str] = &["times", "on", "request", "reply", "hold", "tokens", "memory"];
-        let verbs: [(&str, bool, &[&str]); 10] = [
+        let verbs: [(&str, bool, &[&str]); 11] = [
             ("compute", self.compute.is_some(), &[]),
             ("delay", self.delay.is_some(), &[]),
             ("send", self.send.is_some(), &["to", "background"]),
@@ -33,6 +66,7 @@ impl Step {
             ("write", self.write.is_some(), &["disk", "background"]),
             ("delete", self.delete.is_some(), &["disk"]),
             ("wait", self.wait, &[]),
+            ("program", self.program.is_some(), &[]),
             ("steps", self.steps.is_some(), block),
             ("run", self.run.is_some(), block),
         ];
@@ -86,7 +120,7 @@ impl Compiler<'_> {
                 let limits = format!("go beyond {MAX_DEPTH} levels or {MAX_OPS} steps; does a routine run itself?");
                 return Err(SettingError::new("steps", limits));
             }
-            let outcome = step.check_keys().and_then(|()| match self.action(step, peers)? {
+            let outcome = step.action(peers, &self.disks).and_then(|op| match op {
                 Some(op) => {
                     code.push(op);
                     Ok(())
@@ -100,36 +134,14 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    fn action(&self, step: &Step, peers: &Names<'_>) -> Compiled<Option<Op>> {
-        let background = step.background;
-        let disk = || match &step.disk {
-            None if self.disks.is_empty() => Err(SettingError::new("", "needs a disk, and there is no [[disk]]")),
-            None => Ok(0),
-            Some(name) => look_up(&self.disks, "disk", name, "disk"),
-        };
-        Ok(Some(match step {
-            Step { compute: Some(time), .. } => Op::Compute(time.checked("compute")?),
-            Step { delay: Some(time), .. } => Op::Delay(time.checked("delay")?),
-            Step { send: Some(_), to: None, .. } => return Err(SettingError::new("send", "needs `to`")),
-            Step { send: Some(bytes), to: Some(to), .. } => {
-                Op::Send { to: look_up(peers, "to", to, "task")?, bytes: bytes.checked("send")?, background }
-            }
-            Step { receive: Some(from), .. } => {
-                Op::Receive { from: look_up(peers, "receive", from, "task")?, background }
-            }
-            Step { read: Some(bytes), .. } => {
-                Op::Access { disk: disk()?, is_write: false, bytes: bytes.checked("read")?, background }
-            }
-            Step { write: Some(bytes), .. } => {
-                Op::Access { disk: disk()?, is_write: true, bytes: bytes.checked("write")?, background }
-            }
-            Step { delete: Some(bytes), .. } => Op::Delete { disk: disk()?, bytes: bytes.checked("delete")? },
-            Step { wait: true, .. } => Op::Wait,
-            _ => return Ok(None),
-        }))
-    }
-
     fn block(&mut self, step: &Step, peers: &Names<'_>, depth: usize, code: &mut Vec<Op>) -> Compiled {
+        if let Some(name) = &step.program {
+            if !self.all_programs.is_some_and(|programs| programs.has(name)) {
+                return Err(SettingError::new("program", format!("names `{name}`, and there is no [programs.{name}]")));
+            }
+            code.push(Op::Ask(self.programs.len()));
+            self.programs.push(name.clone());
+        }
         let (work, mut closing) = (self.work, Vec::new());
         if let Some(times) = step.times {
             SettingError::positive("times", times as f64)?;

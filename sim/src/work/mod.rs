@@ -33,6 +33,7 @@
 mod application;
 mod compile;
 mod draw;
+mod driver;
 pub(crate) mod program;
 mod step;
 mod template;
@@ -43,6 +44,7 @@ use serde::{Deserialize, Serialize};
 
 pub use application::{Application, Mapping, MemoryPoint, TaskSpec};
 pub use draw::Draw;
+pub use driver::{Assignment, Driver, Programs};
 pub use step::Step;
 pub use template::{Pattern, Template, Tier};
 

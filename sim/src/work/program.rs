@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::compile::Compiler;
-use super::{Application, Arrivals, Draw, Mapping, Scheduling, TaskSpec, VmGroup, Work};
-use crate::{DiskSpec, HostSpec, SettingError, VmSpec};
+use super::{Application, Arrivals, Draw, Mapping, Scheduling, TaskSpec, VmGroup};
+use crate::{HostSpec, SettingError, Settings, VmSpec};
 
 const MAX_VMS: usize = 10_000_000;
 /// Each takes about a kilobyte.
@@ -36,6 +36,8 @@ pub(crate) enum Op {
         bytes: Draw<f64>,
     },
     Wait,
+    /// Stands for the operations that this program asks for.
+    Ask(usize),
     Repeat(u64),
     /// Goes back to this op while the innermost `Repeat` has turns left.
     Again(usize),
@@ -102,11 +104,12 @@ pub(crate) struct Program {
     /// The members that `on` can name together.
     pub targets: Vec<Range<usize>>,
     pub pools: Vec<(String, f64)>,
+    pub programs: Vec<String>,
     pub apps: Vec<App>,
     pub sources: Vec<Source>,
 }
 
-pub(super) type Names<'a> = BTreeMap<&'a str, usize>;
+pub(crate) type Names<'a> = BTreeMap<&'a str, usize>;
 
 fn numbered<'a>(key: &str, names: impl Iterator<Item = &'a String>) -> Result<Names<'a>, SettingError> {
     let mut numbers = Names::new();
@@ -292,7 +295,9 @@ impl Application {
 }
 
 impl Program {
-    pub fn of(work: &Work, hosts: &[HostSpec], disks: &[DiskSpec]) -> Result<Self, SettingError> {
+    pub fn of(settings: &Settings, hosts: &[HostSpec]) -> Result<Self, SettingError> {
+        let (work, disks, all_programs) =
+            (&settings.work, &settings.disks, settings.programs.as_ref().map(|programs| &*programs.0));
         let (mut members, mut targets) = (Vec::new(), Vec::new());
         let groups = numbered("vms", work.vms.iter().map(|group| &group.name))?;
         for (index, group) in work.vms.iter().enumerate() {
@@ -310,7 +315,8 @@ impl Program {
         let pools: Vec<(String, f64)> = work.pools.clone().into_iter().collect();
         let names = numbered("application", work.application.iter().map(|app| &app.name))?;
         let disks = disks.iter().map(|disk| disk.name.as_str()).zip(0..).collect();
-        let mut compiler = Compiler { work, groups, vms, disks, targets, ops_made: 0 };
+        let mut compiler =
+            Compiler { work, groups, vms, disks, targets, all_programs, programs: Vec::new(), ops_made: 0 };
         let apps = work.application.iter().enumerate().map(|(index, app)| {
             app.compile(&mut compiler, &names).map_err(|error| error.within(&format!("application.{index}")))
         });
@@ -320,19 +326,15 @@ impl Program {
             .iter()
             .enumerate()
             .map(|(index, it)| it.compile(&names).map_err(|error| error.within(&format!("arrivals.{index}"))));
-        let (sources, targets) = (sources.collect::<Result<_, _>>()?, compiler.targets);
-        Ok(Self { members, targets, pools, apps, sources })
+        let (sources, Compiler { targets, programs, .. }) = (sources.collect::<Result<_, _>>()?, compiler);
+        Ok(Self { members, targets, pools, programs, apps, sources })
     }
 }
 
-impl Work {
-    /// Checks everything, and returns the name of each VM that it runs in, with whether it makes that VM itself.
+impl Settings {
+    /// Checks `work`, and returns the name of each VM that it runs in, with whether it makes that VM itself.
     #[doc(hidden)]
-    pub fn check(&self, hosts: &[HostSpec], disks: &[DiskSpec]) -> Result<Vec<(Arc<str>, bool)>, SettingError> {
-        Ok(Program::of(self, hosts, disks)?
-            .members
-            .into_iter()
-            .map(|member| (member.name, member.spec.is_some()))
-            .collect())
+    pub fn check_work(&self, hosts: &[HostSpec]) -> Result<Vec<(Arc<str>, bool)>, SettingError> {
+        Ok(Program::of(self, hosts)?.members.into_iter().map(|member| (member.name, member.spec.is_some())).collect())
     }
 }

@@ -35,6 +35,8 @@ pub struct Step {
     /// Wait for all that is in the background, as the end of a task does.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub wait: bool,
+    /// Do the steps that the program of this name asks for, until it has no more.
+    pub program: Option<String>,
     /// The steps of a block.
     pub steps: Option<Vec<Step>>,
     /// The routine that makes a block.

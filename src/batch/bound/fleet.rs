@@ -1,6 +1,7 @@
 //! What the best choice of hosts can carry, and what it must draw.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use restow_sim::{Change, HostSpec, PowerCurve};
 
@@ -76,10 +77,12 @@ impl Fleet {
         }
     }
 
-    /// For one or more VMs.
-    #[inline]
-    pub fn fewest_hosts(&self, cpu_mhz: f64, memory_mib: f64) -> usize {
-        self.by_cpu.count_to_reach(cpu_mhz).max(self.by_memory.count_to_reach(memory_mib)).max(1)
+    /// For one or more VMs. Also gives a range of CPU for which, with this memory, the answer is the same.
+    pub fn fewest_hosts(&self, cpu_mhz: f64, memory_mib: f64) -> (usize, Range<f64>) {
+        let for_memory = self.by_memory.count_to_reach(memory_mib).max(1);
+        let hosts = self.by_cpu.count_to_reach(cpu_mhz).max(for_memory);
+        let least_mhz = if hosts == for_memory { f64::NEG_INFINITY } else { self.by_cpu.sum_of_first(hosts - 1) + 1.0 };
+        (hosts, least_mhz..self.by_cpu.sum_of_first(hosts))
     }
 
     /// The least watts of at least so many hosts that serve so many MHz.

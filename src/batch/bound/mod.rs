@@ -39,6 +39,9 @@ pub(crate) struct Demand {
     vms: usize,
     cpu_mhz: f64,
     memory_mib: f64,
+    /// The last answer of [`Fleet::fewest_hosts`], and the memory that it was for.
+    last: (usize, std::ops::Range<f64>),
+    last_memory_mib: f64,
     start_s: f64,
     now_s: f64,
     /// For each number of hosts, how long that was the fewest possible, and the CPU demanded meanwhile in MHz·s.
@@ -57,6 +60,8 @@ impl Demand {
             vms: 0,
             cpu_mhz: 0.0,
             memory_mib: 0.0,
+            last: (0, 0.0..0.0),
+            last_memory_mib: 0.0,
             start_s,
             now_s: start_s,
             spells: vec![(0.0, 0.0); scenario.hosts.len() + 1],
@@ -135,7 +140,11 @@ impl Demand {
     #[inline]
     fn pass_time(&mut self, to_s: f64) {
         let elapsed_s = to_s - std::mem::replace(&mut self.now_s, to_s);
-        let hosts = if self.vms == 0 { 0 } else { self.fleet.fewest_hosts(self.cpu_mhz, self.memory_mib) };
+        if self.memory_mib != self.last_memory_mib || !self.last.1.contains(&self.cpu_mhz) {
+            (self.last, self.last_memory_mib) =
+                (self.fleet.fewest_hosts(self.cpu_mhz, self.memory_mib), self.memory_mib);
+        }
+        let hosts = if self.vms == 0 { 0 } else { self.last.0 };
         let (time_s, mhz_s) = &mut self.spells[hosts];
         *time_s += elapsed_s;
         *mhz_s += self.cpu_mhz.clamp(0.0, self.fleet.total_mhz) * elapsed_s;

@@ -119,6 +119,7 @@ impl Simulation<'_> {
             None if matches!(ending, Ending::Failed(_)) => self.work.ready.retain(|&ready| ready != key),
             _ => {}
         }
+        self.work.driven.remove(&key);
         let process = self.work.processes.remove(key);
         let vm = process.stations.last().and_then(|&station| self.work.stations[station].vm);
         for request in process.activities {

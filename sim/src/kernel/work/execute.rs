@@ -32,9 +32,19 @@ impl Simulation<'_> {
                 self.finish_process(key);
                 return Ok(());
             };
+            let position = process.next_op;
+            let Some(op) = (if let Op::Ask(program) = op { self.ask_program(key, program)? } else { Some(op) }) else {
+                self.work.processes[key].next_op += 1;
+                continue;
+            };
             if let Err(failure) = self.execute(key, op, app.mapping) {
                 self.fail_process(key, failure);
                 return Ok(());
+            }
+            if let Some(driven) = self.work.driven.get_mut(&key)
+                && std::mem::replace(&mut self.work.processes[key].next_op, position) != position
+            {
+                driven.pending = None;
             }
             if self.work.processes[key].block.is_some() && !matches!(op, Op::Compute(_)) {
                 self.work.give_up_seat(key);
@@ -106,6 +116,7 @@ impl Simulation<'_> {
                 process.block =
                     (!process.activities.is_empty() || !process.awaited.is_empty()).then_some(Block::Background)
             }
+            Op::Ask(_) => unreachable!("what the program asks for takes its place"),
             Op::Repeat(times) => process.turns_left.push(times),
             Op::Again(start) => {
                 if let Some(turns @ 2..) = process.turns_left.pop() {

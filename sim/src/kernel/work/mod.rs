@@ -4,6 +4,7 @@
 
 mod arrivals;
 mod deadlock;
+mod driven;
 mod endings;
 mod execute;
 mod memory;
@@ -121,6 +122,8 @@ pub(super) struct Engine {
     processes: Slab<Process>,
     submissions: Slab<Submission>,
     activities: FxHashMap<RequestId, Activity>,
+    /// By process.
+    driven: FxHashMap<usize, driven::Driven>,
     stations: Vec<Station>,
     station_of: FxHashMap<VmId, usize>,
     /// The program's, then the vCPUs and the memory of each station.
@@ -148,6 +151,7 @@ impl Engine {
             processes: Slab::new(),
             submissions: Slab::new(),
             activities: FxHashMap::default(),
+            driven: FxHashMap::default(),
             stations: program.members.iter().map(|_| Station::default()).collect(),
             station_of: FxHashMap::default(),
             pools: own.chain(std::iter::repeat_n(0.0, 2 * program.members.len())).map(Pool::new).collect(),

@@ -1,0 +1,85 @@
+"""Partitioned runs: SEED's case, two workers against one, the cost of a meeting, and the error of the step."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from measure import Figure, run
+
+NODES = """
+duration = "1000s"
+platform.hosts = { count = 2000, cores = 1, memory_mib = 4096 }
+workload.task_list = "tasks.txt"
+policy = [{ kind = "static" }]
+"""
+
+REPLAY = """
+duration = "1h"
+platform.hosts = { count = 100000, cores = 8, memory_mib = 32768 }
+workload.vmplaces.vms_per_host = 6
+policy = [{ kind = "static" }]
+"""
+
+CROSSING = """
+duration = "1h"
+seeds = 6
+platform.hosts = { count = 64, cores = 8, memory_mib = 32768 }
+workload.vmplaces.vms_per_host = 12
+policy = [{ kind = "entropy" }]
+"""
+
+# A migration that outlasts the run keeps the parts meeting at every step.
+MEETINGS = """
+duration = "10s"
+partitions.step = "1ms"
+platform.hosts = { count = 2, cores = 8, memory_mib = 32768, nic_mbit_s = 1 }
+workload.vmplaces.vms = 2
+policy = [{ kind = "script", actions = "actions.csv" }]
+"""
+
+TWO_PROCESSES = "--workers=127.0.0.1,127.0.0.1"
+
+
+def write(folder: str, experiment: str, **others: str) -> Path:
+    for name, text in others.items():
+        (Path(folder) / name.replace("_", ".")).write_text(text)
+    path = Path(folder) / "e.toml"
+    path.write_text(experiment)
+    return path
+
+
+def seed() -> Iterator[Figure]:
+    with TemporaryDirectory() as scratch:
+        cost, runs = run(write(scratch, NODES, tasks_txt="500, 1500000\n2000, 500000\n"), repeats=1)
+    done = f"{runs[0]['requests_completed']:,} tasks in {cost.cpu_s:.1f} s of CPU"
+    yield Figure("2,000 nodes, busy for 875 s", f"{875 / cost.cpu_s:.0f} times real time ({done})", "1 time")
+
+
+def two_workers() -> Iterator[Figure]:
+    with TemporaryDirectory() as scratch:
+        experiment = write(scratch, REPLAY)
+        one, two = run(experiment, repeats=1)[0], run(experiment, TWO_PROCESSES, repeats=1)[0]
+    speed = f"{one.wall_s / two.wall_s:.2f} times ({one.wall_s:.1f} s and {two.wall_s:.1f} s)"
+    yield Figure("Two workers over one, 100,000 hosts", speed, "1.6")
+    memory = f"{two.peak_mib / one.peak_mib:.0%} ({two.peak_mib:.0f} of {one.peak_mib:.0f} MiB)"
+    yield Figure("Memory of the larger of those two", memory, "60 %")
+
+
+def meetings() -> Iterator[Figure]:
+    with TemporaryDirectory() as scratch:
+        experiment = write(scratch, MEETINGS, actions_csv="time_s,action,vm,host\n0,migrate,vm0,h1\n")
+        cost, _ = run(experiment, TWO_PROCESSES, repeats=1)
+    yield Figure("A meeting of two processes over loopback", f"{cost.wall_s / 10_000 * 1e6:.0f} µs")
+
+
+def step_error() -> Iterator[Figure]:
+    with TemporaryDirectory() as scratch:
+        experiment = write(scratch, CROSSING)
+        whole = run(experiment, repeats=1)[1]
+        for step in ["0.1s", "1s", "10s"]:
+            split = run(experiment, "--partitions=4", f"--set=partitions.step={step}", repeats=1)[1]
+            errors = [
+                f"`{column}` {sum(row[column] for row in split) / sum(row[column] for row in whole) - 1:+.2%}"
+                for column in ["energy_kwh", "violation_host_s", "migrations"]
+            ]
+            yield Figure(f"Error of four parts at a step of {step}", ", ".join(errors))

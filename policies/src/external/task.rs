@@ -1,0 +1,62 @@
+//! Tasks that are child processes. Each is held at its read until the clock has caught up with it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use restow_sim::units::Seconds;
+use restow_sim::work::{Assignment, Driver, Programs, Step};
+use restow_sim::{PolicyResult, SettingError};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::launch::{self, Conversation};
+use super::protocol::VERSION;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Program {
+    command: Vec<String>,
+    directory: PathBuf,
+    #[serde(default = "super::default_period")]
+    timeout: Seconds,
+    #[serde(default)]
+    params: Map<String, Value>,
+}
+
+/// The `[programs]` table.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct TaskPrograms(BTreeMap<String, Program>);
+
+impl TaskPrograms {
+    /// Checks every program's keys.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        self.0
+            .iter()
+            .try_for_each(|(name, it)| launch::validate(&it.command, it.timeout).map_err(|error| error.within(name)))
+    }
+
+    /// The name, the command and the files of each.
+    pub fn list(&self) -> impl Iterator<Item = (&str, String, Vec<PathBuf>)> {
+        self.0.iter().map(|(name, it)| (name.as_str(), it.command.join(" "), launch::files(&it.command, &it.directory)))
+    }
+}
+
+impl Programs for TaskPrograms {
+    fn has(&self, program: &str) -> bool {
+        self.0.contains_key(program)
+    }
+
+    fn start(&self, assignment: &Assignment<'_>) -> PolicyResult<Box<dyn Driver>> {
+        let program = self.0.get(assignment.program).ok_or("there is no such program")?;
+        let mut greeting = json!(assignment);
+        (greeting["type"], greeting["protocol"], greeting["params"]) =
+            ("hello".into(), VERSION.into(), program.params.clone().into());
+        Ok(Box::new(Conversation::start(&program.command, &program.directory, program.timeout, &greeting)?.0))
+    }
+}
+
+impl Driver for Conversation {
+    fn next_step(&mut self, now_s: f64) -> PolicyResult<Option<Step>> {
+        self.ask(&json!({ "type": "next", "time_s": now_s }))
+    }
+}
