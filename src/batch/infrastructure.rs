@@ -64,7 +64,7 @@ impl Infrastructure {
             )));
         }
         let routing = of_file.map_or_else(|| settings.routing_for(hosts), Ok).map_err(invalid)?;
-        let vms = settings.check_work(hosts).map_err(|error| invalid(error.within("work")))?;
+        let vms = settings.check_work(hosts, spec.partitions.count > 1).map_err(invalid)?;
         // Only the kernel knows what else can be wrong with disks.
         if !spec.disk.is_empty()
             && let Err(SimError::Setting(error)) = Simulation::new(hosts, &settings, &mut Idle, &mut ())

@@ -8,6 +8,7 @@ use restow_policies::Setup;
 use restow_sim::rules::{Resource, Rule};
 use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
+use restow_sim::work::Application;
 use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
 use restow_traces::{AtEnd, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
@@ -185,6 +186,12 @@ impl<'e> Scenario<'e> {
 
     pub fn has_applications(&self) -> bool {
         !self.infrastructure.work.application.is_empty()
+    }
+
+    /// Whether the parts of a run with this policy ever have anything to say to each other.
+    pub fn needs_meetings(&self, policy: &PolicyEntry) -> bool {
+        let can_span = |application: &Application| application.tasks.len() > 1 || application.template.is_some();
+        !policy.only_places() || self.infrastructure.work.application.iter().any(can_span)
     }
 
     pub fn routing(&self) -> Arc<dyn Routing> {

@@ -97,12 +97,7 @@ impl Spec {
         if !(1..=MAX_PARTS).contains(&self.partitions.count) {
             return Err(SettingError::new("partitions.count", format!("must be from 1 to {MAX_PARTS}")));
         }
-        let spanning = [
-            ("work", self.work != Work::default()),
-            ("workload.task_list", self.workload.task_list.is_some()),
-            ("rule", !self.rule.is_empty()),
-            ("disk", self.disk.iter().any(|disk| disk.host.is_some())),
-        ];
+        let spanning = [("rule", !self.rule.is_empty()), ("disk", self.disk.iter().any(|disk| disk.host.is_some()))];
         let found = spanning.into_iter().find(|&(_, is_given)| is_given && self.partitions.count > 1);
         found.map_or(Ok(()), |(key, _)| {
             Err(SettingError::new(key, "can span parts, and so cannot be in a partitioned run"))

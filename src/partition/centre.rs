@@ -1,7 +1,7 @@
 //! Holds the policy, hands its requests to the parts, and sees migrations from one part to another through.
 //!
-//! The parts meet whenever the policy is due, so it decides from the state of that instant. While a request is open they
-//! also meet after every step, which is when its end is noticed.
+//! The parts meet whenever the policy is due, so it decides from the state of that instant. While a request is open or a
+//! submission spans parts, they also meet after every step.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -64,7 +64,11 @@ impl<'a> Centre<'a> {
             self.mirror.reflect(report);
             self.owners.extend(report.vms.iter().map(|vm| (vm.name().clone(), part)));
         }
+        let posts_due_s = states.iter().map(|(report, _)| report.posts_due_s).fold(f64::INFINITY, f64::min);
         for (report, news) in states {
+            for post in report.posts {
+                self.orders[self.cut.part_of(post.host).unwrap_or(0)].push(Order::Deliver(post));
+            }
             report.outcomes.into_iter().for_each(|(number, outcome)| self.take_outcome(number, outcome));
             news.into_iter().for_each(|news| self.take_news(news));
         }
@@ -78,13 +82,10 @@ impl<'a> Centre<'a> {
             requests.into_iter().for_each(|(number, action)| self.dispatch(number, action));
         }
         self.alarms_s.truncate(self.alarms_s.partition_point(|&alarm_s| alarm_s > now_s));
-        let after_step_s = (((now_s / self.step_s + 1e-9).floor() + 1.0) * self.step_s).max(now_s.next_up());
+        let busy_from_s = if self.open.is_empty() { posts_due_s } else { now_s };
+        let after_step_s = (((busy_from_s / self.step_s + 1e-9).floor() + 1.0) * self.step_s).max(now_s.next_up());
         let due_s = self.mirror.next_due_s().min(self.alarms_s.last().copied().unwrap_or(f64::INFINITY));
-        let next_s = match (self.is_quiet(), self.open.is_empty()) {
-            (false, _) => now_s,
-            (true, false) => due_s.min(after_step_s),
-            (true, true) => due_s,
-        };
+        let next_s = if self.is_quiet() { due_s.min(after_step_s) } else { now_s };
         if next_s >= self.end_s {
             self.crossings
                 .iter()
@@ -165,10 +166,7 @@ impl<'a> Centre<'a> {
         | News::Left(number, _)) = news;
         let Some(crossing) = self.crossings.get_mut(&number) else { return };
         match news {
-            News::Described(_, Some(vm)) => {
-                self.orders[crossing.destination].push(Order::Reserve(number, vm, crossing.to))
-            }
-            News::Described(_, None) => self.refuse(number, Refusal::VmGone),
+            News::Described(_, vm) => self.orders[crossing.destination].push(Order::Reserve(number, vm, crossing.to)),
             News::Refused(_, refusal) => self.refuse(number, refusal),
             News::Ready(_) => {
                 crossing.is_copying = true;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use restow_sim::border::{Emigrant, Report, VmReport};
+use restow_sim::border::{Emigrant, Post, Report, VmReport};
 use restow_sim::{Action, HostId, Refusal};
 use serde::{Deserialize, Serialize};
 
@@ -39,7 +39,7 @@ pub(super) enum Reply {
 /// Of a migration between parts, by the number of its request.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum News {
-    Described(u64, Option<VmReport>),
+    Described(u64, VmReport),
     Refused(u64, Refusal),
     /// The destination has the room booked, and is on.
     Ready(u64),
@@ -64,6 +64,7 @@ pub(super) enum Orders {
 pub(super) enum Order {
     /// With the names of the VMs that the action refers to, in order.
     Act(u64, Action, Vec<Arc<str>>),
+    Deliver(Post),
     Describe(u64, Arc<str>),
     Reserve(u64, VmReport, HostId),
     Unreserve(u64),

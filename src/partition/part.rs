@@ -42,7 +42,14 @@ impl Part<'_, '_> {
                 );
                 simulation.relay(number, action);
             }
-            Order::Describe(number, name) => self.news.push(News::Described(number, simulation.describe_vm(&name))),
+            Order::Describe(number, name) => {
+                self.news.push(
+                    simulation
+                        .describe_vm(&name)
+                        .map_or_else(|refusal| News::Refused(number, refusal), |vm| News::Described(number, vm)),
+                );
+            }
+            Order::Deliver(post) => simulation.take_post(&post),
             Order::Reserve(number, vm, host) => match simulation.reserve(&vm, self.cut.as_seen_by(self.index, host)) {
                 Ok(id) => _ = self.reservations.insert(number, (id, Some(false))),
                 Err(refusal) => self.news.push(News::Refused(number, refusal)),
@@ -111,9 +118,9 @@ pub(super) fn simulate_part(
     turn: Turn<'_>,
 ) -> Result {
     let (cut, mut settings) = (scenario.cut(), scenario.settings(run.policy));
-    (settings.audit, settings.seed) = (audit, run.seed.wrapping_add((index as u64) << 48));
+    (settings.audit, settings.seed) = (audit, run.seed);
     let mut placer = run.policy.placer(&scenario.setup(run.policy, run.seed, &settings))?;
-    let mut recorder = Totals::new(RunTables::of_part(folder, &run.id, index)?);
+    let mut recorder = Totals::new(RunTables::of_part(folder, &run.id, index, scenario.has_applications())?);
     let mut part = Part {
         cut,
         index,
@@ -123,7 +130,7 @@ pub(super) fn simulate_part(
         picked: Vec::new(),
         reservations: BTreeMap::new(),
         news: Vec::new(),
-        meeting_s: if run.policy.only_places() { f64::INFINITY } else { 0.0 },
+        meeting_s: if scenario.needs_meetings(run.policy) { 0.0 } else { f64::INFINITY },
         turn,
     };
     // The bound needs all events. The first worker has enough else to do.

@@ -128,7 +128,7 @@ impl Member<'_> {
     fn lead(&mut self, scenario: &Scenario<'_>, run: &Run<'_>) -> Outcome {
         let (folder, peers, mut settings) =
             (self.folder, self.batch.experiment.partitions(), scenario.settings(run.policy));
-        (settings.power_off_after, settings.timeline_interval) = (None, None);
+        (settings.power_off_after, settings.timeline_interval, settings.work) = (None, None, Default::default());
         let setup = scenario.setup(run.policy, run.seed, &settings);
         let (mut decisions, mut tally) = (Decisions::default(), Tally::default());
         let build = || {
@@ -137,7 +137,8 @@ impl Member<'_> {
                 .build(&setup)
                 .map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))
         };
-        let mut policy = tally.unless_failed(guarded(|| (!run.policy.only_places()).then(build).transpose())).flatten();
+        let mut policy =
+            tally.unless_failed(guarded(|| scenario.needs_meetings(run.policy).then(build).transpose())).flatten();
         let mirror = policy.as_mut().and_then(|policy| {
             tally.unless_failed(
                 Simulation::new(&scenario.hosts, &settings, &mut **policy, &mut decisions).map_err(Failure::from),

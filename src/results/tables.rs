@@ -25,7 +25,7 @@ pub(super) use cells;
 pub(super) const TABLES: [&str; 10] =
     ["host_load", "vms", "hosts", "migrations", "violations", "decisions", "timeline", "links", "tasks", "requests"];
 
-/// The tables that each part of a partitioned run writes for itself.
+/// The tables that each part of a partitioned run writes for itself, beside those of applications.
 const OF_PARTS: std::ops::RangeInclusive<usize> = 1..=4;
 
 /// The file of a run, or of one of its parts, within the results folder.
@@ -132,8 +132,10 @@ impl<'a> RunTables<'a> {
         Self::of_tables(folder, run, None, |table| has_applications || table < TABLES.len() - 2)
     }
 
-    pub fn of_part(folder: &Folder, run: &'a str, part: usize) -> Result<Self> {
-        Self::of_tables(folder, run, Some(part), |table| OF_PARTS.contains(&table))
+    pub fn of_part(folder: &Folder, run: &'a str, part: usize, has_applications: bool) -> Result<Self> {
+        Self::of_tables(folder, run, Some(part), |table| {
+            OF_PARTS.contains(&table) || has_applications && table >= TABLES.len() - 2
+        })
     }
 
     /// Those that span the parts of a partitioned run.

@@ -104,6 +104,41 @@ fn policies_that_migrate_across_cuts_repeat_exactly_and_lose_no_vm() {
     }
 }
 
+fn with_application(template: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    let start = "duration = 100\nplatform.hosts = { count = 4, cores = 1, memory_mib = 4096 }\nnetwork.latency = 0\npartitions.step = 1\n\
+                 policy = [{ kind = \"static\" }]\n[work]\nvms = [{ name = \"vm\", per_host = 1, vcpus = 1, memory_mib = 1 }]\n\
+                 arrivals = [{ application = \"a\", every = 20, start = 0.25 }]\n[[work.application]]\nname = \"a\"\non = \"vm\"\n";
+    sandbox.write("e.toml", format!("{start}{template}"));
+    sandbox
+}
+
+#[test]
+fn applications_within_parts_are_exact_and_between_them_wait_for_the_step() {
+    let pairs =
+        with_application("template = { kind = \"all-to-all\", tasks = 2, compute = { exponential = 5 }, bytes = 1e8 }");
+    assert_same(
+        &pairs.run("two", &["e.toml", "--partitions", "2"])[0],
+        &pairs.run("one", &["e.toml"])[0],
+        &["events", "wall_s"],
+    );
+
+    // The message arrives at 3.25 s and is noticed at 4 s; the end of the second task at 6 s, and of the third at 8 s.
+    let tasks = r#"tasks = [
+        { name = "x", on = "vm0", steps = [{ compute = 2 }, { send = "125MB", to = "y" }] },
+        { name = "y", on = "vm2", steps = [{ receive = "x" }, { compute = 1.5 }] },
+        { name = "z", on = "vm1", after = ["y"], steps = [{ compute = 2 }] },
+    ]"#;
+    let chain = with_application(tasks);
+    let run = &chain.run("out", &["e.toml", "--partitions", "2"])[0];
+    assert_eq!([run.number("requests_completed"), run.number("response_mean_s")], [5.0, 8.0 - 0.25]);
+    assert_eq!(chain.table("out/tasks").len(), 15);
+
+    let failing = with_application(&tasks.replace("{ compute = 1.5 }", "{ memory = \"1GB\", steps = [] }"));
+    assert_eq!(failing.run("out", &["e.toml", "--partitions", "2"])[0].number("requests_failed"), 5.0);
+    assert_refused(&chain, &["run", "e.toml", "--partitions", "2", "--set", "work.pools.p=1"], &["has pools"]);
+}
+
 const ENTROPY: &str = "seeds = 2\npolicy = [{ kind = \"entropy\" }]";
 
 #[cfg(unix)]
@@ -190,5 +225,5 @@ fn seeds_network_file_is_read_in_utf_16_and_a_misnamed_switch_is_refused() {
     let (sandbox, arguments) = (Sandbox::new(), ["partition", "n.xml", "--parts", "2"]);
     let shown = sandbox.write("n.xml", network("s1")).succeed(&arguments).stdout;
     assert!(shown.contains("n0, n2") && shown.contains("1 cut link: trunk"), "{shown}");
-    assert_refused(sandbox.write("n.xml", network("s_1")), &arguments, &["n.xml:12:", "did you mean `s1`"]);
+    assert_refused(sandbox.write("n.xml", network("s1.")), &arguments, &["n.xml:12:", "did you mean `s1`"]);
 }

@@ -112,11 +112,14 @@ impl<'a> Simulation<'a> {
         policy: &'a mut dyn Policy,
         recorder: &'a mut dyn Recorder,
     ) -> Result<Self, SimError> {
-        Self::on_networks(hosts, settings, settings.migration_routing_for(hosts)?, policy, recorder)
+        let mut simulation =
+            Self::on_networks([hosts; 2], settings, settings.migration_routing_for(hosts)?, policy, recorder)?;
+        simulation.start_work();
+        Ok(simulation)
     }
 
     fn on_networks(
-        hosts: &[HostSpec],
+        [hosts, all_hosts]: [&[HostSpec]; 2],
         settings: &Settings,
         for_migration: Option<Arc<dyn Routing>>,
         policy: &'a mut dyn Policy,
@@ -129,7 +132,7 @@ impl<'a> Simulation<'a> {
             agenda.schedule(period_s, Due::Call(Call::Review));
         }
         let cluster = Cluster::new(hosts, settings)?;
-        let program = Program::of(settings, hosts).map_err(|error| error.within("work"))?;
+        let program = Program::of(settings, all_hosts).map_err(|error| error.within("work"))?;
         let mut simulation = Self {
             network: Network::new(cluster.routing.clone(), for_migration, settings),
             cluster,
@@ -153,7 +156,6 @@ impl<'a> Simulation<'a> {
             scratch: cpu::Scratch::default(),
         };
         simulation.add_disks()?;
-        simulation.start_work();
         Ok(simulation)
     }
 

@@ -58,7 +58,7 @@ impl Simulation<'_> {
             WarmUp { end_s: self.cluster.now_s, integrals: integrals.map(|sum| *sum), counts: counts.map(|sum| *sum) };
 
         // What is counted as it happens simply starts again.
-        self.work.tally = super::work::Tally::default();
+        self.work.tally = crate::record::Tally::default();
         self.ledger.refusals.clear();
         self.ledger.denied_migrating_mhz_s = 0.0;
         self.ledger.summary = Summary {

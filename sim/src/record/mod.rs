@@ -1,9 +1,11 @@
 //! What a run reports.
 
 mod summary;
+mod tally;
 mod work;
 
 pub use summary::{Consumption, Summary};
+pub(crate) use tally::Tally;
 pub use work::{LinkRecord, RequestRecord, TaskRecord, WorkSummary};
 
 /// Receives the rows of a run's tables as they become final.

@@ -1,6 +1,6 @@
 //! The totals of a run.
 
-use super::WorkSummary;
+use super::{Tally, WorkSummary};
 use crate::Refusal;
 
 /// What a run has used up to some time, its warm-up included.
@@ -79,6 +79,8 @@ pub struct Summary {
     pub busiest_link_load: f64,
     /// Of applications and request workflows.
     pub work: WorkSummary,
+    /// In its place, in the totals of one part of a run.
+    pub(crate) tally: Option<Tally>,
     /// Requests that were refused, by reason.
     pub refusals: Vec<(Refusal, u64)>,
     /// Events of the workload and of the kernel that were handled.
@@ -100,6 +102,7 @@ impl Summary {
             add!(violation_host_s, memory_overload_host_s, cpu_demand_core_s, cpu_served_core_s, demand_mhz_s);
             add!(host_crashes, host_shutdowns, host_boots, mean_active_hosts, mean_powered_hosts, traffic_gib, events);
             add!(vms, vms_rejected, vms_evicted, vms_redirected, waited_vm_s, vm_hours, rules_broken_s);
+            part.tally.iter().for_each(|tally| whole.tally.get_or_insert_default().add(tally));
             whole.slatah += part.slatah * part.mean_active_hosts;
             whole.pdm += part.pdm * part.demand_mhz_s;
             whole.unserved_cpu += part.unserved_cpu * part.demand_mhz_s;
@@ -110,6 +113,7 @@ impl Summary {
         let share = |part: f64, all: f64| if all > 0.0 { part / all } else { 0.0 };
         let (slatah, pdm) = (share(whole.slatah, whole.mean_active_hosts), share(whole.pdm, whole.demand_mhz_s));
         let unserved_cpu = share(whole.unserved_cpu, whole.demand_mhz_s);
-        Self { slatah, pdm, slav: slatah * pdm, unserved_cpu, refusals: refusals.into_iter().collect(), ..whole }
+        let work = whole.tally.take().map(Tally::summary).unwrap_or_default();
+        Self { work, slatah, pdm, slav: slatah * pdm, unserved_cpu, refusals: refusals.into_iter().collect(), ..whole }
     }
 }

@@ -295,6 +295,31 @@ impl Application {
 }
 
 impl Program {
+    /// Whether a submission can have several tasks.
+    pub fn has_teams(&self) -> bool {
+        self.apps.iter().any(|app| app.tasks.len() > 1)
+    }
+
+    /// What would need the parts of a run to share more than posts.
+    fn obstacle_to_parts(&self) -> Option<&'static str> {
+        let tasks = || self.apps.iter().flat_map(|app| &app.tasks);
+        let obstacles = [
+            (
+                self.members.iter().any(|it| it.spec.as_ref().is_none_or(|spec| spec.host.is_none())),
+                "VMs without `hosts` or `per_host`",
+            ),
+            (!self.pools.is_empty(), "pools"),
+            (self.sources.iter().any(|source| source.users.is_some()), "closed arrivals"),
+            (
+                tasks()
+                    .any(|task| [&task.on_init, &task.on_finish, &task.on_error].iter().any(|hooks| !hooks.is_empty())),
+                "hooks",
+            ),
+            (tasks().flat_map(|task| &task.code).any(|op| matches!(op, Op::Visit(_))), "blocks on other VMs"),
+        ];
+        obstacles.into_iter().find(|obstacle| obstacle.0).map(|obstacle| obstacle.1)
+    }
+
     pub fn of(settings: &Settings, hosts: &[HostSpec]) -> Result<Self, SettingError> {
         let (work, disks, all_programs) =
             (&settings.work, &settings.disks, settings.programs.as_ref().map(|programs| &*programs.0));
@@ -334,7 +359,11 @@ impl Program {
 impl Settings {
     /// Checks `work`, and returns the name of each VM that it runs in, with whether it makes that VM itself.
     #[doc(hidden)]
-    pub fn check_work(&self, hosts: &[HostSpec]) -> Result<Vec<(Arc<str>, bool)>, SettingError> {
-        Ok(Program::of(self, hosts)?.members.into_iter().map(|member| (member.name, member.spec.is_some())).collect())
+    pub fn check_work(&self, hosts: &[HostSpec], is_partitioned: bool) -> Result<Vec<(Arc<str>, bool)>, SettingError> {
+        let program = Program::of(self, hosts).map_err(|error| error.within("work"))?;
+        match program.obstacle_to_parts().filter(|_| is_partitioned) {
+            Some(obstacle) => Err(SettingError::new("work", format!("has {obstacle}, which a partitioned run cannot"))),
+            None => Ok(program.members.into_iter().map(|member| (member.name, member.spec.is_some())).collect()),
+        }
     }
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use super::work::Post;
 use crate::cluster::History;
 use crate::topology::{Link, Route, Routing};
 use crate::{Action, HostId, HostSpec, HostState, Outcome, RequestId, Size, VmId, VmSpec, VmState};
@@ -26,6 +27,7 @@ pub(super) struct Border {
     pub own_hosts: Arc<[HostId]>,
     pub outcomes: Vec<(u64, Outcome)>,
     pub reservations: usize,
+    pub posts: Vec<Post>,
     /// VMs that have ended or left their host since the last report, if there are reports.
     pub unseated: Option<Vec<(VmId, Arc<str>)>>,
     /// Of a mirror: what its policy has asked for.
@@ -81,6 +83,10 @@ pub struct Report {
     pub vms: Vec<VmReport>,
     /// The names of those that are no more.
     pub ended: Vec<Arc<str>>,
+    /// For tasks in other parts.
+    pub posts: Vec<Post>,
+    /// From when on it may have more of those.
+    pub posts_due_s: f64,
     /// Of the requests that were relayed to it, by their numbers.
     pub outcomes: Vec<(u64, Outcome)>,
 }

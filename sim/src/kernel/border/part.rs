@@ -40,11 +40,12 @@ impl<'a> Simulation<'a> {
         let second = settings.migration_routing_for(all)?.map(as_part);
         let settings = Settings { routing: Some(Plugin(as_part(settings.routing_for(all)?))), ..settings.clone() };
         let hosts: Vec<HostSpec> = own_hosts.iter().map(|host| all[host.index()].clone()).collect();
-        let mut part = Self::on_networks(&hosts, &settings, second, policy, recorder)?;
+        let mut part = Self::on_networks([&hosts, all], &settings, second, policy, recorder)?;
         part.cluster.default_core_mhz = all.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
         (part.border.all_hosts, part.border.own_hosts) = (all.clone(), own_hosts.clone());
         // The workload's slots run over the VMs of all parts.
         part.slots();
+        part.start_own_work();
         Ok(part)
     }
 
@@ -93,6 +94,8 @@ impl<'a> Simulation<'a> {
             hosts: hosts.collect(),
             vms: vms.map(|vm| self.describe(vm)).collect(),
             ended: unseated.iter().filter(|(vm, _)| cluster.vm(*vm).is_none()).map(|(_, name)| name.clone()).collect(),
+            posts_due_s: self.posts_due_s(),
+            posts: std::mem::take(&mut self.border.posts),
             outcomes: std::mem::take(&mut self.border.outcomes),
         };
         self.cluster.mark_reviewed();
@@ -171,8 +174,9 @@ impl<'a> Simulation<'a> {
     }
 
     /// A VM of this part, as the part that it is to migrate to needs to know it.
-    pub fn describe_vm(&self, name: &str) -> Option<VmReport> {
-        self.cluster.find_vm(name).filter(|vm| !vm.is_reservation()).map(|vm| self.describe(vm))
+    pub fn describe_vm(&self, name: &str) -> Result<VmReport, Refusal> {
+        let vm = self.cluster.find_vm(name).filter(|vm| !vm.is_reservation()).ok_or(Refusal::VmGone)?;
+        if vm.is_watched { Err(Refusal::OtherPart) } else { Ok(self.describe(vm)) }
     }
 
     pub(in crate::kernel) fn note_unseated(&mut self, id: VmId) {

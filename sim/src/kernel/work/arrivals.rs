@@ -4,15 +4,16 @@
 //! comes under every policy, in whatever order it is done.
 
 use rand::{RngExt, SeedableRng};
+use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Block, Engine, Process, Signal, Submission};
 use crate::kernel::Due;
 use crate::random::Stream;
-use crate::work::Mapping;
 use crate::work::program::MAX_LIVE_TASKS;
-use crate::{SimError, Simulation};
+use crate::work::{Draw, Mapping};
+use crate::{HostId, SimError, Simulation};
 
 /// More than this in one instant is a loop of hooks, or of users who never think.
 const MAX_INSTANT_ENDINGS: u64 = 200_000;
@@ -37,10 +38,30 @@ impl Engine {
 }
 
 impl Simulation<'_> {
+    /// The same as [`Self::start_work`], in a part of a run.
+    pub(in crate::kernel) fn start_own_work(&mut self) {
+        let program = self.work.program.clone();
+        let (all, own) =
+            (self.border.all_hosts.iter().filter(|_| !program.members.is_empty()), self.border.own_hosts.len());
+        let numbers: FxHashMap<&str, HostId> =
+            all.zip(own..).map(|(host, number)| (&*host.name, HostId::new(number))).collect();
+        let hosts = program.members.iter().map(|member| member.spec.as_ref()?.host.as_deref());
+        let foreign =
+            hosts.map(|host| numbers.get(host.filter(|name| self.cluster.find_host(name).is_none())?).copied());
+        self.work.foreign_hosts = foreign.collect();
+        self.start_work();
+        // Marks them as VMs that cannot leave.
+        (0..program.members.len()).for_each(|member| _ = self.vm_of(member));
+    }
+
     /// Makes the groups' VMs, and starts the sources.
     pub(in crate::kernel) fn start_work(&mut self) {
         let program = self.work.program.clone();
-        program.members.iter().filter_map(|member| member.spec.clone()).for_each(|spec| _ = self.make_vm(spec, None));
+        for (index, member) in program.members.iter().enumerate() {
+            if let Some(spec) = member.spec.clone().filter(|_| self.work.abroad(index).is_none()) {
+                self.make_vm(spec, None);
+            }
+        }
         for (index, source) in program.sources.iter().enumerate() {
             for user in 0..source.users.unwrap_or(1) {
                 let key = derived(derived(self.settings.seed, "source", index), "user", user as usize);
@@ -67,7 +88,10 @@ impl Simulation<'_> {
         let chance = (derived(key, "mix", 0) >> 11) as f64 / (1u64 << 53) as f64;
         let (app, _) = source.mix[source.mix.partition_point(|entry| entry.1 <= chance).min(source.mix.len() - 1)];
         let user_of = source.users.map(|_| number);
-        if user_of.is_none() {
+        if user_of.is_none() && source.pause == Draw::Fixed(0.0) {
+            // Those that come at once stay together, ahead of any other source's.
+            self.work.signals.push_front(Signal::Arrival { source: number, key: derived(key, "next", 0) });
+        } else if user_of.is_none() {
             self.schedule_arrival(number, key, self.cluster.now_s, false);
         }
         self.submit_application(app, key, user_of)
@@ -90,6 +114,10 @@ impl Simulation<'_> {
         for (index, task) in app.tasks.iter().enumerate() {
             let mut random = Stream::seed_from_u64(derived(key, "task", index));
             let home = work.choose(task.target, app.mapping, random.random());
+            if work.abroad(home).is_some() {
+                tasks.push((home, None));
+                continue;
+            }
             let process = work.processes.insert(Process {
                 submission,
                 task: index,
@@ -109,7 +137,13 @@ impl Simulation<'_> {
             work.ready.extend((task.predecessors == 0).then_some(process));
             tasks.push((home, Some(process)));
         }
-        let (app, number, tasks_left) = (number, work.submissions_made, tasks.len());
+        let (app, number, own) = (number, work.submissions_made, tasks.iter().filter(|task| task.1.is_some()).count());
+        work.submissions_made += 1;
+        if own == 0 {
+            return Ok(());
+        }
+        work.spanning.extend((own < tasks.len()).then_some((number, submission)));
+        let tasks_left = if tasks[0].1.is_some() { tasks.len() } else { own };
         work.submissions.insert(Submission {
             app,
             number,
@@ -120,7 +154,6 @@ impl Simulation<'_> {
             tasks_left,
             mail: Default::default(),
         });
-        work.submissions_made += 1;
         Ok(())
     }
 

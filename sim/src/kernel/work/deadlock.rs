@@ -36,7 +36,7 @@ impl Engine {
         };
         let message = |&from: &usize| match submission.tasks[from].1 {
             Some(sender) => (!is_on_its_way(sender)).then_some((Giver::Process(sender), from)),
-            None => Some((Giver::Nobody, from)),
+            None => self.abroad(submission.tasks[from].0).is_none().then_some((Giver::Nobody, from)),
         };
         match process.block {
             Some(Block::Message(from)) => message(&from).into_iter().collect(),

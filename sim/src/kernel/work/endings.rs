@@ -1,9 +1,11 @@
 //! How processes and submissions end, and the figures that they leave.
 
 use super::Block;
-use crate::{Outcome, Refusal, RequestRecord, SimError, Simulation, TaskRecord, VmId, WorkSummary};
+use super::post::News;
+use crate::record::Tally;
+use crate::{Outcome, Refusal, RequestRecord, SimError, Simulation, TaskRecord, VmId};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(super) enum Failure {
     VmLost,
     OutOfMemory,
@@ -23,7 +25,7 @@ impl From<Refusal> for Failure {
 }
 
 #[derive(Clone, Copy)]
-enum Ending {
+pub(super) enum Ending {
     Completed,
     Failed(Failure),
     Unfinished,
@@ -48,18 +50,6 @@ impl Ending {
     }
 }
 
-/// Of the submissions that came after any warm-up.
-#[derive(Default)]
-pub(in crate::kernel) struct Tally {
-    responses_s: Vec<f64>,
-    failed: u64,
-    unfinished: u64,
-    /// Unfinished, and already older than the limit.
-    overdue: u64,
-    tasks: u64,
-    task_s: f64,
-}
-
 impl Simulation<'_> {
     pub(super) fn finish_process(&mut self, key: usize) {
         let (program, process) = (self.work.program.clone(), &self.work.processes[key]);
@@ -68,12 +58,23 @@ impl Simulation<'_> {
         self.fire_hooks(key, "finish", &task.on_finish);
         self.end_process(key, Ending::Completed);
         for &successor in &task.successors {
-            let Some(next) = self.work.submissions[submission].tasks[successor].1 else { continue };
-            match &mut self.work.processes[next].block {
-                Some(Block::Predecessors(count @ 2..)) => *count -= 1,
-                _ => self.work.wake(next),
+            if !self.post(submission, successor, News::PredecessorEnded) {
+                self.count_predecessor(submission, successor);
             }
         }
+        self.post(submission, 0, News::TaskEnded);
+        self.end_if_complete(submission);
+    }
+
+    pub(super) fn count_predecessor(&mut self, submission: usize, task: usize) {
+        let Some(process) = self.work.submissions[submission].tasks[task].1 else { return };
+        match &mut self.work.processes[process].block {
+            Some(Block::Predecessors(count @ 2..)) => *count -= 1,
+            _ => self.work.wake(process),
+        }
+    }
+
+    pub(super) fn end_if_complete(&mut self, submission: usize) {
         if self.work.submissions[submission].tasks_left == 0 {
             self.end_submission(submission, Ending::Completed);
         }
@@ -83,6 +84,8 @@ impl Simulation<'_> {
         let process = &self.work.processes[key];
         let (submission, hooks) = (process.submission, self.work.task_of(process).on_error.clone());
         self.fire_hooks(key, "error", &hooks);
+        (0..self.work.submissions[submission].tasks.len())
+            .for_each(|task| _ = self.post(submission, task, News::Failed(failure)));
         self.end_process(key, Ending::Failed(failure));
         self.end_other_processes(submission, Ending::Failed(Failure::OtherTask));
         self.end_submission(submission, Ending::Failed(failure));
@@ -103,7 +106,7 @@ impl Simulation<'_> {
         }
     }
 
-    fn end_other_processes(&mut self, submission: usize, ending: Ending) {
+    pub(super) fn end_other_processes(&mut self, submission: usize, ending: Ending) {
         let others: Vec<usize> = self.work.submissions[submission].tasks.iter().filter_map(|task| task.1).collect();
         others.into_iter().for_each(|other| self.end_process(other, ending));
     }
@@ -165,8 +168,13 @@ impl Simulation<'_> {
         });
     }
 
-    fn end_submission(&mut self, key: usize, ending: Ending) {
-        let (submission, now_s, tally) = (self.work.submissions.remove(key), self.cluster.now_s, &mut self.work.tally);
+    pub(super) fn end_submission(&mut self, key: usize, ending: Ending) {
+        let submission = self.work.submissions.remove(key);
+        self.work.spanning.remove(&submission.number);
+        if !self.work.keeps_record_of(&submission) {
+            return;
+        }
+        let (now_s, tally) = (self.cluster.now_s, &mut self.work.tally);
         let (age_s, (outcome, cause)) = (now_s - submission.arrival_s, ending.outcome_and_cause());
         let (instant_s, count) = self.work.instant_endings;
         self.work.instant_endings = (now_s, u64::from(age_s == 0.0) + if instant_s == now_s { count } else { 0 });
@@ -209,27 +217,13 @@ impl Simulation<'_> {
         if self.work.program.apps.is_empty() {
             return Ok(());
         }
-        let Tally { mut responses_s, failed, unfinished, overdue, tasks, task_s } =
-            std::mem::take(&mut self.work.tally);
-        responses_s.sort_by(f64::total_cmp);
-        let (count, measured_s) = (responses_s.len(), self.cluster.now_s - self.ledger.warm_up.end_s);
-        let ratio = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
-        let percentile = |percent: usize| responses_s.get((count * percent).div_ceil(100).checked_sub(1)?).copied();
-        let in_time =
-            self.settings.work.response_limit.map(|limit| responses_s.partition_point(|&time_s| time_s <= limit.0));
-        self.ledger.summary.work = WorkSummary {
-            requests_completed: Some(count as u64),
-            requests_failed: Some(failed),
-            requests_unfinished: Some(unfinished),
-            throughput_per_s: ratio(count as f64, measured_s),
-            response_mean_s: ratio(responses_s.iter().sum(), count as f64),
-            response_p50_s: percentile(50),
-            response_p95_s: percentile(95),
-            response_p99_s: percentile(99),
-            responses_in_limit: in_time
-                .and_then(|in_time| ratio(in_time as f64, (count as u64 + failed + overdue) as f64)),
-            task_mean_s: ratio(task_s, tasks as f64),
-        };
+        let (measured_s, limit) = (self.cluster.now_s - self.ledger.warm_up.end_s, self.settings.work.response_limit);
+        let tally = Tally { measured_s, limit_s: limit.map(|limit| limit.0), ..std::mem::take(&mut self.work.tally) };
+        if self.border.own_hosts.is_empty() {
+            self.ledger.summary.work = tally.summary();
+        } else {
+            self.ledger.summary.tally = Some(tally);
+        }
         Ok(())
     }
 }

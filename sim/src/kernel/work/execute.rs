@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::endings::Failure;
+use super::post::News;
 use super::{Activity, Block, OWN_REQUEST, Signal};
 use crate::kernel::Due;
 use crate::kernel::storage::Access;
@@ -170,7 +171,13 @@ impl Simulation<'_> {
         bytes: f64,
         request: RequestId,
     ) -> Result<(), Failure> {
-        let [from, to] = stations.map(|station| self.vm_of(station).map(Place::Vm).ok_or(Failure::VmLost));
+        let [from, to] = stations.map(|station| {
+            self.work
+                .abroad(station)
+                .map(Place::Host)
+                .or_else(|| self.vm_of(station).map(Place::Vm))
+                .ok_or(Failure::VmLost)
+        });
         self.work.processes[process].sent_bytes += bytes;
         Ok(self.send_between(from?, to?, bytes, request)?)
     }
@@ -194,20 +201,23 @@ impl Simulation<'_> {
             Outcome::Refused(refusal) => return self.fail_process(key, refusal.into()),
             Outcome::Aborted => return self.fail_process(key, Failure::VmLost),
         }
-        let (sender, submission, home) =
-            (process.task, &mut self.work.submissions[process.submission], process.stations[0]);
-        if let Some(to) = recipient
-            && let Some(receiver) = submission.tasks[to].1
-        {
-            let awaited = &mut self.work.processes[receiver].awaited;
-            match awaited.iter().position(|&from| from == sender) {
-                Some(position) => _ = awaited.remove(position),
-                None => *submission.mail.entry((to, sender)).or_default() += 1,
-            }
-            self.wake_if_served(receiver);
+        let (sender, submission, home) = (process.task, process.submission, process.stations[0]);
+        if let Some(to) = recipient.filter(|&to| !self.post(submission, to, News::MessageFrom(sender))) {
+            self.hand_message(submission, sender, to);
         }
         self.wake_if_served(key);
         self.work.recheck_memory(home);
+    }
+
+    pub(super) fn hand_message(&mut self, submission: usize, sender: usize, to: usize) {
+        let submission = &mut self.work.submissions[submission];
+        let Some(receiver) = submission.tasks[to].1 else { return };
+        let awaited = &mut self.work.processes[receiver].awaited;
+        match awaited.iter().position(|&from| from == sender) {
+            Some(position) => _ = awaited.remove(position),
+            None => *submission.mail.entry((to, sender)).or_default() += 1,
+        }
+        self.wake_if_served(receiver);
     }
 
     fn wake_if_served(&mut self, key: usize) {

@@ -9,6 +9,7 @@ mod endings;
 mod execute;
 mod memory;
 mod pool;
+mod post;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -19,10 +20,11 @@ use smallvec::SmallVec;
 
 use crate::agenda::Ticket;
 use crate::random::Stream;
+use crate::record::Tally;
 use crate::work::program::{self, Program};
-use crate::{Outcome, RequestId, SimError, Simulation, Size, VmId};
-pub(super) use endings::Tally;
+use crate::{HostId, Outcome, RequestId, SimError, Simulation, Size, VmId};
 use pool::Pool;
+pub use post::Post;
 
 /// Marks the requests that processes make, which no policy knows of.
 const OWN_REQUEST: u64 = 1 << 63;
@@ -125,6 +127,10 @@ pub(super) struct Engine {
     /// By process.
     driven: FxHashMap<usize, driven::Driven>,
     stations: Vec<Station>,
+    /// In a part of a run, the host of each member that is elsewhere.
+    foreign_hosts: Vec<Option<HostId>>,
+    /// The submissions with such members, by their numbers.
+    spanning: FxHashMap<u64, usize>,
     station_of: FxHashMap<VmId, usize>,
     /// The program's, then the vCPUs and the memory of each station.
     pools: Vec<Pool>,
@@ -154,6 +160,8 @@ impl Engine {
             driven: FxHashMap::default(),
             stations: program.members.iter().map(|_| Station::default()).collect(),
             station_of: FxHashMap::default(),
+            foreign_hosts: Vec::new(),
+            spanning: FxHashMap::default(),
             pools: own.chain(std::iter::repeat_n(0.0, 2 * program.members.len())).map(Pool::new).collect(),
             turns: vec![0; program.targets.len()],
             submitted: vec![0; program.sources.len()],
