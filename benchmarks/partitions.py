@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import Figure, run
+from measure import RESTOW, Figure, measure, run
 
 NODES = """
 duration = "1000s"
@@ -13,12 +13,7 @@ workload.task_list = "tasks.txt"
 policy = [{ kind = "static" }]
 """
 
-REPLAY = """
-duration = "1h"
-platform.hosts = { count = 100000, cores = 8, memory_mib = 32768 }
-workload.vmplaces.vms_per_host = 6
-policy = [{ kind = "static" }]
-"""
+REPLAY = 'workload.trace = "kept"\npolicy = [{ kind = "round-robin" }]'
 
 CROSSING = """
 duration = "1h"
@@ -57,12 +52,14 @@ def seed() -> Iterator[Figure]:
 
 def two_workers() -> Iterator[Figure]:
     with TemporaryDirectory() as scratch:
-        experiment = write(scratch, REPLAY)
+        experiment, raw = write(scratch, REPLAY), Path(scratch) / "raw"
+        measure([RESTOW, "trace", "generate", "--hosts=100000", "--duration=1h", "--out", raw])
+        measure([RESTOW, "trace", "import", raw, "--out", Path(scratch) / "kept"])
         one, two = run(experiment, repeats=1)[0], run(experiment, TWO_PROCESSES, repeats=1)[0]
     speed = f"{one.wall_s / two.wall_s:.2f} times ({one.wall_s:.1f} s and {two.wall_s:.1f} s)"
     yield Figure("Two workers over one, 100,000 hosts", speed, "1.6")
-    memory = f"{two.peak_mib / one.peak_mib:.0%} ({two.peak_mib:.0f} of {one.peak_mib:.0f} MiB)"
-    yield Figure("Memory of the larger of those two", memory, "60 %")
+    memory = f"{two.peak_mib / one.peak_mib:.2f} of it ({two.peak_mib:.0f} of {one.peak_mib:.0f} MiB)"
+    yield Figure("Memory of the larger of those two", memory, "0.6")
 
 
 def meetings() -> Iterator[Figure]:
@@ -79,7 +76,9 @@ def step_error() -> Iterator[Figure]:
         for step in ["0.1s", "1s", "10s"]:
             split = run(experiment, "--partitions=4", f"--set=partitions.step={step}", repeats=1)[1]
             errors = [
-                f"`{column}` {sum(row[column] for row in split) / sum(row[column] for row in whole) - 1:+.2%}"
+                f"`{column}` {sum(row[column] for row in split) / sum(row[column] for row in whole) - 1:+.2%}".replace(
+                    "%", " %"
+                )
                 for column in ["energy_kwh", "violation_host_s", "migrations"]
             ]
             yield Figure(f"Error of four parts at a step of {step}", ", ".join(errors))

@@ -64,6 +64,9 @@ impl<'a> Runner<'a> {
     /// On Ctrl-C or SIGTERM it calls `end` with the signal, while runs are still under way.
     pub fn complete(&self, runs: &[Run<'_>], end: &dyn Fn(usize)) -> Result<Vec<Receipt>> {
         let mut receipts: Vec<Option<Receipt>> = runs.iter().map(|run| self.reusable(run)).collect();
+        if runs.len() > 1 {
+            self.folder.secure();
+        }
         let _listening = Listening::start(&self.signal);
         // The second pass waits for the runs that other processes had in hand.
         for waits in [false, true] {

@@ -102,16 +102,18 @@ impl Folder {
         let _lock = folder.lock_all().map_err(|failure| Failure::Input(failure.to_string()))?;
         let (whole, union) = plan(path, manifest, experiment)?;
         if read_manifest(path)?.as_ref() != Some(&whole) {
-            let file = folder.book("manifest.json");
-            folder.write(&file, serde_json::json!(whole).to_string().as_bytes())?;
-            // A run that a power cut damages is done again, but nothing could restore this.
-            std::thread::Builder::new().spawn(|| File::open(file).and_then(|file| file.sync_all())).ok();
+            folder.write(&folder.book("manifest.json"), serde_json::json!(whole).to_string().as_bytes())?;
         }
         let (file, text) = (path.join("experiment.toml"), resolved_file(&union));
         if fs::read_to_string(&file).ok().as_ref() != Some(&text) {
             folder.write(&file, text.as_bytes())?;
         }
         Ok(folder)
+    }
+
+    /// A run that a power cut damages is done again, but nothing could restore the manifest.
+    pub fn secure(&self) {
+        File::open(self.book("manifest.json")).and_then(|file| file.sync_all()).ok();
     }
 
     pub fn book(&self, name: impl AsRef<Path>) -> PathBuf {

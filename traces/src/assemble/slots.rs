@@ -4,6 +4,7 @@
 //! most samples the cache miss of a hash table with an entry for each VM.
 
 use rustc_hash::FxHashMap;
+use slab::Slab;
 
 use super::Key;
 
@@ -12,7 +13,9 @@ const VACANT: u32 = u32::MAX;
 
 #[derive(Default)]
 pub(super) struct Slots {
-    pages: FxHashMap<Key, Box<[u32; PAGE as usize]>>,
+    /// Side by side, so that they take few of the processor's own pages.
+    pages: Slab<[u32; PAGE as usize]>,
+    page_of: FxHashMap<Key, usize>,
     free: Vec<u32>,
     count: u32,
 }
@@ -20,21 +23,22 @@ pub(super) struct Slots {
 impl Slots {
     #[inline]
     pub fn of(&self, key: Key) -> Option<u32> {
-        Some(self.pages.get(&(key / PAGE))?[(key % PAGE) as usize]).filter(|&slot| slot != VACANT)
+        Some(self.pages[*self.page_of.get(&(key / PAGE))?][(key % PAGE) as usize]).filter(|&slot| slot != VACANT)
     }
 
     pub fn take(&mut self, key: Key) -> u32 {
         let slot = self.free.pop().unwrap_or(self.count);
         self.count += 1;
-        self.pages.entry(key / PAGE).or_insert_with(|| Box::new([VACANT; PAGE as usize]))[(key % PAGE) as usize] = slot;
+        let page = *self.page_of.entry(key / PAGE).or_insert_with(|| self.pages.insert([VACANT; PAGE as usize]));
+        self.pages[page][(key % PAGE) as usize] = slot;
         slot
     }
 
     pub fn release(&mut self, key: Key) -> Option<u32> {
-        let (slot, page) = (self.of(key)?, self.pages.get_mut(&(key / PAGE))?);
+        let (slot, page) = (self.of(key)?, &mut self.pages[*self.page_of.get(&(key / PAGE))?]);
         page[(key % PAGE) as usize] = VACANT;
         if page.iter().all(|&slot| slot == VACANT) {
-            self.pages.remove(&(key / PAGE));
+            self.pages.remove(self.page_of.remove(&(key / PAGE))?);
         }
         self.free.push(slot);
         self.count -= 1;
