@@ -75,6 +75,7 @@ impl Simulation<'_> {
         self.steer(request);
     }
 
+    #[inline(never)]
     pub(super) fn follow(&mut self, vm: VmId) {
         self.carriage.of(vm).into_iter().for_each(|request| self.steer(request));
     }

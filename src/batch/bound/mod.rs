@@ -11,8 +11,12 @@ use restow_sim::{Basis, Change, Event, Size};
 use super::Scenario;
 use fleet::Fleet;
 
+/// How many events' VMs are brought into the cache together, so that the misses overlap.
+const READ_AHEAD: usize = 128;
+
 /// What one VM needs. A vacant slot needs nothing.
 #[derive(Clone, Copy, Default)]
+#[repr(align(32))]
 struct Need {
     wanted_mhz: f64,
     core_mhz: f64,
@@ -70,6 +74,17 @@ impl Demand {
 
     /// Takes events that the simulator has accepted.
     pub fn follow(&mut self, events: &[Event]) {
+        for events in events.chunks(READ_AHEAD) {
+            let ahead = events.iter().filter_map(|event| match event.change {
+                Change::Cpu { slot, .. } | Change::Usage { slot, .. } => self.needs.get(slot as usize),
+                _ => None,
+            });
+            std::hint::black_box(ahead.fold(0, |bits, need| bits ^ need.core_mhz.to_bits()));
+            self.follow_in_turn(events);
+        }
+    }
+
+    fn follow_in_turn(&mut self, events: &[Event]) {
         for event in events {
             if event.time_s > self.now_s {
                 self.pass_time(event.time_s);
@@ -87,6 +102,7 @@ impl Demand {
         }
     }
 
+    #[inline(never)]
     fn follow_rare(&mut self, change: &Change) {
         match *change {
             Change::Arrive { slot, ref spec } => {

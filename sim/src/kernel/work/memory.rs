@@ -85,6 +85,7 @@ impl Simulation<'_> {
     }
 
     /// To be called once rates are up to date.
+    #[inline(never)]
     pub(in crate::kernel) fn schedule_memory_checks(&mut self) {
         while let Some(station) = self.work.unchecked.pop() {
             let ((out_in_s, steady_for_s), now_s) = (self.memory_outlook(station), self.cluster.now_s);

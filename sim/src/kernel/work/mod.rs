@@ -214,6 +214,7 @@ impl Engine {
 
 impl Simulation<'_> {
     /// Handles one signal, or runs one process until it waits.
+    #[inline(never)]
     pub(super) fn do_work(&mut self) -> Result<(), SimError> {
         self.count_op()?;
         // Processes first, so that each submission's tasks queue for their vCPUs together.
@@ -241,6 +242,7 @@ impl Simulation<'_> {
     }
 
     /// Lets the processes go on that waited for a VM to get a host, or to grow.
+    #[inline(never)]
     pub(super) fn notice_change_of(&mut self, vm: VmId) {
         let Some((&station, vm)) = self.work.station_of.get(&vm).zip(self.cluster.vm(vm)) else { return };
         self.work.size_pools(station, vm.size);
