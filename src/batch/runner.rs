@@ -63,10 +63,17 @@ impl<'a> Runner<'a> {
     ///
     /// On Ctrl-C or SIGTERM it calls `end` with the signal, while runs are still under way.
     pub fn complete(&self, runs: &[Run<'_>], end: &dyn Fn(usize)) -> Result<Vec<Receipt>> {
-        let mut receipts: Vec<Option<Receipt>> = runs.iter().map(|run| self.reusable(run)).collect();
-        if runs.len() > 1 {
-            self.folder.secure();
+        if let [run] = runs {
+            // A signal has nothing to keep here, and this thread can use again the memory that reading has freed.
+            self.bar.set_length(self.bar.position() + STEPS);
+            return Ok(self
+                .reusable(run)
+                .map_or_else(|| self.obtain(run, true), |receipt| Ok(Some(receipt)))?
+                .into_iter()
+                .collect());
         }
+        let mut receipts: Vec<Option<Receipt>> = runs.iter().map(|run| self.reusable(run)).collect();
+        self.folder.secure();
         let _listening = Listening::start(&self.signal);
         // The second pass waits for the runs that other processes had in hand.
         for waits in [false, true] {

@@ -177,11 +177,13 @@ fn a_task_list_goes_round_the_hosts() {
     );
     let run = &sandbox.run("out", &["e.toml"])[0];
     assert_eq!([run.number("requests_completed"), run.number("response_p99_s")], [6.0, 3.0]);
-    assert_refused(
-        sandbox.write("tasks.txt", "500, 4\n2 s, 1\n"),
-        &["check", "e.toml"],
-        &["tasks.txt:2:", "milliseconds"],
-    );
+    for line in ["2 s, 1", "2.000; 1", "#DIV/0!, 1"] {
+        assert_refused(
+            sandbox.write("tasks.txt", format!("500, 4\n{line}\n")),
+            &["check", "e.toml"],
+            &["tasks.txt:2:", "milliseconds"],
+        );
+    }
 }
 
 #[test]

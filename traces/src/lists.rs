@@ -5,10 +5,17 @@ use std::path::Path;
 use crate::error::{Result, excerpt};
 use crate::{Location, read_text};
 
+/// What a spreadsheet leaves in a cell that it could not work out. These are no comments.
+const CELL_ERRORS: [&str; 6] = ["#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!"];
+
+fn has_content(line: &str) -> bool {
+    let is_comment = line.starts_with(['#', '$']) && !CELL_ERRORS.iter().any(|error| line.starts_with(error));
+    !is_comment && !line.trim_matches([',', ';', ' ', '\t']).is_empty()
+}
+
 fn read_list<T>(path: &Path, wanted: &str, parse: impl Fn(&[&str]) -> Option<T>) -> Result<Vec<T>> {
     let (text, _) = read_text(path)?;
-    let lines =
-        text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with(['#', '$']));
+    let lines = text.lines().map(str::trim).zip(1..).filter(|(line, _)| has_content(line));
     let entry_of = |(line, number): (&str, u64)| {
         let fields: Vec<&str> = line.split([',', ':', ';', ' ', '\t', '"']).filter(|field| !field.is_empty()).collect();
         parse(&fields)
@@ -27,13 +34,11 @@ pub fn read_worker_list(path: &Path) -> Result<Vec<(String, u16)>> {
     })
 }
 
-/// Lengths of tasks in seconds, each with their number. The file has milliseconds.
+/// Lengths of tasks in seconds, each with their number. The file has whole milliseconds, since `2.000` could mean
+/// either two or two thousand.
 pub fn read_task_list(path: &Path) -> Result<Vec<(f64, u64)>> {
-    read_list(path, "a length in milliseconds and a number of tasks", |fields| {
+    read_list(path, "a length in whole milliseconds and a number of tasks", |fields| {
         let [length_ms, count] = *fields else { return None };
-        Some((
-            length_ms.parse().ok().filter(|ms| (0.0..1e15).contains(ms)).map(|ms: f64| ms / 1000.0)?,
-            count.parse().ok()?,
-        ))
+        Some((length_ms.parse::<u64>().ok()? as f64 / 1000.0, count.parse().ok()?))
     })
 }
