@@ -49,22 +49,25 @@ pub struct Vm {
     pub(crate) id: VmId,
     /// False in a vacant slot. An `Option` would put its tag in another cache line.
     pub(crate) exists: bool,
-    pub(crate) host: Option<HostId>,
     pub(crate) state: VmState,
     /// A suspension that takes effect when it gets a host.
     pub(crate) starts_suspended: bool,
-    pub(crate) moving: Option<Moving>,
-    /// Requests to migrate it that have not finished.
-    pub(crate) open_moves: u32,
     /// Whether transfers or applications need to know when it moves.
     pub(crate) is_watched: bool,
+    /// Requests to migrate it that have not finished.
+    pub(crate) open_moves: u32,
+    pub(crate) host: Option<HostId>,
+    pub(crate) moving: Option<Moving>,
     pub(crate) image: Option<Image>,
-    pub(crate) working_set: Option<f64>,
+    pub(crate) working_set: Option<Box<f64>>,
     pub(crate) tasks: Vec<usize>,
     pub(crate) pinned: Option<Box<[u32]>>,
     pub(crate) spec: Arc<VmSpec>,
     pub(crate) history: History,
 }
+
+// With an even number of cache lines, the first ones would fall into only half of the cache.
+const _: () = assert!(size_of::<Vm>() <= 5 * 64);
 
 /// Where the memory of a VM is that is saved.
 #[derive(Clone, Copy, PartialEq)]

@@ -165,7 +165,7 @@ impl Simulation<'_> {
         let core_s = (vm.integrals_mhz_s(self.cluster.now_s).1 - round.served_before_mhz_s).max(0.0) / vm.core_mhz;
         let dirtied_mib = vm.migration_traits(settings).0 * core_s;
         let gained_mib = (vm.size.memory_mib - round.memory_before_mib).max(0.0);
-        (dirtied_mib.min(vm.working_set.unwrap_or(settings.working_set) * vm.size.memory_mib) + gained_mib)
+        (dirtied_mib.min(vm.working_set.as_deref().unwrap_or(&settings.working_set) * vm.size.memory_mib) + gained_mib)
             .min(vm.size.memory_mib)
             * MIB
     }

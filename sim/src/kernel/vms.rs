@@ -63,7 +63,7 @@ impl Simulation<'_> {
             return Err(Refusal::NoMemory);
         }
         let vm = self.cluster.live_mut(id);
-        (vm.spec, vm.working_set) = (Arc::new(spec), new.working_set.or(vm.working_set));
+        (vm.spec, vm.working_set) = (Arc::new(spec), new.working_set.map(Box::new).or(vm.working_set.take()));
         Ok(())
     }
 

@@ -148,7 +148,8 @@ impl<'a> Simulation<'a> {
         let (slot, vm) = (self.slots().of_workload(id.slot), self.cluster.live(id));
         let (integrals_mhz_s, mut history) = (vm.integrals_mhz_s(self.cluster.now_s), vm.history.clone());
         history.waited_s = waited_s(&self.cluster, vm);
-        let emigrant = Emigrant { vm: self.describe(vm), slot, working_set: vm.working_set, integrals_mhz_s, history };
+        let emigrant =
+            Emigrant { vm: self.describe(vm), slot, working_set: vm.working_set.clone(), integrals_mhz_s, history };
         self.ledger.count_vm(&self.cluster, vm, 1);
         self.forget(id);
         Some(emigrant)
@@ -163,7 +164,7 @@ impl<'a> Simulation<'a> {
         self.cluster.alter(id, |vm| {
             vm.take_on(&emigrant.vm);
             vm.resume_integrals(emigrant.integrals_mhz_s);
-            (vm.history, vm.working_set) = (emigrant.history.clone(), emigrant.working_set);
+            (vm.history, vm.working_set) = (emigrant.history.clone(), emigrant.working_set.clone());
             (vm.history.waiting_since_s, vm.starts_suspended) = (now_s, emigrant.vm.state == VmState::Suspended);
         });
         self.ledger.count_vm(&self.cluster, self.cluster.live(id), -1);
