@@ -7,7 +7,7 @@ use restow_sim::{Cluster, Decision, Host, HostId, Policy, PolicyResult, SettingE
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
-use crate::planner::{Load, Solution};
+use crate::planner::{Load, Problem, Solution};
 use crate::snapshot::{Snapshot, Transit};
 use crate::{PolicyKind, Setup};
 
@@ -77,7 +77,9 @@ pub(crate) fn repair(
     eviction: Eviction,
 ) -> (Snapshot<'_>, Solution) {
     let snapshot = Snapshot::of(cluster, hosts, Transit::MemoryOnly);
-    let solution = Solution::of(&snapshot.problem, &first_fit_decreasing(&snapshot, cluster, eviction), 0.0);
+    let may_move = |item: usize, bin: usize| cluster.may_move(snapshot.vm(item), snapshot.host(bin));
+    let moves = first_fit_decreasing(&snapshot.problem, eviction, |item| snapshot.vm(item).name(), may_move);
+    let solution = Solution::of(&snapshot.problem, &moves, 0.0);
     (snapshot, solution)
 }
 
@@ -85,8 +87,12 @@ pub(crate) fn repair(
 const BLOCK: usize = 64;
 
 /// Returns items with their targets. The first VM that fits nowhere ends the pass.
-fn first_fit_decreasing(snapshot: &Snapshot<'_>, cluster: &Cluster, eviction: Eviction) -> Vec<(usize, usize)> {
-    let (problem, name) = (&snapshot.problem, |item: usize| snapshot.vm(item).name());
+pub(crate) fn first_fit_decreasing<'n>(
+    problem: &Problem,
+    eviction: Eviction,
+    name: impl Fn(usize) -> &'n str,
+    may_move: impl Fn(usize, usize) -> bool,
+) -> Vec<(usize, usize)> {
     let mut evicted = Vec::new();
     let mut free: Vec<Load> = Vec::with_capacity(problem.bins.len());
     for (index, bin) in problem.bins.iter().enumerate() {
@@ -112,8 +118,7 @@ fn first_fit_decreasing(snapshot: &Snapshot<'_>, cluster: &Cluster, eviction: Ev
         let item = &problem.items[index];
         let block_of = |block: usize| block * BLOCK..problem.bins.len().min((block + 1) * BLOCK);
         let mut bins = (0..most.len()).filter(|&block| item.need.fits_in(most[block])).flat_map(block_of);
-        let obeys_rules =
-            |bin: usize| problem.rules.list.is_empty() || cluster.may_move(snapshot.vm(index), snapshot.host(bin));
+        let obeys_rules = |bin: usize| problem.rules.list.is_empty() || may_move(index, bin);
         let is_open = |bin: usize| item.home == Some(bin) || problem.bins[bin].takes_arrivals && obeys_rules(bin);
         let Some(bin) = bins.find(|&bin| item.need.fits_in(free[bin]) && is_open(bin)) else { break };
         free[bin] -= item.need;

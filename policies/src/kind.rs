@@ -7,6 +7,8 @@ use restow_sim::{HostSpec, Policy, PolicyResult, SettingError, Settings};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::territory::{Parts, Territory};
+
 /// The keys of one `[[policy]]` table, apart from those that every policy has.
 ///
 /// Derive `Deserialize` with `deny_unknown_fields`, so that a misspelt key is reported.
@@ -36,6 +38,12 @@ pub trait PolicyKind: Serialize + DeserializeOwned + Send + Sync + 'static {
         Ok(())
     }
 
+    /// None unless it is made of agents. If so, whether each part of a run can have its own, or else why not.
+    #[doc(hidden)]
+    fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<Result<(), String>> {
+        None
+    }
+
     /// The policy for one run.
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
 }
@@ -63,12 +71,15 @@ pub struct Setup<'a> {
     pub has_recorded_hosts: bool,
     /// Whether the workload has a VM of this name at any time.
     pub has_vm: &'a dyn Fn(&str) -> bool,
+    #[doc(hidden)]
+    pub territory: Territory,
 }
 
 impl<'a> Setup<'a> {
     /// The set-up of a run in which any VM may appear.
     pub fn new(name: &'a str, seed: u64, hosts: &'a [HostSpec], settings: &'a Settings) -> Self {
-        Self { name, seed, hosts, settings, trace_start_s: 0.0, has_recorded_hosts: true, has_vm: &|_| true }
+        let territory = Territory::default();
+        Self { name, seed, hosts, settings, territory, trace_start_s: 0.0, has_recorded_hosts: true, has_vm: &|_| true }
     }
 
     /// Random numbers for one purpose of this policy in this run.

@@ -22,11 +22,14 @@ mod recorded;
 mod script;
 mod snapshot;
 mod snooze;
+mod territory;
 
 #[doc(hidden)]
 pub use external::TaskPrograms;
 pub use kind::{PolicyKind, Registry, Setup};
 pub use script::{Command, Script};
+#[doc(hidden)]
+pub use territory::{Parts, Territory};
 
 /// Adds the built-in policies to a registry.
 pub fn register_built_in(registry: &mut impl Registry) {

@@ -86,13 +86,22 @@ impl<'c> Snapshot<'c> {
         self.vms[item]
     }
 
-    /// Requests each step to begin as soon as those that it depends on have ended.
     pub fn request(&self, plan: &Plan, decision: &mut Decision) -> Vec<RequestId> {
-        let mut requests: Vec<RequestId> = Vec::with_capacity(plan.steps.len());
-        for step in &plan.steps {
+        plan.request(|item, to| Action::Migrate { vm: self.vms[item].id(), to: self.hosts[to] }, decision)
+    }
+}
+
+impl Plan {
+    /// Requests each step to begin as soon as those that it depends on have ended. `action` gets its item and target.
+    pub(crate) fn request(
+        &self,
+        mut action: impl FnMut(usize, usize) -> Action,
+        decision: &mut Decision,
+    ) -> Vec<RequestId> {
+        let mut requests: Vec<RequestId> = Vec::with_capacity(self.steps.len());
+        for step in &self.steps {
             let after: Vec<_> = step.after.iter().map(|&earlier| requests[earlier]).collect();
-            let action = Action::Migrate { vm: self.vms[step.item].id(), to: self.hosts[step.to] };
-            requests.push(decision.request_after(action, &after));
+            requests.push(decision.request_after(action(step.item, step.to), &after));
         }
         requests
     }

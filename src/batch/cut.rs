@@ -65,22 +65,32 @@ fn best_end(sums: &[f64], gaps: &[usize], allowed: std::ops::RangeInclusive<usiz
 }
 
 impl Cut {
-    /// There must be from one part to one for each host.
+    /// There must be from one part to one for each host. Service nodes, if there are more of them than parts, are dealt
+    /// out in turn, and the first part gets the first two.
     pub fn of(hosts: &[HostSpec], routing: &dyn Routing, count: usize) -> Self {
-        let (order, gaps) = line_up(hosts.len(), routing);
+        let (mut order, mut gaps) = line_up(hosts.len(), routing);
+        let mut services: Vec<usize> = (0..hosts.len()).filter(|&host| !hosts[host].takes_vms).collect();
+        if services.len() > count && hosts.len() - services.len() >= count {
+            order.retain(|&host| hosts[host].takes_vms);
+            gaps = self::gaps(&order, routing);
+        } else {
+            services.clear();
+        }
         let mhz_of = |host: usize| if hosts[host].takes_vms { hosts[host].cores * hosts[host].core_mhz } else { 0.0 };
         let mut sums = vec![0.0];
         order.iter().for_each(|&host| sums.push(sums[sums.len() - 1] + mhz_of(host)));
-        let (total, mut start) = (sums[hosts.len()], 0);
+        let (total, mut start) = (sums[order.len()], 0);
         let mut cut = Self { parts: Vec::new(), mhz: Vec::new(), places: vec![(0, HostId::new(0)); hosts.len()] };
         for left in (1..=count).rev() {
             let share = (total - sums[start]) / left as f64;
             let end = if left == 1 {
-                hosts.len()
+                order.len()
             } else {
-                best_end(&sums, &gaps, start + 1..=hosts.len() + 1 - left, sums[start] + share, share)
+                best_end(&sums, &gaps, start + 1..=order.len() + 1 - left, sums[start] + share, share)
             };
-            let own: BTreeSet<HostId> = order[start..end].iter().map(|&host| HostId::new(host)).collect();
+            let is_dealt_here = |(turn, _): &(usize, &usize)| turn.saturating_sub(1) % count == count - left;
+            let dealt = services.iter().enumerate().filter(is_dealt_here).map(|(_, host)| host);
+            let own: BTreeSet<HostId> = order[start..end].iter().chain(dealt).map(|&host| HostId::new(host)).collect();
             own.iter()
                 .enumerate()
                 .for_each(|(index, host)| cut.places[host.index()] = (cut.parts.len() as u32, HostId::new(index)));

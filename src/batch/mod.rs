@@ -19,6 +19,7 @@ use std::collections::HashMap;
 
 use restow_traces::Note;
 
+pub(crate) use bound::Demand;
 pub(crate) use cut::Cut;
 pub(crate) use precision::{Next, next_seeds};
 pub(crate) use readings::Readings;

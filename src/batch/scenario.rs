@@ -9,8 +9,8 @@ use restow_sim::rules::{Resource, Rule};
 use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
 use restow_sim::work::Application;
-use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
-use restow_traces::{AtEnd, InputError, Note, Replay, Trace, VmPlaces, merge_events};
+use restow_sim::{Event, HostId, HostSpec, NamedConstraint, Plugin, Settings};
+use restow_traces::{AtEnd, Filter, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::Cut;
 use super::bound::Demand;
@@ -188,10 +188,10 @@ impl<'e> Scenario<'e> {
         !self.infrastructure.work.application.is_empty()
     }
 
-    /// Whether the parts of a run with this policy ever have anything to say to each other.
-    pub fn needs_meetings(&self, policy: &PolicyEntry) -> bool {
+    /// Whether one submission can have tasks on several hosts.
+    pub fn has_teams(&self) -> bool {
         let can_span = |application: &Application| application.tasks.len() > 1 || application.template.is_some();
-        !policy.only_places() || self.infrastructure.work.application.iter().any(can_span)
+        self.infrastructure.work.application.iter().any(can_span)
     }
 
     pub fn routing(&self) -> Arc<dyn Routing> {
@@ -206,8 +206,9 @@ impl<'e> Scenario<'e> {
         self.point.spec.warm_up.map_or(0.0, |warm_up| warm_up.0)
     }
 
-    pub fn demand(&self, seed: u64) -> Demand {
-        Demand::new(self, seed, self.warm_up_s())
+    /// On all hosts, or on these.
+    pub fn demand(&self, seed: u64, part: Option<&[HostId]>) -> Demand {
+        Demand::new(self, seed, part)
     }
 
     pub fn settings(&self, policy: &PolicyEntry) -> Settings {
@@ -270,6 +271,17 @@ impl<'e> Scenario<'e> {
             _ => None,
         });
         of_rules.fold(self.point.spec.admission.memory_overcommit, f64::max).min(1e6)
+    }
+
+    /// The VMs that a filter keeps, in slots of their own, if the workload is a trace that can skip the rest unread.
+    pub fn replay_some<'a>(&'a self, keeps: Filter<'a>) -> Result<Option<Box<dyn Replay + 'a>>> {
+        let spec = &self.point.spec;
+        match &self.workload {
+            Workload::Trace(trace) if spec.workload.select.is_whole() && spec.failures.suspend_period.is_none() => {
+                Ok(trace.replay_some(keeps)?)
+            }
+            _ => Ok(None),
+        }
     }
 
     /// Hands `deliver` all events of a run with this seed, in time order.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use restow_sim::Simulation;
 
 use super::{Readings, Run, Scenario, cloudsim};
-use crate::error::{Failure, Result};
+use crate::error::Result;
 use crate::experiment::Engine;
 use crate::results::{Figures, Folder, RunTables};
 
@@ -24,11 +24,10 @@ pub(crate) fn simulate(
     }
     let mut settings = scenario.settings(run.policy);
     (settings.audit, settings.seed) = (audit, run.seed);
-    let policy = run.policy.config.build(&scenario.setup(run.policy, run.seed, &settings));
-    let mut policy = policy.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))?;
+    let mut policy = run.policy.build(&scenario.setup(run.policy, run.seed, &settings), false)?;
     let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
 
-    let (mut demand, mut readings) = (scenario.demand(run.seed), Readings::new(scenario, None));
+    let (mut demand, mut readings) = (scenario.demand(run.seed, None), Readings::new(scenario, None));
     scenario.play(run.seed, |events| {
         readings.feed(&mut simulation, events)?;
         demand.follow(events);

@@ -10,6 +10,7 @@ use super::output::{notes, say, warn};
 use crate::batch::Batch;
 use crate::error::Result;
 use crate::experiment::{Kinds, plain_text};
+use crate::partition::Division;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -47,14 +48,16 @@ pub(super) fn show_notes(batch: &Batch<'_>) {
     programs
         .into_iter()
         .for_each(|(policy, program)| warn(format_args!("note: the policy `{policy}` starts a program: {program}")));
-    for policy in batch.experiment.points[0]
-        .policies
-        .iter()
-        .filter(|policy| batch.experiment.partitions() > 1 && !policy.only_places())
-    {
+    let split = batch.scenarios.iter().filter(|_| batch.experiment.partitions() > 1);
+    let central = split.flat_map(|scenario| {
+        scenario.point.policies.iter().filter_map(|policy| match Division::of(scenario, policy) {
+            Division::Central(why) => Some((&policy.name, why.map(|why| format!(", since {why}")).unwrap_or_default())),
+            _ => None,
+        })
+    });
+    for (name, why) in central.collect::<BTreeSet<_>>() {
         warn(format_args!(
-            "note: in a partitioned run, each part places new VMs for `{}`, by its `placement` or else first fit",
-            policy.name
+            "note: `{name}` decides on the first worker{why}; each part places new VMs by its `placement` or else first fit"
         ));
     }
     for (name, command, _) in batch.experiment.points[0].spec.programs.list() {

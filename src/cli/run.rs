@@ -90,7 +90,8 @@ pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
     let folder = Folder::claim(&path, &batch.manifest, &experiment.resolved)?;
 
     let outcome = if experiment.partitions() > 1 || seat.is_some() {
-        let lead = |leader: &Leader| complete(&batch, &folder, arguments, &|run, _| leader.simulate(run));
+        let lead =
+            |leader: &Leader| complete(&batch, &folder, arguments, &|run, progress| leader.simulate(run, progress));
         let Some(outcome) = with_team(&batch, &folder, arguments.audit, seat.as_ref(), lead)? else { return Ok(()) };
         outcome
     } else {

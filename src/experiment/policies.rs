@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use restow_policies::{PolicyKind, Registry, Setup};
+use restow_policies::{Parts, PolicyKind, Registry, Setup};
 use restow_sim::units::Seconds;
-use restow_sim::{DecisionTime, Policy, PolicyResult, SettingError};
+use restow_sim::{DecisionTime, HostSpec, Policy, PolicyResult, SettingError};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
@@ -34,6 +34,7 @@ pub(crate) trait AnyKind: Send + Sync {
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
     fn files(&self) -> Vec<PathBuf>;
     fn program(&self) -> Option<String>;
+    fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<std::result::Result<(), String>>;
     fn to_table(&self) -> Table;
 }
 
@@ -56,6 +57,10 @@ impl<K: PolicyKind> AnyKind for K {
 
     fn program(&self) -> Option<String> {
         PolicyKind::program(self)
+    }
+
+    fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<std::result::Result<(), String>> {
+        PolicyKind::has_agents_in(self, parts, hosts)
     }
 
     fn to_table(&self) -> Table {
@@ -84,8 +89,10 @@ impl PolicyEntry {
         self.stand_in.is_none()
     }
 
-    pub fn placer(&self, setup: &Setup<'_>) -> Result<Box<dyn Policy>> {
-        self.stand_in.as_ref().unwrap_or(&self.config).build(setup).map_err(|cause| Failure::Run(cause.to_string()))
+    /// The policy of one run, or with `only_to_place` what places VMs for it.
+    pub fn build(&self, setup: &Setup<'_>, only_to_place: bool) -> Result<Box<dyn Policy>> {
+        let built = self.stand_in.as_ref().filter(|_| only_to_place).unwrap_or(&self.config).build(setup);
+        built.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))
     }
 
     /// Whether setting `policy.` followed by this changes it.

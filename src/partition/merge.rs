@@ -1,4 +1,4 @@
-//! Puts the parts' results together. Rows of VMs, hosts, migrations and overloads stay in the parts' own files.
+//! Puts the parts' results together. Rows of VMs, hosts, migrations, overloads and agents' decisions stay in the parts' own files.
 
 use std::collections::BTreeMap;
 
@@ -80,7 +80,7 @@ pub(super) fn merge(
     let mut whole = parts.remove(0);
     for part in parts {
         whole.money.add(&part.money);
-        whole.bounds = whole.bounds.or(part.bounds);
+        whole.bounds = whole.bounds.into_iter().chain(part.bounds).reduce(|a, b| (a.0 + b.0, a.1 + b.1));
         whole.loads.iter_mut().zip(&part.loads).for_each(|(sum, load)| sum.add(load));
         whole.shared.timeline.iter_mut().zip(&part.shared.timeline).for_each(|(sum, row)| sum.add_scaled(row, 1.0));
         for (name, (mbit_s, sharing, [up, down])) in part.shared.links {

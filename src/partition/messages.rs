@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use restow_sim::border::{Emigrant, Post, Report, VmReport};
-use restow_sim::{Action, HostId, Refusal};
+use restow_sim::border::{Emigrant, Letter, Post, Report, VmReport};
+use restow_sim::{Action, HostId, Outcome, Refusal};
 use serde::{Deserialize, Serialize};
 
 use super::merge::PartResult;
@@ -65,6 +65,13 @@ pub(super) enum Order {
     /// With the names of the VMs that the action refers to, in order.
     Act(u64, Action, Vec<Arc<str>>),
     Deliver(Post),
+    Letter(Letter),
+    /// Ends a request that the part's agents made of others.
+    Conclude {
+        number: u64,
+        outcome: Outcome,
+        is_uncounted: bool,
+    },
     Describe(u64, Arc<str>),
     Reserve(u64, VmReport, HostId),
     Unreserve(u64),

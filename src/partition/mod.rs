@@ -1,10 +1,12 @@
 //! One run split over threads or processes, on timely dataflow.
 //!
-//! Each worker runs the ordinary kernel on its part of the hosts. The first also holds the centre, which has any policy
-//! that does more than place VMs, and says when the parts next meet.
+//! Each worker runs the ordinary kernel on its part of the hosts. The first also holds the centre, which passes on what
+//! crosses a cut, has any centralised policy, and says when the parts next meet.
 
+mod broker;
 mod centre;
 mod clock;
+mod division;
 mod launch;
 mod merge;
 mod messages;
@@ -13,5 +15,6 @@ mod rendezvous;
 mod share;
 mod team;
 
+pub(crate) use division::Division;
 pub(crate) use launch::{Deployment, Role};
 pub(crate) use team::{Leader, with_team};

@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use restow_sim::{Event, HostState, Simulation, VmId};
+use restow_policies::Territory;
+use restow_sim::{Event, HostState, Outcome, Simulation, VmId};
+use restow_traces::merge_events;
 
+use super::division::{Division, parts_of};
 use super::merge::{PartResult, Totals};
 use super::messages::{News, Order, Orders, Reply};
 use super::share::Share;
-use crate::batch::{Cut, Readings, Run, Scenario};
+use crate::batch::{Cut, Demand, Readings, Run, Scenario};
 use crate::error::{Failure, Result};
 use crate::results::{Folder, RunTables};
 
@@ -17,10 +20,13 @@ pub(super) type Turn<'t> = &'t mut dyn FnMut(Reply) -> Orders;
 struct Part<'a, 't> {
     cut: &'a Cut,
     index: usize,
+    division: Division,
     simulation: Simulation<'a>,
     readings: Readings<'a>,
     share: Share<'a>,
     picked: Vec<Event>,
+    /// The lower bound of its own VMs on its own hosts, in a run where none ever leaves.
+    demand: Option<Demand>,
     /// By request: the VM that holds the room, and the last that the centre was told of its host.
     reservations: BTreeMap<u64, (VmId, Option<bool>)>,
     news: Vec<News>,
@@ -50,6 +56,13 @@ impl Part<'_, '_> {
                 );
             }
             Order::Deliver(post) => simulation.take_post(&post),
+            Order::Letter(letter) => simulation.take_letter(letter),
+            Order::Conclude { number, outcome, is_uncounted } => {
+                if let (Outcome::Refused(refusal), true) = (outcome, is_uncounted) {
+                    simulation.count_refusal(refusal);
+                }
+                simulation.conclude_request(number, outcome, false);
+            }
             Order::Reserve(number, vm, host) => match simulation.reserve(&vm, self.cut.as_seen_by(self.index, host)) {
                 Ok(id) => _ = self.reservations.insert(number, (id, Some(false))),
                 Err(refusal) => self.news.push(News::Refused(number, refusal)),
@@ -83,13 +96,16 @@ impl Part<'_, '_> {
                     self.news.push(if is_on.is_some() { News::Ready(number) } else { News::Dropped(number) });
                 }
             }
+            let report = match self.division {
+                Division::Central(_) => self.simulation.report_state(),
+                ref division => self.simulation.report(*division == Division::Agents),
+            };
             let orders;
-            (orders, self.meeting_s) =
-                match (self.turn)(Reply::State(self.simulation.report(), std::mem::take(&mut self.news))) {
-                    Orders::Meet(orders, time_s) => (orders, time_s),
-                    Orders::Finish(orders) => (orders, f64::INFINITY),
-                    Orders::Publish | Orders::Stop => return Err(Failure::Run("another part failed".to_owned())),
-                };
+            (orders, self.meeting_s) = match (self.turn)(Reply::State(report, std::mem::take(&mut self.news))) {
+                Orders::Meet(orders, time_s) => (orders, time_s),
+                Orders::Finish(orders) => (orders, f64::INFINITY),
+                Orders::Publish | Orders::Stop => return Err(Failure::Run("another part failed".to_owned())),
+            };
             orders.into_iter().for_each(|order| self.obey(order));
         }
         Ok(())
@@ -101,11 +117,47 @@ impl Part<'_, '_> {
             self.meet_before(first.time_s)?;
             let due;
             (due, events) = events.split_at(events.partition_point(|event| event.time_s <= self.meeting_s));
-            self.picked.clear();
-            self.picked.extend(due.iter().filter_map(|event| self.share.pick(event)));
-            self.readings.feed(&mut self.simulation, &self.picked)?;
+            let mut picked = std::mem::take(&mut self.picked);
+            picked.clear();
+            picked.extend(due.iter().filter_map(|event| self.share.pick(event)));
+            self.feed_own(&picked)?;
+            self.picked = picked;
         }
         Ok(())
+    }
+
+    fn feed_own(&mut self, events: &[Event]) -> Result {
+        self.readings.feed(&mut self.simulation, events)?;
+        self.demand.iter_mut().for_each(|demand| demand.follow(events));
+        Ok(())
+    }
+
+    /// Plays the workload, and returns this part's share of the lower bound, if it has one.
+    fn play(&mut self, scenario: &Scenario<'_>, seed: u64, progress: &mut dyn FnMut(f64)) -> Result<Option<Demand>> {
+        let (is_alone, mut share) = (self.meeting_s.is_infinite(), self.share.clone());
+        self.demand = is_alone.then(|| scenario.demand(seed, Some(&self.cut.parts[self.index])));
+        if is_alone
+            && let Some(mut own) = scenario.replay_some(Box::new(move |host, recorded| share.takes(host, recorded)))?
+        {
+            let of_hosts: Vec<Event> =
+                scenario.platform_events(seed).iter().filter_map(|it| self.share.pick(it)).collect();
+            merge_events(&mut *own, &of_hosts, scenario.duration_s, |events| {
+                progress(self.simulation.cluster().now_s() / scenario.duration_s);
+                self.feed_own(events)
+            })?;
+            return Ok(self.demand.take());
+        }
+        // Where VMs change parts, the bound needs all events. The first worker has enough else to do.
+        let mut whole = (!is_alone && self.index + 1 == self.cut.parts.len()).then(|| scenario.demand(seed, None));
+        self.simulation.expect_sparse_slots();
+        scenario.play(seed, |events| {
+            progress(self.simulation.cluster().now_s() / scenario.duration_s);
+            self.feed(events)?;
+            whole.iter_mut().for_each(|demand| demand.follow(events));
+            Ok(())
+        })?;
+        self.meet_before(scenario.duration_s)?;
+        Ok(whole.or(self.demand.take()))
     }
 }
 
@@ -116,31 +168,29 @@ pub(super) fn simulate_part(
     (folder, audit): (&Folder, bool),
     index: usize,
     turn: Turn<'_>,
+    progress: &mut dyn FnMut(f64),
 ) -> Result {
     let (cut, mut settings) = (scenario.cut(), scenario.settings(run.policy));
     (settings.audit, settings.seed) = (audit, run.seed);
-    let mut placer = run.policy.placer(&scenario.setup(run.policy, run.seed, &settings))?;
+    let (division, mut setup) = (Division::of(scenario, run.policy), scenario.setup(run.policy, run.seed, &settings));
+    setup.territory = Territory::of(parts_of(scenario), index);
+    let mut policy = run.policy.build(&setup, division.is_central())?;
     let mut recorder = Totals::new(RunTables::of_part(folder, &run.id, index, scenario.has_applications())?);
     let mut part = Part {
         cut,
         index,
-        share: Share::new(cut, index, &scenario.hosts, placer.follows_the_record()),
-        simulation: Simulation::of_part(&scenario.hosts, &cut.parts[index], &settings, &mut *placer, &mut recorder)?,
+        share: Share::new(cut, index, &scenario.hosts, policy.follows_the_record()),
+        simulation: Simulation::of_part(&scenario.hosts, &cut.parts[index], &settings, &mut *policy, &mut recorder)?,
         readings: Readings::new(scenario, Some(&cut.parts[index])),
         picked: Vec::new(),
+        demand: None,
         reservations: BTreeMap::new(),
         news: Vec::new(),
-        meeting_s: if scenario.needs_meetings(run.policy) { 0.0 } else { f64::INFINITY },
+        meeting_s: if division.needs_meetings(scenario) { 0.0 } else { f64::INFINITY },
+        division,
         turn,
     };
-    // The bound needs all events. The first worker has enough else to do.
-    let mut demand = (index + 1 == cut.parts.len()).then(|| scenario.demand(run.seed));
-    scenario.play(run.seed, |events| {
-        part.feed(events)?;
-        demand.iter_mut().for_each(|demand| demand.follow(events));
-        Ok(())
-    })?;
-    part.meet_before(scenario.duration_s)?;
+    let demand = part.play(scenario, run.seed, progress)?;
     let Part { mut simulation, mut readings, turn, .. } = part;
     readings.take_until(&mut simulation, scenario.duration_s)?;
     let summary = simulation.finish(scenario.duration_s)?;

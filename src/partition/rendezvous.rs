@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
+use socket2::{SockRef, TcpKeepalive};
 use timely::communication::Hooks;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
@@ -14,6 +15,9 @@ use crate::error::{Failure, Result};
 use crate::results::{Folder, Manifest, replace_file};
 
 const PAUSE: Duration = Duration::from_millis(10);
+
+/// A machine that does not answer for this long is lost. One that is only busy still answers.
+const SILENCE: Duration = Duration::from_secs(30);
 
 /// This process's place among the workers.
 pub(crate) struct Seat {
@@ -54,6 +58,16 @@ impl Seat {
             }
         }));
     }
+}
+
+/// A machine that loses power or its network closes no connection, so the system is told to probe a silent one.
+fn prepare(socket: &TcpStream) -> std::io::Result<()> {
+    let (options, probing) = (SockRef::from(socket), TcpKeepalive::new().with_time(SILENCE / 6));
+    #[cfg(any(target_os = "linux", target_os = "macos", windows))]
+    let probing = probing.with_interval(SILENCE / 6);
+    #[cfg(target_os = "linux")]
+    options.set_tcp_user_timeout(Some(SILENCE))?;
+    options.set_tcp_keepalive(&probing).and_then(|()| socket.set_nodelay(true))
 }
 
 pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Result<Connections> {
@@ -101,7 +115,7 @@ pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Resu
     };
     std::fs::remove_file(card_of(seat.index)).ok();
     outcome?;
-    sockets.iter().flatten().try_for_each(|socket| socket.set_nodelay(true)).map_err(failed)?;
+    sockets.iter().flatten().try_for_each(prepare).map_err(failed)?;
     seat.watch_connections();
     let hooks = Hooks::default();
     let threads = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), hooks.spill.clone());

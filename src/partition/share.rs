@@ -1,4 +1,4 @@
-//! Picks one part's share out of the workload's events. Every part reads them all, and decides alike.
+//! Picks one part's share out of the workload's events. Every part sees each VM arrive, and decides alike.
 
 use std::collections::HashMap;
 
@@ -9,6 +9,7 @@ use crate::batch::Cut;
 /// Multiples of this fall evenly between 0 and 1, however many are taken.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_894_9;
 
+#[derive(Clone)]
 pub(super) struct Share<'a> {
     cut: &'a Cut,
     part: usize,
@@ -47,6 +48,11 @@ impl<'a> Share<'a> {
         self.cut.mhz.iter().position(holds).unwrap_or(0)
     }
 
+    /// Whether the next VM to arrive, with these hosts to start on and on record, comes here.
+    pub fn takes(&mut self, host: Option<&str>, recorded_host: Option<&str>) -> bool {
+        self.part_for(host.or(recorded_host.filter(|_| self.follows_the_record))) == self.part
+    }
+
     /// The event as this part takes it, if it does.
     #[inline]
     pub fn pick(&mut self, event: &Event) -> Option<Event> {
@@ -67,8 +73,7 @@ impl<'a> Share<'a> {
         let mut event = event.clone();
         let is_ours = match &mut event.change {
             Change::Arrive { slot, spec } => {
-                let host = spec.host.as_ref().or(spec.recorded_host.as_ref().filter(|_| self.follows_the_record));
-                let is_here = self.part_for(host.map(|name| &**name)) == self.part;
+                let is_here = self.takes(spec.host.as_deref(), spec.recorded_host.as_deref());
                 self.set_here(*slot, is_here);
                 is_here
             }

@@ -9,6 +9,7 @@ use timely::CommunicationConfig;
 
 use super::centre::Centre;
 use super::clock::Clock;
+use super::division::Division;
 use super::merge::{Decisions, PartResult, merge};
 use super::messages::{Job, Message, Orders, Reply};
 use super::part::simulate_part;
@@ -20,20 +21,28 @@ use crate::results::{Figures, Folder};
 /// A run's figures, and the sizes of its files.
 type Outcome = Result<(Figures, BTreeMap<String, u64>)>;
 
+/// How far a run is, and at last how it went.
+enum Update {
+    Progress(f64),
+    Ended(Box<Outcome>),
+}
+
 /// Has the team do runs.
-pub(crate) struct Leader(Sender<(Job, Sender<Outcome>)>);
+pub(crate) struct Leader(Sender<(Job, Sender<Update>)>);
 
 impl Leader {
-    pub fn simulate(&self, run: &Run<'_>) -> Outcome {
-        let (job, (sender, outcome)) = (
-            Job { id: run.id.clone(), scenario: run.scenario, policy: run.policy.name.clone(), seed: run.seed },
-            channel(),
-        );
-        self.0
-            .send((job, sender))
-            .ok()
-            .and_then(|()| outcome.recv().ok())
-            .unwrap_or_else(|| Err(Failure::Run("the workers have ended".into())))
+    pub fn simulate(&self, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Outcome {
+        let job = Job { id: run.id.clone(), scenario: run.scenario, policy: run.policy.name.clone(), seed: run.seed };
+        let (sender, updates) = channel();
+        // If the workers have gone, there are no updates either.
+        self.0.send((job, sender)).ok();
+        for update in updates {
+            match update {
+                Update::Progress(share) => progress(share),
+                Update::Ended(outcome) => return *outcome,
+            }
+        }
+        Err(Failure::Run("the workers have ended".into()))
     }
 }
 
@@ -80,7 +89,7 @@ fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 impl Member<'_> {
-    fn serve(mut self, queue: Option<Receiver<(Job, Sender<Outcome>)>>) {
+    fn serve(mut self, queue: Option<Receiver<(Job, Sender<Update>)>>) {
         loop {
             let (job, reply) = queue.as_ref().and_then(|queue| queue.recv().ok()).unzip();
             let listeners = 0..if queue.is_some() { self.batch.experiment.partitions() } else { 0 };
@@ -98,14 +107,29 @@ impl Member<'_> {
                 .expect("all workers have one experiment");
             let run = Run { id: job.id, scenario: job.scenario, policy, seed: job.seed };
             match reply {
-                Some(reply) => _ = reply.send(self.lead(scenario, &run)),
-                None => self.take_part(scenario, &run, &mut |_| Vec::new()),
+                Some(reply) => {
+                    let mut told = 0.0;
+                    let outcome = self.lead(scenario, &run, &mut |share| {
+                        if share >= told + 0.01 {
+                            told = share;
+                            reply.send(Update::Progress(share)).ok();
+                        }
+                    });
+                    reply.send(Update::Ended(Box::new(outcome))).ok();
+                }
+                None => self.take_part(scenario, &run, &mut |_| Vec::new(), &mut |_| {}),
             }
         }
     }
 
     /// `answer` gives each part's orders for all their replies, and on any worker but the first gets and gives none.
-    fn take_part(&mut self, scenario: &Scenario<'_>, run: &Run<'_>, answer: &mut dyn FnMut(Vec<Reply>) -> Vec<Orders>) {
+    fn take_part(
+        &mut self,
+        scenario: &Scenario<'_>,
+        run: &Run<'_>,
+        answer: &mut dyn FnMut(Vec<Reply>) -> Vec<Orders>,
+        progress: &mut dyn FnMut(f64),
+    ) {
         let (index, mut is_over) = (self.clock.index, false);
         let mut turn = |reply: Reply| {
             if is_over {
@@ -120,25 +144,22 @@ impl Member<'_> {
             is_over = matches!(own, Orders::Stop);
             own
         };
-        if let Err(failure) = guarded(|| simulate_part(scenario, run, (self.folder, self.audit), index, &mut turn)) {
+        if let Err(failure) =
+            guarded(|| simulate_part(scenario, run, (self.folder, self.audit), index, &mut turn, progress))
+        {
             turn(Reply::Failed(format!("in part {index}, {failure}")));
         }
     }
 
-    fn lead(&mut self, scenario: &Scenario<'_>, run: &Run<'_>) -> Outcome {
+    fn lead(&mut self, scenario: &Scenario<'_>, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Outcome {
         let (folder, peers, mut settings) =
             (self.folder, self.batch.experiment.partitions(), scenario.settings(run.policy));
         (settings.power_off_after, settings.timeline_interval, settings.work) = (None, None, Default::default());
         let setup = scenario.setup(run.policy, run.seed, &settings);
         let (mut decisions, mut tally) = (Decisions::default(), Tally::default());
-        let build = || {
-            run.policy
-                .config
-                .build(&setup)
-                .map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))
-        };
-        let mut policy =
-            tally.unless_failed(guarded(|| scenario.needs_meetings(run.policy).then(build).transpose())).flatten();
+        let division = Division::of(scenario, run.policy);
+        let build = || division.is_central().then(|| run.policy.build(&setup, false)).transpose();
+        let mut policy = tally.unless_failed(guarded(build)).flatten();
         let mirror = policy.as_mut().and_then(|policy| {
             tally.unless_failed(
                 Simulation::new(&scenario.hosts, &settings, &mut **policy, &mut decisions).map_err(Failure::from),
@@ -147,7 +168,7 @@ impl Member<'_> {
         let is_alarm = |change: &Change| {
             !matches!(change, Change::HostSpeed { .. } | Change::LinkSpeed { .. } | Change::DiskSpeed { .. })
         };
-        let mut centre = mirror.map(|mirror| {
+        let mut centre = division.needs_meetings(scenario).then(|| {
             let alarms_s =
                 scenario.platform_events(run.seed).into_iter().filter(|it| is_alarm(&it.change)).map(|it| it.time_s);
             Centre::new(
@@ -157,9 +178,12 @@ impl Member<'_> {
                 alarms_s.collect(),
             )
         });
-        self.take_part(scenario, run, &mut |replies| {
-            tally.answer(replies, centre.as_mut()).unwrap_or_else(|| vec![Orders::Stop; peers])
-        });
+        self.take_part(
+            scenario,
+            run,
+            &mut |replies| tally.answer(replies, centre.as_mut()).unwrap_or_else(|| vec![Orders::Stop; peers]),
+            progress,
+        );
         let of_centre = centre.map(Centre::close).unwrap_or_default();
         tally.failure.map_or(Ok(()), Err)?;
         let (figures, drafts) = merge(tally.results, (&of_centre, &decisions), folder, &run.id)?;

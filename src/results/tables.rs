@@ -25,8 +25,9 @@ pub(super) use cells;
 pub(super) const TABLES: [&str; 10] =
     ["host_load", "vms", "hosts", "migrations", "violations", "decisions", "timeline", "links", "tasks", "requests"];
 
-/// The tables that each part of a partitioned run writes for itself, beside those of applications.
-const OF_PARTS: std::ops::RangeInclusive<usize> = 1..=4;
+/// The tables that each part of a partitioned run writes for itself, beside those of applications. A centralised policy
+/// adds to the last.
+const OF_PARTS: std::ops::RangeInclusive<usize> = 1..=5;
 
 /// The file of a run, or of one of its parts, within the results folder.
 pub(super) fn table_file(table: &str, run: &str, part: Option<usize>) -> String {
@@ -140,7 +141,7 @@ impl<'a> RunTables<'a> {
 
     /// Those that span the parts of a partitioned run.
     pub fn of_whole(folder: &Folder, run: &'a str) -> Result<Self> {
-        Self::of_tables(folder, run, None, |table| !OF_PARTS.contains(&table) && table < TABLES.len() - 2)
+        Self::of_tables(folder, run, None, |table| table == 0 || (*OF_PARTS.end()..TABLES.len() - 2).contains(&table))
     }
 
     fn of_tables(

@@ -4,7 +4,7 @@ use crate::fixtures::assert_refused;
 use crate::support::{Row, Sandbox, assert_within, project};
 
 /// Four hosts of two cores. `h0` is overloaded from `from_s`, and only `h3` has room.
-fn one_overload(from_s: u32, tables: &str) -> Sandbox {
+pub fn one_overload(from_s: u32, tables: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("t/hosts.csv", "host,cores,memory_mib\nh0,2,999\nh1,2,999\nh2,2,999\nh3,2,999\n");
     sandbox.write("t/vms.csv", "vm,vcpus,memory_mib,host\na,2,20,h0\nb,1,10,h0\nc,2,20,h1\nd,2,20,h2\n");

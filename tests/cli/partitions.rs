@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::process::Stdio;
 use std::time::Duration;
 
+use crate::distributed::one_overload;
 use crate::fixtures::{assert_refused, small};
 use crate::support::{Row, Sandbox, assert_within, outcomes};
 
@@ -102,6 +103,62 @@ fn policies_that_migrate_across_cuts_repeat_exactly_and_lose_no_vm() {
         assert_within(split.number("cpu_demand_core_s"), whole.number("cpu_demand_core_s"), 1e-9);
         assert_within(split.number("energy_kwh"), whole.number("energy_kwh"), 0.03);
     }
+}
+
+#[test]
+fn a_dvms_request_takes_its_partition_from_part_to_part() {
+    // Only the last host has room, and each part has one host or two.
+    let sandbox = one_overload(10, "[[policy]]\nkind = \"dvms\"\n");
+    for (parts, cuts) in [("2", 2.0), ("4", 3.0)] {
+        let printed = sandbox.succeed(&["run", "e.toml", "--audit", "--partitions", parts, "--out", parts]).stderr;
+        assert!(!printed.contains("first worker"), "{printed}");
+        let [migration] = <[Row; 1]>::try_from(sandbox.table(&format!("{parts}/migrations"))).unwrap();
+        assert_eq!([migration.text("vm"), migration.text("destination")], ["b", "h3"]);
+        // Each host beyond the first cut costs at most a step for its request, its query and its confirmation.
+        assert!((11.18..=11.18 + (3.0 * cuts + 1.0) * 0.1).contains(&migration.number("start_s")), "{migration:?}");
+        let mut decisions = sandbox.table(&format!("{parts}/decisions"));
+        decisions.sort_by(|a, b| a.number("time_s").total_cmp(&b.number("time_s")));
+        let decisions: Vec<_> = decisions.iter().map(|row| [row.text("hosts"), row.text("status")]).collect();
+        assert_eq!(decisions, [["2", "failed"], ["3", "failed"], ["4", "solved"]]);
+    }
+    let coarse = sandbox.succeed(&["check", "e.toml", "--set", "partitions={ count = 2, step = 1 }"]).stderr;
+    assert!(coarse.contains("first worker, since `partitions.step` is more than a tenth"), "{coarse}");
+}
+
+#[test]
+fn agents_in_parts_outlive_crashes_and_snooze_keeps_each_group_in_one_part() {
+    let sandbox = racks(
+        "platform.service_nodes = 5\nfailures = { crash_period = \"1h\", leader_crash_period = 500 }\n\
+         policy = [{ kind = \"dvms\" }, { kind = \"snooze\" }, { kind = \"dvms\", name = \"ffd\", solver = \"ffd-lazy\" }]",
+    );
+    let arguments = ["e.toml", "--set", "workload.vmplaces.load_std=40", "--partitions", "2"];
+    let (whole, split) = (sandbox.run("whole", &arguments[..3]), sandbox.run("a", &arguments));
+    sandbox.run("b", &arguments);
+    assert_eq!(outcomes(&sandbox, "a"), outcomes(&sandbox, "b"));
+    let migrations = sandbox.table("a/migrations");
+    for (split, whole) in split.iter().zip(&whole) {
+        assert_within(split.number("cpu_demand_core_s"), whole.number("cpu_demand_core_s"), 1e-9);
+        let own: Vec<_> = migrations.iter().filter(|row| row.text("run") == split.text("run")).collect();
+        let part = |host: &str| host[1..].parse::<u32>().unwrap() / 8;
+        let crosses = own.iter().any(|row| part(row.text("source")) != part(row.text("destination")));
+        assert_eq!(crosses, split.text("policy") != "snooze");
+        // After the first leader has gone, both parts are still looked after.
+        let late: Vec<_> = own.iter().filter(|row| row.number("start_s") > 560.0).collect();
+        assert!((0..2).all(|index| late.iter().any(|row| part(row.text("source")) == index)), "{split:?}");
+    }
+}
+
+#[test]
+fn a_part_that_skips_the_others_rows_of_an_imported_trace_gets_the_same_vms() {
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["trace", "generate", "--hosts=400", "--duration=2h", "--out", "raw"]);
+    sandbox.succeed(&["trace", "import", "raw", "--out", "kept"]);
+    sandbox.write("e.toml", "workload.trace = \"kept\"\npolicy = [{ kind = \"round-robin\" }]");
+    let skipping = &sandbox.run("a", &["e.toml", "--partitions", "3"])[0];
+    // A selection, even of everything, needs every row.
+    let reading = &sandbox.run("b", &["e.toml", "--partitions", "3", "--set", "workload.select.sample=1"])[0];
+    assert_same(skipping, reading, &["digest", "wall_s"]);
+    assert!(skipping.number("vms") > 4096.0 && skipping.number("energy_bound_kwh") <= skipping.number("energy_kwh"));
 }
 
 fn with_application(template: &str) -> Sandbox {

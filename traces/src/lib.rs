@@ -31,7 +31,7 @@ pub use lists::{read_task_list, read_worker_list};
 pub use model::{Goodness, Layout, LogNormal, Machines, Model, Recipe, TaskClass};
 pub use notes::{Note, NoteKind};
 pub use profile::{Life, Profile};
-pub use replay::{Replay, merge_events};
+pub use replay::{Filter, Replay, merge_events};
 pub use select::{AtEnd, SampleBy, Selection};
 pub use series::read_series;
 pub use trace::{Facts, Trace};

@@ -15,6 +15,9 @@ pub trait Replay {
     fn next_batch(&mut self) -> Result<&[Event]>;
 }
 
+/// Says of each VM in turn whether to keep it, given the host that it starts on and the one on record.
+pub type Filter<'a> = Box<dyn FnMut(Option<&str>, Option<&str>) -> bool + 'a>;
+
 /// Events that are all in memory, shared with other runs.
 pub(crate) struct InMemory {
     pub events: Arc<Vec<Event>>,

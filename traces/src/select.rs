@@ -99,9 +99,14 @@ impl Selection {
         within.map(|event| Event::new((event.time_s - self.start.0).max(0.0), event.change.clone()))
     }
 
+    /// Whether it leaves a trace as it is.
+    pub fn is_whole(&self) -> bool {
+        (Self { at_end: self.at_end, ..Self::default() }) == *self && self.at_end != AtEnd::Repeat
+    }
+
     /// The selected workload of one seed, from time 0.
     pub fn replay<'a>(&'a self, trace: &'a Trace, seed: u64) -> Result<Box<dyn Replay + 'a>> {
-        if (Self { at_end: self.at_end, ..Self::default() }) == *self && self.at_end != AtEnd::Repeat {
+        if self.is_whole() {
             return trace.replay();
         }
         let filter = Filter {

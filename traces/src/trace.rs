@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::assemble::Clock;
 use crate::error::{Result, excerpt};
 use crate::replay::InMemory;
-use crate::{Location, Note, Replay, did_you_mean, stored};
+use crate::{Filter, Location, Note, Replay, did_you_mean, stored};
 
 /// A trace of up to this many samples and VMs takes a few hundred MiB in memory.
 const MAX_SHARED_SAMPLES: u64 = 4_000_000;
@@ -105,8 +105,14 @@ impl Trace {
     pub fn replay(&self) -> Result<Box<dyn Replay + '_>> {
         Ok(match &self.body {
             Body::Memory(events) => Box::new(InMemory { events: events.clone(), next: 0 }),
-            Body::Stored(folder, _) => Box::new(stored::replay(folder)?),
+            Body::Stored(folder, _) => Box::new(stored::replay(folder, None)?),
         })
+    }
+
+    /// The same for some of them, if it is streamed from disk, where that saves most of the work for the others.
+    pub fn replay_some<'a>(&self, keeps: Filter<'a>) -> Result<Option<Box<dyn Replay + 'a>>> {
+        let Body::Stored(folder, _) = &self.body else { return Ok(None) };
+        Ok(Some(Box::new(stored::replay(folder, Some(keeps))?)))
     }
 
     /// The names of all its VMs.

@@ -6,7 +6,7 @@ use std::ops::{Add, AddAssign, Sub, SubAssign};
 pub const MAX_RESOURCES: usize = 4;
 
 /// An amount of each of a problem's resources.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Load(pub(crate) [f64; MAX_RESOURCES]);
 
 impl Load {

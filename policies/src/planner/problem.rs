@@ -4,7 +4,7 @@ use super::Load;
 use super::rules::Rules;
 
 /// A host.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Bin {
     /// What it can hold.
     pub capacity: Load,
@@ -15,7 +15,7 @@ pub struct Bin {
 }
 
 /// A VM.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Item {
     /// The bin that it is in, or none if it is to be started.
     pub home: Option<usize>,

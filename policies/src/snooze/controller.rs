@@ -16,7 +16,10 @@ impl Hierarchy {
         let controller = self.controllers[host.index()];
         match controller.manager {
             Some(_) if self.has_timed_out(controller.heard_s, turn) => self.controllers[host.index()].manager = None,
-            Some(manager) => self.send(Message::Report(turn.cluster.host(host).load().cpu_mhz), host, manager, turn),
+            Some(manager) => {
+                let demand_mhz = self.territory.host(host, turn.cluster).map_or(0.0, |host| host.load().cpu_mhz);
+                self.send(Message::Report(demand_mhz), host, manager, turn);
+            }
             None => {}
         }
     }

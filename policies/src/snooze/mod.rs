@@ -3,6 +3,8 @@
 //! A local controller on each host reports to a group manager on a service node, which repairs its own
 //! group. One service node is the leader, and assigns controllers to managers. Silence for longer than
 //! the time-out counts as a crash, and the hierarchy mends itself.
+//!
+//! In a partitioned run there is one hierarchy, and each group lies within one part.
 
 mod controller;
 mod service;
@@ -12,15 +14,16 @@ use std::collections::BTreeMap;
 use restow_sim::random::Stream;
 use restow_sim::units::Seconds;
 use restow_sim::{
-    Action, Cluster, Decision, HostId, HostState, Notice, Outcome, Policy, PolicyResult, RequestId, SettingError, Vm,
+    Cluster, Decision, HostId, HostSpec, HostState, Notice, Outcome, Policy, PolicyResult, RequestId, SettingError, Vm,
 };
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::entropy::solver_stream;
-use crate::inner::{Inner, MESSAGE_BYTES};
+use crate::inner::Inner;
 use crate::placement::{Placement, Placer};
-use crate::{PolicyKind, Setup};
+use crate::territory::{self, Territory};
+use crate::{Parts, PolicyKind, Setup};
 use controller::Controller;
 use service::Service;
 
@@ -75,13 +78,24 @@ impl PolicyKind for Snooze {
         }
     }
 
+    fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<Result<(), String>> {
+        let services = |part: usize| parts.hosts[part].iter().filter(|host| !hosts[host.index()].takes_vms).count();
+        // The leader manages no group.
+        Some(if (0..parts.hosts.len()).all(|part| services(part) > usize::from(part == 0)) {
+            parts.suit_timeout(self.timeout.0)
+        } else {
+            Err("there are not more service nodes than parts".to_owned())
+        })
+    }
+
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
-        let services = setup.hosts.iter().enumerate().filter(|(_, host)| !host.takes_vms);
+        let services = (0..setup.hosts.len()).filter(|&host| !setup.hosts[host].takes_vms).map(HostId::new);
         Ok(Box::new(Hierarchy {
             placer: Placer::new(self.placement, setup),
             random: solver_stream(),
             controllers: vec![Controller::default(); setup.hosts.len()],
-            services: services.map(|(host, _)| (HostId::new(host), Service::default())).collect(),
+            services: services.filter(|&host| setup.territory.has(host)).map(|it| (it, Service::default())).collect(),
+            territory: setup.territory.clone(),
             last_election_s: f64::NEG_INFINITY,
             beats: 0.0,
             polls: 0.0,
@@ -91,10 +105,12 @@ impl PolicyKind for Snooze {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Message {
     /// From the leader to the managers, and to controllers that have none.
     LeaderBeat,
+    /// The same, sent once to each other part for all who listen there.
+    RelayedLeaderBeat,
     /// From a manager to its controllers.
     ManagerBeat,
     /// From a controller to its manager: its CPU demand. The first one registers it.
@@ -115,14 +131,9 @@ struct Turn<'a> {
     decision: &'a mut Decision,
 }
 
-impl Turn<'_> {
-    fn is_up(&self, host: HostId) -> bool {
-        self.cluster.host(host).state() == HostState::On
-    }
-}
-
 struct Hierarchy {
     settings: Snooze,
+    territory: Territory,
     placer: Placer,
     random: Stream,
     /// By host. Those of service nodes are unused.
@@ -138,8 +149,34 @@ struct Hierarchy {
 
 impl Hierarchy {
     fn send(&mut self, message: Message, from: HostId, to: HostId, turn: &mut Turn<'_>) {
-        self.awaited
-            .insert(turn.decision.request(Action::Send { from, to, bytes: MESSAGE_BYTES }), (message, from, to));
+        self.awaited.insert(turn.decision.request(self.territory.message(from, to)), (message, from, to));
+    }
+
+    fn is_up(&self, host: HostId, turn: &Turn<'_>) -> bool {
+        self.territory.is_up(host, turn.cluster)
+    }
+
+    /// The hosts here that listen for the leader: service nodes, and controllers without a manager.
+    fn listeners(&self, leader: HostId, turn: &Turn<'_>) -> Vec<HostId> {
+        let up = turn.cluster.hosts().iter().filter(|host| host.state() == HostState::On);
+        let listens = |host: &HostId| self.controllers[host.index()].manager.is_none() && *host != leader;
+        up.map(|host| self.territory.in_whole(host.id())).filter(listens).collect()
+    }
+
+    /// Takes a message that has crossed the network.
+    fn deliver(&mut self, message: Message, from: HostId, to: HostId, turn: &mut Turn<'_>) -> PolicyResult {
+        match message {
+            _ if !self.territory.has(to) => return territory::hand_over(to, &(message, from, to), turn.decision),
+            Message::RelayedLeaderBeat => {
+                for listener in self.listeners(from, turn) {
+                    self.deliver(Message::LeaderBeat, from, listener, turn)?;
+                }
+            }
+            _ if !self.is_up(to, turn) => {}
+            _ if self.services.contains_key(&to) => self.service_receives(message, from, to, turn),
+            _ => self.controller_receives(message, from, to, turn),
+        }
+        Ok(())
     }
 
     fn has_timed_out(&self, heard_s: f64, turn: &Turn<'_>) -> bool {
@@ -149,9 +186,9 @@ impl Hierarchy {
     fn beat(&mut self, turn: &mut Turn<'_>) {
         for host in turn.cluster.hosts().iter().filter(|host| host.state() == HostState::On) {
             if host.is_service_node() {
-                self.service_beat(host.id(), turn)
+                self.service_beat(self.territory.in_whole(host.id()), turn)
             } else {
-                self.controller_beat(host.id(), turn)
+                self.controller_beat(self.territory.in_whole(host.id()), turn)
             }
         }
         self.beats += 1.0;
@@ -188,19 +225,21 @@ impl Policy for Hierarchy {
             Notice::Timer(tag) => self.schedule(HostId::new(tag as usize - 2), turn),
             Notice::Finished(request, outcome) => match self.awaited.remove(&request) {
                 Some((Message::Step, manager, _)) => self.end_step(manager, turn),
-                Some((_, _, to)) if outcome != Outcome::Done || !turn.is_up(to) => {}
-                Some((message, from, to)) if self.services.contains_key(&to) => {
-                    self.service_receives(message, from, to, turn)
-                }
-                Some((message, from, to)) => self.controller_receives(message, from, to, turn),
-                None => {}
+                Some((message, from, to)) if outcome == Outcome::Done => self.deliver(message, from, to, turn)?,
+                _ => {}
             },
-            Notice::HostChanged(host) => {
+            Notice::HostChanged(local) => {
+                let host = self.territory.in_whole(local);
                 self.controllers[host.index()] = Controller::default();
                 self.restart_service(host, turn);
             }
             _ => {}
         }
         Ok(())
+    }
+
+    fn letter(&mut self, content: &[u8], cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+        let (message, from, to) = territory::open(content)?;
+        self.deliver(message, from, to, &mut Turn { cluster, decision })
     }
 }

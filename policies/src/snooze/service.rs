@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use restow_sim::{Action, HostId};
+use restow_sim::HostId;
 
 use super::{Hierarchy, Message, Turn};
 
@@ -40,7 +40,7 @@ impl Hierarchy {
     pub(super) fn found(&mut self, turn: &mut Turn<'_>) {
         let hosts: Vec<HostId> = self.services.keys().copied().collect();
         hosts.iter().for_each(|&host| self.restart_service(host, turn));
-        hosts.first().inspect(|&&first| self.service(first).is_leader = true);
+        hosts.first().filter(|_| self.territory.place().0 == 0).inspect(|&&first| self.service(first).is_leader = true);
     }
 
     /// A service node that boots knows nothing, and starts as a manager.
@@ -60,20 +60,19 @@ impl Hierarchy {
         let service = self.service(host);
         service.peers.retain(|_, peer| peer.heard_s >= oldest_s);
         if service.is_leader {
-            let is_joining =
-                |other: HostId| self.controllers[other.index()].manager.is_none() && other != host && turn.is_up(other);
-            let listeners: Vec<HostId> =
-                (0..self.controllers.len()).map(HostId::new).filter(|&other| is_joining(other)).collect();
-            return listeners.into_iter().for_each(|listener| self.send(Message::LeaderBeat, host, listener, turn));
+            self.listeners(host, turn).into_iter().for_each(|to| self.send(Message::LeaderBeat, host, to, turn));
+            self.territory.gateways().into_iter().for_each(|to| self.send(Message::RelayedLeaderBeat, host, to, turn));
+            return;
         }
-        let (controllers, misses_leader): (Vec<HostId>, _) =
-            (service.peers.keys().copied().collect(), service.heard_s < oldest_s);
+        let (controllers, heard_s): (Vec<HostId>, _) = (service.peers.keys().copied().collect(), service.heard_s);
+        // Each part lets those before it try first, so that they do not all elect a leader at once.
+        let misses_leader = heard_s < oldest_s - self.territory.place().0 as f64 * self.settings.timeout.0;
         self.report_to_leader(host, turn);
         controllers.into_iter().for_each(|controller| self.send(Message::ManagerBeat, host, controller, turn));
         if misses_leader && self.has_timed_out(self.last_election_s, turn) {
             self.last_election_s = turn.cluster.now_s();
             // The relay offers the role to each known manager in turn, and those that are down stay silent.
-            let candidate = self.services.keys().copied().find(|&other| turn.is_up(other)).unwrap_or(host);
+            let candidate = self.services.keys().copied().find(|&other| self.is_up(other, turn)).unwrap_or(host);
             self.send(Message::OfferLeadership, host, candidate, turn);
         }
     }
@@ -88,7 +87,7 @@ impl Hierarchy {
     }
 
     pub(super) fn service_receives(&mut self, message: Message, from: HostId, host: HostId, turn: &mut Turn<'_>) {
-        let (service, heard_s) = (self.service(host), turn.cluster.now_s());
+        let (service, heard_s) = (self.services.entry(host).or_default(), turn.cluster.now_s());
         match (message, service.is_leader) {
             // Of two leaders, the one on the lower host stays.
             (Message::LeaderBeat, true) if from < host => self.restart_service(host, turn),
@@ -105,7 +104,9 @@ impl Hierarchy {
                 _ = service.peers.insert(from, Peer { heard_s, demand_mhz, controllers })
             }
             (Message::AskForManager, true) => {
-                let lightest = service.peers.iter_mut().min_by(|a, b| {
+                let near =
+                    service.peers.iter_mut().filter(|(manager, _)| self.territory.are_in_one_part(from, **manager));
+                let lightest = near.min_by(|a, b| {
                     a.1.demand_mhz.total_cmp(&b.1.demand_mhz).then(a.1.controllers.cmp(&b.1.controllers))
                 });
                 if let Some((&manager, peer)) = lightest {
@@ -139,7 +140,7 @@ impl Hierarchy {
 
     pub(super) fn wake_managers_of_overloaded(&mut self, turn: &mut Turn<'_>) {
         for host in turn.cluster.overloaded_hosts() {
-            if let Some(manager) = self.controllers[host.id().index()].manager {
+            if let Some(manager) = self.controllers[self.territory.in_whole(host.id()).index()].manager {
                 let earliest_s = self.service(manager).last_run_s + REACTIVE_PAUSE_S;
                 self.wake_at(manager, earliest_s, turn);
             }
@@ -148,16 +149,16 @@ impl Hierarchy {
 
     /// A manager solves its own group, on the hosts' true present load.
     pub(super) fn schedule(&mut self, host: HostId, turn: &mut Turn<'_>) {
-        let service = self.service(host);
+        let is_up = self.is_up(host, turn);
+        let service = self.services.entry(host).or_default();
         service.is_scheduled = false;
-        if service.is_leader || service.peers.is_empty() || !turn.is_up(host) {
+        if service.is_leader || service.peers.is_empty() || !is_up {
             return self.sleep(host, turn);
         }
-        let group: Vec<HostId> = service.peers.keys().copied().collect();
+        let group: Vec<HostId> = service.peers.keys().filter_map(|&peer| self.territory.local(peer)).collect();
         let mut steps =
             self.settings.solver.solve(turn.cluster, &group, true, &mut self.random, turn.decision).unwrap_or_default();
-        // This message to itself arrives when the solver's time is up.
-        steps.push(turn.decision.request(Action::Send { from: host, to: host, bytes: 0.0 }));
+        steps.push(turn.decision.request(self.territory.reminder(host)));
         self.service(host).steps = steps.len();
         self.awaited.extend(steps.into_iter().map(|step| (step, (Message::Step, host, host))));
     }

@@ -197,7 +197,7 @@ impl Vm {
 
     /// Whether it is on a host, not saved, with no migration under way or planned.
     pub fn is_movable(&self) -> bool {
-        self.host.is_some() && self.open_moves == 0 && self.image.is_none()
+        self.host.is_some() && self.open_moves == 0 && self.moving.is_none() && self.image.is_none()
     }
 
     /// Whether it is saved, or is being saved or restored. It then counts as suspended.

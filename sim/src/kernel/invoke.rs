@@ -16,10 +16,12 @@ impl Simulation<'_> {
         }
         self.cluster.refresh();
         let (cluster, decision, began) = (&self.cluster, &mut self.decision, Instant::now());
+        let is_review = matches!(call, Call::Review);
         let result = match call {
             Call::Start => self.policy.start(cluster, decision),
             Call::Review => self.policy.review(cluster, decision),
             Call::Notice(notice) => self.policy.notice(notice, cluster, decision),
+            Call::Letter(content) => self.policy.letter(&content, cluster, decision),
             Call::PowerOffIfIdle(host) => {
                 self.power_off_if_idle(host);
                 return Ok(());
@@ -27,8 +29,8 @@ impl Simulation<'_> {
         };
         result.map_err(|cause| self.policy_failed(cause))?;
         self.cluster.mark_seen();
+        self.border.letters.append(&mut self.decision.letters);
 
-        let is_review = matches!(call, Call::Review);
         let delay_s = if is_review || self.decision.is_substantial() { self.record_decision(began) } else { 0.0 };
         if is_review {
             self.schedule_next_review(delay_s);
@@ -46,7 +48,7 @@ impl Simulation<'_> {
     fn record_decision(&mut self, began: Instant) -> f64 {
         let (cluster, decision, wall_s) = (&self.cluster, &mut self.decision, began.elapsed().as_secs_f64());
         let mut detect = |host: &Host| _ = self.meters[host.id.index()].detected_s.get_or_insert(cluster.now_s);
-        let (hosts, vms) = if let Some(hosts) = decision.considered.take() {
+        let (hosts, vms): (usize, usize) = if let Some(hosts) = decision.considered.take() {
             let hosts = || hosts.iter().filter_map(|host| cluster.hosts.get(host.index()));
             hosts().filter(|host| host.is_overloaded()).for_each(detect);
             (hosts().count(), hosts().map(|host| host.vms.len()).sum())
@@ -54,9 +56,12 @@ impl Simulation<'_> {
             cluster.overloaded_hosts().for_each(&mut detect);
             (cluster.hosts.len(), cluster.vm_count())
         };
+        let abroad = std::mem::take(&mut decision.considered_abroad);
+        let (hosts, vms) = (hosts + abroad.0, vms + abroad.1);
         let delay_s = self.settings.decision_time.delay_s(hosts, vms, wall_s);
         let moved = decision.orders.iter().filter_map(|order| match order.action {
             Action::Migrate { vm, .. } => Some(cluster.vm(vm).map_or(0.0, |vm| vm.size.memory_mib)),
+            Action::MigrateAbroad { memory_mib, .. } => Some(memory_mib),
             _ => None,
         });
         self.ledger.add_decision(DecisionRecord {

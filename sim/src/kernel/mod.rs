@@ -70,6 +70,7 @@ enum Call {
     Start,
     Review,
     Notice(Notice),
+    Letter(Box<[u8]>),
     PowerOffIfIdle(HostId),
 }
 

@@ -96,6 +96,7 @@ impl Simulation<'_> {
             Action::Transfer { from, to, bytes } => return self.send_between(from, to, bytes, id),
             Action::Save { vm, disk } => return self.save(vm, disk, id),
             Action::Restore { vm } => return self.restore(vm, id),
+            Action::MigrateAbroad { .. } => return self.ask_abroad(action, id),
 
             Action::Create { spec } => self.create(spec)?,
             Action::Destroy { vm } => self.destroy(vm)?,

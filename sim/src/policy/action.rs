@@ -112,6 +112,9 @@ pub enum Action {
     Send { from: HostId, to: HostId, bytes: f64 },
     /// The same between any places. It stops while a VM at either end does not run, and follows one that migrates.
     Transfer { from: Place, to: Place, bytes: f64 },
+    /// A migration that the agents of one part ask for and that concerns another. Hosts have their numbers in the whole.
+    #[doc(hidden)]
+    MigrateAbroad { vm: Arc<str>, memory_mib: f64, from: HostId, to: HostId },
 }
 
 impl Action {
@@ -125,7 +128,9 @@ impl Action {
         match self {
             Self::Compute { on, .. } => on_place(on),
             Self::Transfer { from, to, .. } => [from, to].into_iter().for_each(on_place),
-            Self::Send { from, to, .. } => [from, to].into_iter().for_each(on_host),
+            Self::Send { from, to, .. } | Self::MigrateAbroad { from, to, .. } => {
+                [from, to].into_iter().for_each(on_host)
+            }
             Self::PowerOn { host } | Self::PowerOff { host } => on_host(host),
             Self::Migrate { vm, to: host } | Self::Start { vm, on: host } => {
                 on_vm(vm);

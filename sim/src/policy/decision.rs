@@ -1,5 +1,6 @@
 //! What one invocation of a policy comes to.
 
+use crate::border::Letter;
 use crate::{Action, HostId, RequestId, VmId};
 
 pub(crate) struct Order {
@@ -15,6 +16,9 @@ pub struct Decision {
     pub(crate) orders: Vec<Order>,
     pub(crate) timers: Vec<(f64, u64)>,
     pub(crate) considered: Option<Vec<HostId>>,
+    /// How many hosts and VMs of other parts it looked at.
+    pub(crate) considered_abroad: (usize, usize),
+    pub(crate) letters: Vec<Letter>,
     pub(crate) status: Option<String>,
     pub(crate) lower_bound_mib: Option<f64>,
 }
@@ -49,6 +53,18 @@ impl Decision {
     /// is all of them.
     pub fn considered(&mut self, hosts: impl IntoIterator<Item = HostId>) {
         self.considered.get_or_insert_default().extend(hosts);
+    }
+
+    /// Counts a host of another part, with so many VMs, among those considered.
+    #[doc(hidden)]
+    pub fn considered_abroad(&mut self, vms: usize) {
+        self.considered_abroad = (self.considered_abroad.0 + 1, self.considered_abroad.1 + vms);
+    }
+
+    /// Hands a message that has crossed the network to the agents of the part that has its recipient.
+    #[doc(hidden)]
+    pub fn hand_over(&mut self, letter: Letter) {
+        self.letters.push(letter);
     }
 
     /// Sets the `status` of this decision in the results.

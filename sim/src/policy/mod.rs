@@ -77,6 +77,12 @@ pub trait Policy {
     fn notice(&mut self, notice: Notice, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
         Ok(())
     }
+
+    /// Called with what the same policy's agents in another part of the run have handed over.
+    #[doc(hidden)]
+    fn letter(&mut self, content: &[u8], cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+        Ok(())
+    }
 }
 
 /// Something that a policy may be waiting for.

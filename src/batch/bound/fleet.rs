@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use restow_sim::{Change, HostSpec, PowerCurve};
+use restow_sim::{Change, HostId, HostSpec, PowerCurve};
 
 use super::ladder::Ladder;
 use crate::batch::Scenario;
@@ -37,7 +37,7 @@ fn points_of(power: &PowerCurve, mhz: f64, off_w: f64) -> Vec<(f64, f64)> {
 }
 
 impl Fleet {
-    pub fn new(scenario: &Scenario<'_>, seed: u64) -> Self {
+    pub fn new(scenario: &Scenario<'_>, seed: u64, part: Option<&[HostId]>) -> Self {
         let (hosts, spec) = (&scenario.hosts, &scenario.point.spec);
         let mut sizes: Vec<_> = hosts.iter().map(|host| (host.cores, host.memory_mib, host.present)).collect();
         let mut speeds = vec![1f64; hosts.len()];
@@ -55,7 +55,13 @@ impl Fleet {
         sizes.iter_mut().zip(speeds).for_each(|(size, speed)| size.0 *= speed);
         let off_w_of = |host: &HostSpec, stays: bool| if stays { host.power.off_w(&spec.power) } else { 0.0 };
         let mut classes: BTreeMap<Vec<u64>, Class> = BTreeMap::new();
-        let pairs: Vec<(&HostSpec, _)> = hosts.iter().zip(&sizes).filter(|(host, _)| host.takes_vms).collect();
+        let with_size = |host: usize| (&hosts[host], &sizes[host]);
+        let mut pairs: Vec<_> = match part {
+            Some(part) => part.iter().map(|host| with_size(host.index())).collect(),
+            None => (0..hosts.len()).map(with_size).collect(),
+        };
+        let off_w = pairs.iter().map(|(host, size)| off_w_of(host, size.2)).sum();
+        pairs.retain(|(host, _)| host.takes_vms);
         for alike in pairs.chunk_by(|a, b| (a.1, a.0.core_mhz, &a.0.power) == (b.1, b.0.core_mhz, &b.0.power)) {
             let (host, &(cores, memory_mib, stays)) = alike[0];
             let (mhz, memory_mib) = (cores * host.core_mhz, memory_mib * scenario.most_memory_overcommit());
@@ -72,7 +78,7 @@ impl Fleet {
             total_mhz: classes.iter().map(|class| class.mhz * class.count as f64).sum(),
             by_cpu: largest_first(|class| class.mhz),
             by_memory: largest_first(|class| class.memory_mib),
-            off_w: hosts.iter().zip(&sizes).map(|(host, size)| off_w_of(host, size.2)).sum(),
+            off_w,
             classes,
         }
     }

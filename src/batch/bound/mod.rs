@@ -6,7 +6,7 @@ mod fleet;
 mod ladder;
 
 use restow_sim::units::JOULES_PER_KWH;
-use restow_sim::{Basis, Change, Event, Size};
+use restow_sim::{Basis, Change, Event, HostId, Size};
 
 use super::Scenario;
 use fleet::Fleet;
@@ -53,11 +53,11 @@ pub(crate) struct Demand {
 }
 
 impl Demand {
-    /// Counts from `start_s` on.
-    pub fn new(scenario: &Scenario<'_>, seed: u64, start_s: f64) -> Self {
-        let spec = &scenario.point.spec;
+    /// On all hosts, or on these. It counts from the end of the warm-up.
+    pub fn new(scenario: &Scenario<'_>, seed: u64, part: Option<&[HostId]>) -> Self {
+        let (spec, start_s) = (&scenario.point.spec, scenario.warm_up_s());
         Self {
-            fleet: Fleet::new(scenario, seed),
+            fleet: Fleet::new(scenario, seed, part),
             books_used_memory: spec.admission.memory == Basis::Use,
             needs: Vec::new(),
             limits: Vec::new(),
@@ -68,7 +68,7 @@ impl Demand {
             last_memory_mib: 0.0,
             start_s,
             now_s: start_s,
-            spells: vec![(0.0, 0.0); scenario.hosts.len() + 1],
+            spells: vec![(0.0, 0.0); part.map_or(scenario.hosts.len(), <[HostId]>::len) + 1],
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type};
-use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, Float64Array, Int64Array, RecordBatch, StringArray};
 
 pub(super) fn floats<T>(rows: &[T], value: impl Fn(&T) -> Option<f64>) -> ArrayRef {
     Arc::new(rows.iter().map(value).collect::<Float64Array>())
@@ -22,6 +22,11 @@ pub(super) fn texts<'a, T, S: AsRef<str>>(rows: &'a [T], value: impl Fn(&'a T) -
 pub(super) struct Columns<'a>(pub &'a RecordBatch);
 
 impl<'a> Columns<'a> {
+    /// Also `None` if a value is missing.
+    pub fn all<T: ArrowPrimitiveType>(&self, name: &str) -> Option<&'a [T::Native]> {
+        Some(self.0.column_by_name(name)?.as_primitive_opt::<T>().filter(|column| column.null_count() == 0)?.values())
+    }
+
     pub fn floats(&self, name: &str) -> Option<impl Fn(usize) -> Option<f64> + 'a> {
         let column = self.0.column_by_name(name)?.as_primitive_opt::<Float64Type>()?;
         Some(move |row| column.is_valid(row).then(|| column.value(row)))

@@ -1,9 +1,12 @@
 //! Streams an imported trace.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::path::Path;
+use std::rc::Rc;
 use std::sync::Arc;
 
+use arrow_array::types::{Float64Type, Int64Type};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use restow_sim::{Size, VmSpec};
@@ -14,7 +17,7 @@ use crate::assemble::{Key, Merger, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
 use crate::replay::BATCH;
 use crate::table::damaged;
-use crate::{Location, Replay};
+use crate::{Filter, Location, Replay};
 
 fn open(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
     let file = File::open(path).map_err(|error| Location::of(path).unreadable(error))?;
@@ -46,16 +49,16 @@ pub(crate) fn manifest_of(folder: &Path) -> Result<Option<Manifest>> {
 }
 
 /// The rows of a table, decoded a batch at a time. Decoding gives `None` if the batch is not as it was written.
-struct Rows<T> {
+struct Rows<T, D> {
     batches: Option<ParquetRecordBatchReader>,
     file: Location,
-    decode: fn(&Columns<'_>, Key) -> Option<Vec<T>>,
+    decode: D,
     rows: std::vec::IntoIter<T>,
     rows_before: Key,
 }
 
-impl<T> Rows<T> {
-    fn of(path: &Path, skipped: &str, decode: fn(&Columns<'_>, Key) -> Option<Vec<T>>) -> Result<Self> {
+impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Rows<T, D> {
+    fn of(path: &Path, skipped: &str, decode: D) -> Result<Self> {
         let (file, builder) = (Location::of(path), path.exists().then(|| open(path)).transpose()?);
         let batches = builder.map(|builder| {
             let wanted = builder.schema().fields().iter().enumerate().filter(|(_, field)| field.name() != skipped);
@@ -67,25 +70,44 @@ impl<T> Rows<T> {
 
     #[cold]
     fn next_from_next_batch(&mut self) -> Option<Result<T>> {
-        let (batch, at) = (self.batches.as_mut()?.next()?, self.file.row(self.rows_before + 1));
-        let rows = batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
-            (self.decode)(&Columns(&batch), self.rows_before)
-                .ok_or_else(|| damaged(&at, "a column or a value is missing"))
-        });
-        match rows {
-            Ok(rows) => (self.rows_before, self.rows) = (self.rows_before + rows.len() as Key, rows.into_iter()),
-            Err(error) => return Some(Err(error)),
+        while self.rows.len() == 0 {
+            let (batch, at) = (self.batches.as_mut()?.next()?, self.file.row(self.rows_before + 1));
+            let rows = batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
+                let rows = (self.decode)(&Columns(&batch), self.rows_before);
+                self.rows_before += batch.num_rows() as Key;
+                rows.ok_or_else(|| damaged(&at, "a column or a value is missing"))
+            });
+            match rows {
+                Ok(rows) => self.rows = rows.into_iter(),
+                Err(error) => return Some(Err(error)),
+            }
         }
-        self.next()
+        self.rows.next().map(Ok)
     }
 }
 
-impl<T> Iterator for Rows<T> {
+impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Iterator for Rows<T, D> {
     type Item = Result<T>;
 
     #[inline]
     fn next(&mut self) -> Option<Result<T>> {
         self.rows.next().map(Ok).or_else(|| self.next_from_next_batch())
+    }
+}
+
+/// A bit for each row of `vms` that a filter has passed over so far.
+#[derive(Default)]
+struct Skipped(Vec<u64>);
+
+impl Skipped {
+    fn insert(&mut self, key: Key) {
+        self.0.resize(self.0.len().max(key as usize / 64 + 1), 0);
+        self.0[key as usize / 64] |= 1 << (key % 64);
+    }
+
+    #[inline]
+    fn contains(&self, key: Key) -> bool {
+        self.0.get(key as usize / 64).is_some_and(|bits| bits >> (key % 64) & 1 == 1)
     }
 }
 
@@ -99,7 +121,12 @@ fn sizes<'a>(columns: &Columns<'a>) -> Option<impl Fn(usize) -> Option<Size> + '
     })
 }
 
-fn vms(columns: &Columns<'_>, rows_before: Key) -> Option<Vec<VmRow>> {
+fn vms(
+    columns: &Columns<'_>,
+    rows_before: Key,
+    keeps: &mut Option<Filter<'_>>,
+    skipped: &mut Skipped,
+) -> Option<Vec<VmRow>> {
     let floats = ["start_s", "end_s", "core_mhz", "dirty_mib_s", "migration_mbit_s", "cpu_priority", "cpu_cap_cores"]
         .map(|name| columns.floats(name));
     let [Some(start_s), Some(end_s), Some(core_mhz), Some(dirty), Some(mbit_s), Some(cpu_priority), Some(cap)] = floats
@@ -118,17 +145,31 @@ fn vms(columns: &Columns<'_>, rows_before: Key) -> Option<Vec<VmRow>> {
             [host(row), job(row), recorded(row)].map(|text| text.map(Arc::from));
         Some(VmRow { key: rows_before + row as Key, start_s: start_s(row), end_s: end_s(row), spec })
     };
-    (0..columns.0.num_rows()).map(vm).collect()
+    let mut rows = Vec::with_capacity(columns.0.num_rows());
+    for row in 0..columns.0.num_rows() {
+        if keeps.as_mut().is_none_or(|keeps| keeps(host(row), recorded(row))) {
+            rows.push(vm(row)?);
+        } else {
+            skipped.insert(rows_before + row as Key);
+        }
+    }
+    Some(rows)
 }
 
-fn usage(columns: &Columns<'_>, _: Key) -> Option<Vec<Sample>> {
-    let ([time_s, cores, memory_mib], key) = (
-        [columns.floats("time_s")?, columns.floats("cpu_cores")?, columns.floats("memory_mib")?],
-        columns.integers("vm_row")?,
-    );
-    let mut samples = Vec::with_capacity(columns.0.num_rows());
-    for row in 0..columns.0.num_rows() {
-        samples.push(Sample::new(time_s(row)?, key(row)? as Key, cores(row)?, memory_mib(row)));
+fn usage(columns: &Columns<'_>, skipped: &Skipped) -> Option<Vec<Sample>> {
+    let (time_s, cores) = (columns.all::<Float64Type>("time_s")?, columns.all::<Float64Type>("cpu_cores")?);
+    let (keys, memory_mib) = (columns.all::<Int64Type>("vm_row")?, columns.floats("memory_mib")?);
+    let rows = time_s.iter().zip(keys).zip(cores).enumerate();
+    let mut samples: Vec<Sample> =
+        rows.map(|(row, ((&time_s, &key), &cores))| Sample::new(time_s, key as Key, cores, memory_mib(row))).collect();
+    if !skipped.0.is_empty() {
+        // Without a branch, since which rows stay is as good as random.
+        let mut kept = 0;
+        for row in 0..samples.len() {
+            samples[kept] = samples[row];
+            kept += usize::from(!skipped.contains(samples[row].key));
+        }
+        samples.truncate(kept);
     }
     Some(samples)
 }
@@ -147,11 +188,12 @@ fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
     (0..columns.0.num_rows()).map(event).collect()
 }
 
-pub(crate) fn replay(folder: &Path) -> Result<impl Replay + use<>> {
-    let table = |name: &str| folder.join(format!("{name}.parquet"));
+pub(crate) fn replay<'a>(folder: &Path, mut keeps: Option<Filter<'a>>) -> Result<impl Replay + use<'a>> {
+    let (table, skipped) = (|name: &str| folder.join(format!("{name}.parquet")), Rc::new(RefCell::default()));
+    let of_vms = Rc::clone(&skipped);
     Merger::new(
-        Rows::of(&table("vms"), "", vms)?,
-        Rows::of(&table("usage"), "vm", usage)?,
+        Rows::of(&table("vms"), "", move |columns, before| vms(columns, before, &mut keeps, &mut of_vms.borrow_mut()))?,
+        Rows::of(&table("usage"), "vm", move |columns, _| usage(columns, &skipped.borrow()))?,
         Rows::of(&table("vm_events"), "vm", vm_events)?,
     )
 }

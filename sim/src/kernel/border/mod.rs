@@ -28,10 +28,22 @@ pub(super) struct Border {
     pub outcomes: Vec<(u64, Outcome)>,
     pub reservations: usize,
     pub posts: Vec<Post>,
+    /// What the agents of a part have for other parts.
+    pub letters: Vec<Letter>,
+    pub asked_abroad: Vec<(u64, Action)>,
     /// VMs that have ended or left their host since the last report, if there are reports.
     pub unseated: Option<Vec<(VmId, Arc<str>)>>,
     /// Of a mirror: what its policy has asked for.
     pub asked: Option<Vec<(RequestId, Action)>>,
+}
+
+/// A message between a policy's agents, on its way from one part to another.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Letter {
+    /// By its number in the whole.
+    pub to: HostId,
+    /// Only the policy knows what it means.
+    pub content: Box<[u8]>,
 }
 
 /// A VM as another simulation needs to know it. Hosts have their numbers in the whole.
@@ -85,8 +97,12 @@ pub struct Report {
     pub ended: Vec<Arc<str>>,
     /// For tasks in other parts.
     pub posts: Vec<Post>,
-    /// From when on it may have more of those.
-    pub posts_due_s: f64,
+    /// For agents in other parts.
+    pub letters: Vec<Letter>,
+    /// What its agents ask of other parts, by the numbers of their requests.
+    pub requests: Vec<(u64, Action)>,
+    /// From when on it may have more for other parts.
+    pub due_s: f64,
     /// Of the requests that were relayed to it, by their numbers.
     pub outcomes: Vec<(u64, Outcome)>,
 }

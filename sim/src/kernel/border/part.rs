@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{ELSEWHERE, Emigrant, HostReport, PartRouting, RELAYED, Report, VmReport};
+use super::{ELSEWHERE, Emigrant, HostReport, Letter, PartRouting, RELAYED, Report, VmReport};
 use crate::cluster::Moving;
+use crate::kernel::Call;
 use crate::kernel::ledger::waited_s;
 use crate::kernel::migration::Abort;
 use crate::policy::Order;
@@ -43,10 +44,25 @@ impl<'a> Simulation<'a> {
         let mut part = Self::on_networks([&hosts, all], &settings, second, policy, recorder)?;
         part.cluster.default_core_mhz = all.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
         (part.border.all_hosts, part.border.own_hosts) = (all.clone(), own_hosts.clone());
-        // The workload's slots run over the VMs of all parts.
-        part.slots();
         part.start_own_work();
         Ok(part)
+    }
+
+    /// For a workload whose slots run over the VMs of all parts, so that those of the others take no room here.
+    pub fn expect_sparse_slots(&mut self) {
+        self.slots();
+    }
+
+    pub fn take_letter(&mut self, letter: Letter) {
+        self.calls.push_back(Call::Letter(letter.content));
+    }
+
+    pub(in crate::kernel) fn ask_abroad(&mut self, action: Action, request: RequestId) -> Result<(), Refusal> {
+        if self.border.own_hosts.is_empty() {
+            return Err(Refusal::OtherPart);
+        }
+        self.border.asked_abroad.push((request.0, action));
+        Ok(())
     }
 
     /// Does all that is due now.
@@ -74,7 +90,21 @@ impl<'a> Simulation<'a> {
         }
     }
 
-    pub fn report(&mut self) -> Report {
+    /// What it has for other parts. Its agents, if it has any, can act at whatever is next on the agenda.
+    pub fn report(&mut self, has_agents: bool) -> Report {
+        Report {
+            due_s: self.posts_due_s().min(if has_agents { self.agenda.next_time_s() } else { f64::INFINITY }),
+            posts: std::mem::take(&mut self.border.posts),
+            letters: std::mem::take(&mut self.border.letters),
+            requests: std::mem::take(&mut self.border.asked_abroad),
+            outcomes: std::mem::take(&mut self.border.outcomes),
+            ..Report::default()
+        }
+    }
+
+    /// The same, with what has changed, for a mirror.
+    pub fn report_state(&mut self) -> Report {
+        let rest = self.report(false);
         self.cluster.refresh();
         let (cluster, unseated) = (&self.cluster, self.border.unseated.replace(Vec::new()).unwrap_or_default());
         let hosts = cluster.changed_hosts().map(|host| HostReport {
@@ -94,9 +124,7 @@ impl<'a> Simulation<'a> {
             hosts: hosts.collect(),
             vms: vms.map(|vm| self.describe(vm)).collect(),
             ended: unseated.iter().filter(|(vm, _)| cluster.vm(*vm).is_none()).map(|(_, name)| name.clone()).collect(),
-            posts_due_s: self.posts_due_s(),
-            posts: std::mem::take(&mut self.border.posts),
-            outcomes: std::mem::take(&mut self.border.outcomes),
+            ..rest
         };
         self.cluster.mark_reviewed();
         report

@@ -1,74 +1,26 @@
-//! `dvms`: an agent on each host, after Quesnel, Lebre and Südholt (2013).
+//! The agents of one territory, and what they say to each other.
 //!
-//! An overloaded host starts a partition and sends a request round the ring. Each free host that it
-//! reaches joins, becomes the leader, and tries to solve the partition. Partitions that can grow no
-//! further merge.
+//! In a partitioned run, a partition's record goes over a cut with its request, and each part keeps the copy that it
+//! last saw.
 
 use std::collections::BTreeMap;
 
 use restow_sim::random::Stream;
-use restow_sim::units::Seconds;
-use restow_sim::{
-    Action, Cluster, Decision, HostId, HostState, Notice, Outcome, Policy, PolicyResult, RequestId, SettingError, Vm,
-};
+use restow_sim::{Cluster, Decision, HostId, Notice, Outcome, Policy, PolicyResult, RequestId, Vm};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use super::Dvms;
+use crate::Setup;
 use crate::entropy::solver_stream;
-use crate::inner::{Inner, MESSAGE_BYTES};
-use crate::placement::{Placement, Placer};
-use crate::{PolicyKind, Setup};
-
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Dvms {
-    solver: Inner,
-    placement: Placement,
-    period: Seconds,
-    min_partition_size: usize,
-    timeout: Seconds,
-}
-
-impl Default for Dvms {
-    fn default() -> Self {
-        Self {
-            solver: Inner::Entropy,
-            placement: Placement::default(),
-            period: Seconds(1.0),
-            min_partition_size: 2,
-            timeout: Seconds(4.5),
-        }
-    }
-}
-
-impl PolicyKind for Dvms {
-    fn validate(&self) -> Result<(), SettingError> {
-        SettingError::period("period", self.period.0)?;
-        if self.timeout.0 > 2.0 * self.period.0 {
-            Ok(())
-        } else {
-            Err(SettingError::new("timeout", "must be more than twice `period`"))
-        }
-    }
-
-    fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
-        Ok(Box::new(Agents {
-            settings: self.clone(),
-            placer: Placer::new(self.placement, setup),
-            random: solver_stream(),
-            ring: (0..setup.hosts.len()).filter(|&host| setup.hosts[host].takes_vms).map(HostId::new).collect(),
-            ticks: 0.0,
-            partitions_made: 0,
-            partitions: BTreeMap::new(),
-            memberships: BTreeMap::new(),
-            awaited: FxHashMap::default(),
-        }))
-    }
-}
+use crate::inner::Sheet;
+use crate::placement::Placer;
+use crate::territory::{self, Territory};
 
 type PartitionId = u64;
 
 /// What travels with a partition's request.
+#[derive(Clone, Serialize, Deserialize)]
 struct Partition {
     initiator: HostId,
     leader: HostId,
@@ -79,6 +31,8 @@ struct Partition {
     /// While the leader is solving or migrating: the requests that it waits for.
     busy_with: usize,
     kept_alive_s: f64,
+    /// Of members in other parts, as they were when the request left there.
+    sheets: Vec<Sheet>,
 }
 
 /// What one agent knows.
@@ -87,7 +41,7 @@ struct Membership {
     last_news_s: f64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Message {
     Grow,
     /// From a free host to the initiator: is the partition still there?
@@ -99,8 +53,12 @@ enum Message {
     Step,
 }
 
-struct Agents {
+/// A message with its partition, its recipient and, if it is the request, the partition's record.
+type Letter = (Message, PartitionId, HostId, Option<Partition>);
+
+pub(super) struct Agents {
     settings: Dvms,
+    territory: Territory,
     placer: Placer,
     random: Stream,
     ring: Vec<HostId>,
@@ -132,25 +90,101 @@ impl Policy for Agents {
             }
             Notice::Finished(request, outcome) => match self.awaited.remove(&request) {
                 Some((Message::Step, id, _)) => self.end_step(id, decision),
-                Some((message, id, to)) if outcome == Outcome::Done && is_up(cluster, to) => {
-                    self.receive(message, id, to, cluster, decision)
+                Some((message, id, to)) if outcome == Outcome::Done => {
+                    self.deliver(message, id, to, cluster, decision)?
                 }
                 _ => {}
             },
-            Notice::HostChanged(host) if !is_up(cluster, host) => _ = self.memberships.remove(&host),
+            Notice::HostChanged(local) if !self.territory.is_up(self.territory.in_whole(local), cluster) => {
+                self.memberships.remove(&self.territory.in_whole(local));
+            }
             _ => {}
         }
         Ok(())
     }
-}
 
-fn is_up(cluster: &Cluster, host: HostId) -> bool {
-    cluster.host(host).state() == HostState::On
+    fn letter(&mut self, content: &[u8], cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
+        let (message, id, mut to, record): Letter = territory::open(content)?;
+        if let Some(record) = record {
+            let busy_with = self.partitions.get(&id).map_or(0, |known| known.busy_with);
+            self.partitions.insert(id, Partition { busy_with, kept_alive_s: cluster.now_s(), ..record });
+            // The sender could not know who is up here.
+            to = self.next_on_ring(id, to.index(), cluster);
+        }
+        self.deliver(message, id, to, cluster, decision)
+    }
 }
 
 impl Agents {
+    pub fn new(settings: &Dvms, setup: &Setup<'_>) -> Self {
+        Self {
+            settings: settings.clone(),
+            territory: setup.territory.clone(),
+            placer: Placer::new(settings.placement, setup),
+            random: solver_stream(),
+            ring: (0..setup.hosts.len()).filter(|&host| setup.hosts[host].takes_vms).map(HostId::new).collect(),
+            ticks: 0.0,
+            partitions_made: 0,
+            partitions: BTreeMap::new(),
+            memberships: BTreeMap::new(),
+            awaited: FxHashMap::default(),
+        }
+    }
+
+    /// Takes a message that has crossed the network.
+    fn deliver(
+        &mut self,
+        message: Message,
+        id: PartitionId,
+        to: HostId,
+        cluster: &Cluster,
+        decision: &mut Decision,
+    ) -> PolicyResult {
+        if self.territory.has(to) {
+            if self.territory.is_up(to, cluster) {
+                self.receive(message, id, to, cluster, decision);
+            }
+            return Ok(());
+        }
+        let mut record = None;
+        if matches!(message, Message::Grow) {
+            let sheets = self.sheets(id, cluster);
+            let Some(partition) = self.partitions.get_mut(&id) else { return Ok(()) };
+            partition.sheets = sheets;
+            record = Some(partition.clone());
+        }
+        territory::hand_over(to, &(message, id, to, record), decision)
+    }
+
+    /// Of all members of a partition: those here as they are now.
+    fn sheets(&self, id: PartitionId, cluster: &Cluster) -> Vec<Sheet> {
+        let Some(partition) = self.partitions.get(&id) else { return Vec::new() };
+        let sheet = |&member: &HostId| match self.territory.host(member, cluster) {
+            Some(host) => self.settings.solver.sheet(cluster, host, member),
+            None => partition.sheets.iter().find(|sheet| sheet.host == member).cloned(),
+        };
+        partition.members.iter().filter_map(sheet).collect()
+    }
+
+    fn solve(&mut self, id: PartitionId, cluster: &Cluster, decision: &mut Decision) -> Option<Vec<RequestId>> {
+        let members = &self.partitions.get(&id)?.members;
+        let here: Vec<HostId> = members.iter().filter_map(|&member| self.territory.local(member)).collect();
+        if members.len() < self.settings.min_partition_size.min(self.ring.len()) {
+            return None;
+        } else if here.len() == members.len() {
+            return self.settings.solver.solve(cluster, &here, false, &mut self.random, decision);
+        }
+        let sheets = self.sheets(id, cluster);
+        decision.considered(here);
+        sheets
+            .iter()
+            .filter(|it| !self.territory.has(it.host))
+            .for_each(|it| decision.considered_abroad(it.vm_count()));
+        self.settings.solver.solve_sheets(&sheets, &mut self.random, decision)
+    }
+
     fn send(&mut self, message: Message, id: PartitionId, from: HostId, to: HostId, decision: &mut Decision) {
-        self.awaited.insert(decision.request(Action::Send { from, to, bytes: MESSAGE_BYTES }), (message, id, to));
+        self.awaited.insert(decision.request(self.territory.message(from, to)), (message, id, to));
     }
 
     fn tell_members(&mut self, message: Message, id: PartitionId, decision: &mut Decision) {
@@ -172,14 +206,21 @@ impl Agents {
         due.into_iter().for_each(|id| self.tell_members(Message::News, id, decision));
         self.memberships.retain(|_, membership| now_s - membership.last_news_s <= timeout_s);
         self.partitions.retain(|&id, partition| {
-            self.memberships.get(&partition.initiator).is_some_and(|it| it.partition == id) || partition.busy_with > 0
+            let is_wanted = if self.territory.has(partition.initiator) {
+                self.memberships.get(&partition.initiator).is_some_and(|it| it.partition == id)
+            } else {
+                now_s - partition.kept_alive_s <= timeout_s
+            };
+            is_wanted || partition.busy_with > 0
         });
     }
 
     fn start_partitions(&mut self, cluster: &Cluster, decision: &mut Decision) {
-        for host in cluster.overloaded_hosts().map(|host| host.id()) {
-            if !self.memberships.contains_key(&host) && cluster.vms_on(host).all(Vm::is_movable) {
-                let (id, now_s) = (self.partitions_made, cluster.now_s());
+        let (part, parts) = self.territory.place();
+        for local in cluster.overloaded_hosts().map(|host| host.id()) {
+            let host = self.territory.in_whole(local);
+            if !self.memberships.contains_key(&host) && cluster.vms_on(local).all(Vm::is_movable) {
+                let (id, now_s) = (self.partitions_made * parts as u64 + part as u64, cluster.now_s());
                 self.partitions_made += 1;
                 self.partitions.insert(
                     id,
@@ -191,6 +232,7 @@ impl Agents {
                         is_solved: false,
                         busy_with: 0,
                         kept_alive_s: now_s,
+                        sheets: Vec::new(),
                     },
                 );
                 self.memberships.insert(host, Membership { partition: id, last_news_s: now_s });
@@ -199,17 +241,22 @@ impl Agents {
         }
     }
 
-    /// Sends the request to the next host that is up and outside the partition, or else to the initiator.
+    /// The first host from this number on that is up and outside the partition, or else the initiator.
+    fn next_on_ring(&self, id: PartitionId, first: usize, cluster: &Cluster) -> HostId {
+        let Partition { initiator, members, .. } = &self.partitions[&id];
+        let (before, after) = self.ring.split_at(self.ring.partition_point(|host| host.index() < first));
+        let is_member = |host: &HostId| match self.memberships.get(host) {
+            Some(membership) => membership.partition == id,
+            None => !self.territory.has(*host) && members.contains(host),
+        };
+        let is_next = |host: &&HostId| *host == initiator || self.territory.is_up(**host, cluster) && !is_member(host);
+        *after.iter().chain(before).find(is_next).unwrap_or(initiator)
+    }
+
     fn pass_on(&mut self, id: PartitionId, from: HostId, cluster: &Cluster, decision: &mut Decision) {
-        let Some(partition) = self.partitions.get(&id) else { return };
-        let (before, after) = self.ring.split_at(self.ring.partition_point(|&host| host <= from));
-        let is_member = |host: HostId| self.memberships.get(&host).is_some_and(|membership| membership.partition == id);
-        let next = after
-            .iter()
-            .chain(before)
-            .copied()
-            .find(|&host| host == partition.initiator || is_up(cluster, host) && !is_member(host));
-        self.send(Message::Grow, id, from, next.unwrap_or(partition.initiator), decision);
+        if self.partitions.contains_key(&id) {
+            self.send(Message::Grow, id, from, self.next_on_ring(id, from.index() + 1, cluster), decision);
+        }
     }
 
     fn receive(&mut self, message: Message, id: PartitionId, host: HostId, cluster: &Cluster, decision: &mut Decision) {
@@ -231,7 +278,8 @@ impl Agents {
             (Message::Confirm, Some(_)) if own.is_none() => self.join(id, vec![host], host, cluster, decision),
             (Message::Grow | Message::Confirm, Some(partition)) => {
                 let is_stuck_too = |other: &PartitionId| {
-                    *other != id && self.partitions.get(other).is_some_and(|it| it.is_blocked && it.busy_with == 0)
+                    let is_stuck = |it: &Partition| it.is_blocked && it.busy_with == 0;
+                    *other != id && self.partitions.get(other).is_some_and(|it| is_stuck(it) && self.is_all_here(it))
                 };
                 match own
                     .filter(|other| partition.is_blocked && is_stuck_too(other))
@@ -243,6 +291,11 @@ impl Agents {
             }
             _ => {}
         }
+    }
+
+    /// Only then can it be taken over without a word to another part.
+    fn is_all_here(&self, partition: &Partition) -> bool {
+        partition.members.iter().all(|&member| self.territory.has(member))
     }
 
     /// The request is back at the initiator: the first time to look for others that are blocked, then to give up.
@@ -269,12 +322,10 @@ impl Agents {
             self.memberships.insert(host, Membership { partition: id, last_news_s: cluster.now_s() });
         }
         (partition.leader, partition.kept_alive_s) = (leader, cluster.now_s());
-        let is_large_enough = partition.members.len() >= self.settings.min_partition_size.min(self.ring.len());
-        let steps = is_large_enough
-            .then(|| self.settings.solver.solve(cluster, &partition.members, false, &mut self.random, decision))
-            .flatten();
-        // This message to itself arrives when the solver's time is up, and the leader is busy until then.
-        let solving = decision.request(Action::Send { from: leader, to: leader, bytes: 0.0 });
+        let steps = self.solve(id, cluster, decision);
+        let Some(partition) = self.partitions.get_mut(&id) else { return };
+        // The leader is busy until the solver's time is up.
+        let solving = decision.request(self.territory.reminder(leader));
         let is_solved = steps.is_some();
         let steps: Vec<RequestId> = steps.into_iter().flatten().chain([solving]).collect();
         partition.busy_with += steps.len();
@@ -288,7 +339,7 @@ impl Agents {
 
     fn end_step(&mut self, id: PartitionId, decision: &mut Decision) {
         let Some(partition) = self.partitions.get_mut(&id) else { return };
-        partition.busy_with -= 1;
+        partition.busy_with = partition.busy_with.saturating_sub(1);
         if partition.busy_with == 0 && partition.is_solved {
             self.dissolve(id, decision);
         }

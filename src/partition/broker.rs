@@ -1,0 +1,142 @@
+//! Has the parts carry out requests, and sees migrations from one part to another through.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use restow_sim::{Action, HostId, Outcome, Refusal, VmId};
+
+use super::messages::{News, Order};
+use crate::batch::Cut;
+
+struct Crossing {
+    vm: Arc<str>,
+    to: HostId,
+    source: usize,
+    destination: usize,
+    is_copying: bool,
+}
+
+/// Who made a request, and its number there.
+#[derive(Clone, Copy)]
+pub(super) enum Client {
+    Mirror(u64),
+    Part(usize, u64),
+}
+
+pub(super) struct Conclusion {
+    pub client: Client,
+    pub outcome: Outcome,
+    /// The VM, if it was a migration.
+    pub vm: Option<Arc<str>>,
+    /// A refusal that no part has counted.
+    pub is_uncounted: bool,
+}
+
+pub(super) struct Broker<'a> {
+    cut: &'a Cut,
+    requests_taken: u64,
+    open: BTreeMap<u64, (Client, Option<Arc<str>>)>,
+    crossings: BTreeMap<u64, Crossing>,
+    /// For each part.
+    pub orders: Vec<Vec<Order>>,
+    pub conclusions: Vec<Conclusion>,
+}
+
+impl<'a> Broker<'a> {
+    pub fn new(cut: &'a Cut) -> Self {
+        let (requests_taken, open, crossings, conclusions) = Default::default();
+        Self { cut, requests_taken, open, crossings, orders: vec![Vec::new(); cut.parts.len()], conclusions }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// Frees the room that is booked for migrations which will not end.
+    pub fn close(&mut self) {
+        for (&number, crossing) in &self.crossings {
+            self.orders[crossing.destination].push(Order::Unreserve(number));
+        }
+    }
+
+    /// `vms` has the name and the part of each VM that the action refers to, in order, unless one has ended.
+    pub fn take_request(&mut self, client: Client, action: Action, vms: Option<Vec<(Arc<str>, usize)>>) {
+        let (number, mut hosts) = (self.requests_taken, Vec::new());
+        self.requests_taken += 1;
+        let moved = vms.as_ref().filter(|_| matches!(action, Action::Migrate { .. })).map(|vms| vms[0].0.clone());
+        self.open.insert(number, (client, moved));
+        action.clone().visit(|_| {}, |host| hosts.push(self.cut.part_of(*host)));
+        let Some((names, mut parts)): Option<(Vec<_>, Vec<_>)> = vms.map(|vms| vms.into_iter().unzip()) else {
+            return self.refuse(number, Refusal::VmGone);
+        };
+        if hosts.contains(&None) {
+            return self.refuse(number, Refusal::HostUnavailable);
+        }
+        parts.extend(hosts.into_iter().flatten());
+        match (&action, &parts[..]) {
+            (&Action::Migrate { to, .. }, &[source, destination]) if source != destination => {
+                if self.crossings.values().any(|other| other.vm == names[0]) {
+                    return self.refuse(number, Refusal::AlreadyMigrating);
+                }
+                self.orders[source].push(Order::Describe(number, names[0].clone()));
+                self.crossings
+                    .insert(number, Crossing { vm: names[0].clone(), to, source, destination, is_copying: false });
+            }
+            (Action::Start { .. } | Action::Transfer { .. }, [one, other]) if one != other => {
+                self.refuse(number, Refusal::OtherPart)
+            }
+            _ => self.orders[parts.first().copied().unwrap_or(0)].push(Order::Act(number, action, names)),
+        }
+    }
+
+    pub fn take_outcome(&mut self, number: u64, outcome: Outcome) {
+        match self.crossings.get(&number) {
+            Some(crossing) if outcome == Outcome::Done => {
+                self.orders[crossing.source].push(Order::Release(number, crossing.vm.clone()))
+            }
+            _ => self.conclude(number, outcome),
+        }
+    }
+
+    pub fn take_news(&mut self, news: News) {
+        let (News::Described(number, _)
+        | News::Refused(number, _)
+        | News::Ready(number)
+        | News::Dropped(number)
+        | News::Left(number, _)) = news;
+        let Some(crossing) = self.crossings.get_mut(&number) else { return };
+        match news {
+            News::Described(_, vm) => self.orders[crossing.destination].push(Order::Reserve(number, vm, crossing.to)),
+            News::Refused(_, refusal) => self.refuse(number, refusal),
+            News::Ready(_) => {
+                crossing.is_copying = true;
+                let action = Action::Migrate { vm: VmId::NONE, to: crossing.to };
+                self.orders[crossing.source].push(Order::Act(number, action, vec![crossing.vm.clone()]));
+            }
+            News::Dropped(_) if crossing.is_copying => {
+                self.orders[crossing.source].push(Order::Abort(crossing.vm.clone()))
+            }
+            News::Dropped(_) | News::Left(_, None) => self.conclude(number, Outcome::Aborted),
+            News::Left(_, Some(emigrant)) => {
+                self.orders[crossing.destination].push(Order::Adopt(number, emigrant));
+                self.conclude(number, Outcome::Done);
+            }
+        }
+    }
+
+    fn end(&mut self, number: u64, outcome: Outcome, is_uncounted: bool) {
+        if let Some(crossing) = self.crossings.remove(&number) {
+            self.orders[crossing.destination].push(Order::Unreserve(number));
+        }
+        let ended = self.open.remove(&number);
+        self.conclusions.extend(ended.map(|(client, vm)| Conclusion { client, outcome, vm, is_uncounted }));
+    }
+
+    fn conclude(&mut self, number: u64, outcome: Outcome) {
+        self.end(number, outcome, false);
+    }
+
+    fn refuse(&mut self, number: u64, refusal: Refusal) {
+        self.end(number, Outcome::Refused(refusal), true);
+    }
+}
