@@ -33,11 +33,16 @@ fn gaps(order: &[usize], routing: &dyn Routing) -> Vec<usize> {
 /// The hosts in an order that keeps each subnet together, and the gaps between them.
 fn line_up(count: usize, routing: &dyn Routing) -> (Vec<usize>, Vec<usize>) {
     let given: Vec<usize> = (0..count).collect();
+    let given_gaps = gaps(&given, routing);
+    // On a star, no order is better than another.
+    if given_gaps.iter().all(|&gap| gap <= 2) {
+        return (given, given_gaps);
+    }
     let mut depth_first = given.clone();
     // By the way to its switch, so that a switch's own hosts come before those behind it.
     depth_first
         .sort_by_cached_key(|&host| links(routing, 0, host).map(|way| way[..way.len().saturating_sub(1)].to_vec()));
-    let orders = [given, depth_first].map(|order| (gaps(&order, routing), order));
+    let orders = [(given_gaps, given), (gaps(&depth_first, routing), depth_first)];
     orders
         .into_iter()
         .min_by_key(|(gaps, _)| gaps.iter().sum::<usize>())

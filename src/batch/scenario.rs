@@ -66,14 +66,14 @@ impl<'e> Scenario<'e> {
         };
         let of_file = platform.as_ref().and_then(|platform| platform.routing.clone());
         let trace = if let Workload::Trace(trace) = &workload { Some(&**trace) } else { None };
-        let own_hosts = trace.map_or(&[][..], Trace::hosts);
+        let own_hosts = trace.map(Trace::hosts).cloned().unwrap_or_default();
         let (hosts, uses_trace_hosts, mut notes) = match platform {
-            Some(Platform { hosts, notes, .. }) if !is_same_platform(&hosts, own_hosts) => (hosts, false, notes),
+            Some(Platform { hosts, notes, .. }) if !is_same_platform(&hosts, &own_hosts) => (hosts, false, notes),
             _ if own_hosts.is_empty() => {
                 return Err(document
                     .error("workload", "the workload has no machines of its own; give `hosts` in a [platform] table"));
             }
-            _ => (own_hosts.into(), true, Vec::new()),
+            _ => (own_hosts, true, Vec::new()),
         };
         let services = spec.platform.service_nodes(&hosts).map_err(|error| document.invalid("platform", error))?;
         if of_file.is_some() && !services.is_empty() {

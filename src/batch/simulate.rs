@@ -26,6 +26,7 @@ pub(crate) fn simulate(
     (settings.audit, settings.seed) = (audit, run.seed);
     let mut policy = run.policy.build(&scenario.setup(run.policy, run.seed, &settings), false)?;
     let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
+    simulation.expect_vms(scenario.most_vms() as usize);
 
     let (mut demand, mut readings) = (scenario.demand(run.seed, None), Readings::new(scenario, None));
     scenario.play(run.seed, |events| {

@@ -190,6 +190,7 @@ pub(super) fn simulate_part(
         division,
         turn,
     };
+    part.simulation.expect_vms(scenario.most_vms() as usize * 5 / 4 / cut.parts.len());
     let demand = part.play(scenario, run.seed, progress)?;
     let Part { mut simulation, mut readings, turn, .. } = part;
     readings.take_until(&mut simulation, scenario.duration_s)?;

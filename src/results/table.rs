@@ -17,7 +17,7 @@ use super::Folder;
 use super::draft::Draft;
 use crate::error::{Failure, Result};
 
-const ROWS_PER_GROUP: usize = 65_536;
+const ROWS_PER_GROUP: usize = 32_768;
 
 /// A value of a column. Even a missing one has a type.
 #[derive(Clone, Copy)]

@@ -123,6 +123,11 @@ impl Rows {
         self.integer(column)?.ok_or_else(|| self.fault(column, "has no value"))
     }
 
+    /// A column of whole numbers from this row on, as far as it has been parsed.
+    pub fn integers_ahead(&self, column: usize) -> &[Option<i64>] {
+        if let Values::Integers(values) = &self.chunk.values[column] { &values[self.row..] } else { &[] }
+    }
+
     /// Which of the files the row is in.
     pub fn file_number(&self) -> usize {
         self.chunk.file_number

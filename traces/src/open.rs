@@ -50,7 +50,7 @@ impl Trace {
         let tables: Vec<Member> = files::top_level(folder)?.into_iter().filter(plain::is_table).collect();
         let (hosts, host_events) = plain::read_platform(&Location::of(folder), &tables, &mut Notes::default())?;
         let start_hosts = start_hosts.into_iter().map(|host| (host.into(), Location::of(named_at))).collect();
-        Ok(Self { facts, hosts, host_events, start_hosts, body: Body::Stored(folder.to_owned(), None) })
+        Ok(Self { facts, hosts: hosts.into(), host_events, start_hosts, body: Body::Stored(folder.to_owned(), None) })
     }
 
     /// Its tables of hosts may have been edited, so they count towards its hash.
@@ -139,7 +139,13 @@ impl<'a> Source<'a> {
             let mut events = Vec::with_capacity(assembled.facts.samples as usize);
             assembled.drain(|batch| events.extend_from_slice(batch))?;
             let Assembled { facts, hosts, host_events, start_hosts, .. } = assembled;
-            return Ok(Trace { facts, hosts, host_events, start_hosts, body: Body::Memory(Arc::new(events)) });
+            return Ok(Trace {
+                facts,
+                hosts: hosts.into(),
+                host_events,
+                start_hosts,
+                body: Body::Memory(Arc::new(events)),
+            });
         }
         // Without a cache that can be written, the conversion lasts as long as the trace is open.
         let draft = cache.and_then(|cache| draft_in(&cache).ok()).map_or_else(|| draft_in(&std::env::temp_dir()), Ok);

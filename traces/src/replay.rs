@@ -7,7 +7,7 @@ use restow_sim::Event;
 use crate::error::Result;
 
 /// About how many events a batch has: enough to make the calls cheap, few enough to stay in cache.
-pub(crate) const BATCH: usize = 4096;
+pub(crate) const BATCH: usize = 2048;
 
 /// A workload as a stream of events in time order.
 pub trait Replay {

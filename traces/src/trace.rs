@@ -55,7 +55,7 @@ pub struct Facts {
 /// A trace that any number of runs can replay at once.
 pub struct Trace {
     pub(crate) facts: Facts,
-    pub(crate) hosts: Vec<HostSpec>,
+    pub(crate) hosts: Arc<[HostSpec]>,
     pub(crate) host_events: Vec<Event>,
     pub(crate) start_hosts: Vec<(Arc<str>, Location)>,
     pub(crate) body: Body,
@@ -92,7 +92,7 @@ impl Trace {
     }
 
     /// Its own machines, if it has any.
-    pub fn hosts(&self) -> &[HostSpec] {
+    pub fn hosts(&self) -> &Arc<[HostSpec]> {
         &self.hosts
     }
 

@@ -2,6 +2,9 @@
 
 use smallvec::SmallVec;
 
+use std::hint::select_unpredictable;
+
+use super::load::MAX_RESOURCES;
 use super::state::State;
 use super::{Load, Problem};
 
@@ -25,19 +28,23 @@ pub(super) struct Covers {
     pub work: u64,
 }
 
+const NOTHING: Load = Load([0.0; MAX_RESOURCES]);
+
 /// A quick lower bound on the cost of evicting `excess` from a bin. Infinite if that is impossible.
 pub(super) fn cover_floor(state: &State<'_>, bin: usize, excess: Load) -> f64 {
     let mut single = f64::INFINITY;
     let (mut cheapest, mut second) = (f64::INFINITY, f64::INFINITY);
     let (mut total, mut best_yield) = (Load::default(), Load::default());
     for item in state.evictable(bin).map(|item| &state.problem.items[item]) {
-        if excess.fits_in(item.need) {
-            single = single.min(item.cost);
-        } else {
-            (cheapest, second) = (cheapest.min(item.cost), second.min(cheapest.max(item.cost)));
-            total += item.need;
-            best_yield = best_yield.max(yield_of(item.need, item.cost));
-        }
+        // Which case it is cannot be predicted, so both are worked out, each with neutral values for the other.
+        let suffices = excess.fits_in(item.need);
+        let [alone, together] = select_unpredictable(suffices, [item.cost, f64::INFINITY], [f64::INFINITY, item.cost]);
+        let need = *select_unpredictable(suffices, &NOTHING, &item.need);
+        let (least, most) = (|a: f64, b: f64| if a < b { a } else { b }, |a: f64, b: f64| if a > b { a } else { b });
+        (single, cheapest, second) =
+            (least(single, alone), least(cheapest, together), least(second, most(cheapest, together)));
+        total += need;
+        best_yield = best_yield.max(yield_of(need, item.cost));
     }
     if excess.fits_in(total) { single.min(fractional_cost(excess, best_yield).max(cheapest + second)) } else { single }
 }

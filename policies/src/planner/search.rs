@@ -4,9 +4,12 @@
 //! overloaded in turn, which is how swaps and chains of moves arise. Given enough width and nodes
 //! the search is complete, because every solution contains a cover of each bin that overflows.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use restow_sim::random::Stream;
 
+use super::Load;
 use super::cover::{cover_floor, covers};
 use super::order::detour_cost;
 use super::state::{Job, State};
@@ -91,6 +94,38 @@ struct Target {
     /// A lower bound on the evictions that choosing it adds.
     extra_cost: f64,
     rank: f64,
+}
+
+/// Goes through the bins that an item may end in. Room is tested for 64 at a time, with no branch to mispredict.
+struct Scan<'d> {
+    /// Positions in the domain, or without one the bins themselves.
+    stretches: [Range<usize>; 2],
+    domain: Option<&'d [usize]>,
+    need: Load,
+    /// The first position of the block at hand, and a bit for each of it that is still to come.
+    block: usize,
+    candidates: u64,
+}
+
+impl Scan<'_> {
+    /// Unless `wants_all`, it passes over most that lack the room.
+    #[inline]
+    fn next(&mut self, free: &[Load], wants_all: bool) -> Option<usize> {
+        let bin_at = |position: usize| self.domain.map_or(position, |bins| bins[position]);
+        while self.candidates == 0 {
+            let stretch = self.stretches.iter_mut().find(|stretch| stretch.start < stretch.end)?;
+            let block = stretch.start..stretch.end.min(stretch.start + 64);
+            (self.block, stretch.start) = (block.start, block.end);
+            let add = |bits: u64, room: &Load| bits << 1 | u64::from(wants_all | self.need.fits_in(*room));
+            self.candidates = match self.domain {
+                Some(bins) => bins[block].iter().map(|&bin| &free[bin]).rfold(0, add),
+                None => free[block].iter().rfold(0, add),
+            };
+        }
+        let offset = self.candidates.trailing_zeros() as usize;
+        self.candidates &= self.candidates - 1;
+        Some(bin_at(self.block + offset))
+    }
 }
 
 impl Search<'_, '_, '_> {
@@ -229,8 +264,10 @@ impl Search<'_, '_, '_> {
         let count = domain.map_or(problem.bins.len(), <[usize]>::len);
         let first = if count > WINDOW { self.shop.random.random_range(0..count) } else { 0 };
         let mut window_left = if self.limits.width >= count { count } else { WINDOW };
-        let mut targets = Vec::new();
-        for bin in (first..count).chain(0..first).map(|position| domain.map_or(position, |bins| bins[position])) {
+        let (mut targets, mut worst_kept, width) = (Vec::new(), f64::INFINITY, self.limits.width);
+        let by_rank = |a: &Target, b: &Target| a.rank.total_cmp(&b.rank).then(a.bin.cmp(&b.bin));
+        let mut scan = Scan { stretches: [first..count, 0..first], domain, need, block: 0, candidates: 0 };
+        while let Some(bin) = scan.next(&self.shop.state.free, window_left > 0) {
             let left = self.shop.state.free[bin] - need;
             if left.is_short() && window_left == 0 || !self.shop.state.allows(item, bin) {
                 continue;
@@ -247,13 +284,18 @@ impl Search<'_, '_, '_> {
                 (0.0, 0.5 * spare / (1.0 + spare) + if problem.bins[bin].is_asleep { 0.5 } else { 0.0 })
             };
             if extra_cost <= slack && extra_cost.is_finite() {
-                targets.push(Target { bin, extra_cost, rank: rank + 0.5 * self.jitter() });
+                let rank = rank + 0.5 * self.jitter();
+                targets.extend((rank <= worst_kept).then_some(Target { bin, extra_cost, rank }));
+            }
+            // One more than the width stays, to show that some were left out.
+            if targets.len() >= width.saturating_add(32) && problem.rules.list.is_empty() {
+                worst_kept = targets.select_nth_unstable_by(width, by_rank).1.rank;
+                targets.truncate(width + 1);
             }
         }
         self.shop.spend((count / 8 + count.min(WINDOW)) as u64);
         self.exhausted &=
             targets.len() <= self.limits.width && (window_left > 0 || count <= WINDOW.max(self.limits.width));
-        let by_rank = |a: &Target, b: &Target| a.rank.total_cmp(&b.rank).then(a.bin.cmp(&b.bin));
         if !problem.rules.list.is_empty() {
             targets.sort_unstable_by(by_rank);
             self.weigh_rules(item, &mut targets);

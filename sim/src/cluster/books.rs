@@ -9,6 +9,9 @@ const UNREVIEWED: u8 = 4;
 const OVERLOADED: u8 = 8;
 const UNSEEN: u8 = 16;
 
+/// With fewer VMs than this, solving a host in full costs little, and sums it afresh.
+const CROWD: usize = 4;
+
 /// Work that changes have left to do. A host is on each list at most once.
 #[derive(Default)]
 pub(crate) struct WorkLists {
@@ -106,6 +109,22 @@ impl Cluster {
         })
     }
 
+    /// The same for the rows of the VMs that end.
+    #[inline]
+    pub(crate) fn read_endings_ahead(&self, events: &[Event], own: impl Fn(u32) -> u32) {
+        let ending = events.iter().filter_map(|event| match event.change {
+            Change::End { slot } => self.vms.get(own(slot) as usize),
+            _ => None,
+        });
+        let read = |vm: &Vm| {
+            let host = vm.steady_on.map(|host| self.host(host));
+            let names = [Some(vm.name()), vm.job(), vm.recorded_host(), host.map(Host::name)];
+            let bytes: usize = names.iter().filter_map(|name| (*name)?.bytes().next()).map(usize::from).sum();
+            bytes + vm.history.evictions as usize + host.map_or(0, |host| host.vms[0].index())
+        };
+        std::hint::black_box(ending.map(read).sum::<usize>());
+    }
+
     /// Sets the demand of the VM in a slot, if it is steady. Most events of a replay end here.
     #[inline]
     pub(crate) fn set_steady_usage(&mut self, slot: u32, cores: f64, memory_mib: Option<f64>) -> bool {
@@ -123,7 +142,7 @@ impl Cluster {
             host.booked.cpu_mhz += new_mhz - old_mhz;
         }
         if let (Some(used_mib), Basis::Use) = (memory_mib, self.admission.memory) {
-            vm.memory_used_mib = memory_mib;
+            vm.report_memory(memory_mib);
             host.booked.memory_mib += used_mib - std::mem::replace(&mut vm.memory_booked_mib, used_mib);
         }
         self.lists.mark(host);
@@ -132,6 +151,8 @@ impl Cluster {
 
     /// Changes anything about a VM, its host and destination included.
     pub(crate) fn alter(&mut self, id: VmId, change: impl FnOnce(&mut Vm)) {
+        let was = self.live(id);
+        let withdrawn_mhz = was.steady_on.map(|_| was.trace_mhz.min(was.ceiling_mhz));
         self.book(id, -1.0);
         let (now_s, admission) = (self.now_s, self.admission);
         let vm = &mut self.vms[id.index()];
@@ -145,18 +166,23 @@ impl Cluster {
         }
 
         (vm.steady_on, vm.served_mhz) = (None, 0.0);
-        // Tasks ask for no more than the vCPUs that the trace leaves.
-        let core_mhz = vm.host.map_or(0.0, |host| self.hosts[host.index()].core_mhz);
-        vm.task_mhz = (vm.busy_vcpus() * core_mhz).min((vm.size.vcpus * core_mhz - vm.trace_mhz).max(0.0));
-        let used_mib = vm.memory_used_mib.filter(|_| admission.memory == Basis::Use);
+        if !vm.extras().tasks.is_empty() || vm.extras().task_mhz > 0.0 {
+            // Tasks ask for no more than the vCPUs that the trace leaves.
+            let core_mhz = vm.host.map_or(0.0, |host| self.hosts[host.index()].core_mhz);
+            vm.extras_mut().task_mhz =
+                (vm.busy_vcpus() * core_mhz).min((vm.size.vcpus * core_mhz - vm.trace_mhz).max(0.0));
+        }
+        let used_mib = vm.memory_used_mib().filter(|_| admission.memory == Basis::Use);
         vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib).max(self.rules.floor_of(vm).memory_mib);
-        if matches!(vm.image, Some(super::Image::Stored { .. })) {
+        if matches!(vm.extras().image, Some(super::Image::Stored { .. })) {
             vm.memory_booked_mib = 0.0;
         }
         let (old_seats, seats) = ([old_host, old_destination], [vm.host, vm.destination()]);
         let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {
-            vm.pinned = None;
+            if vm.extras().pinned.is_some() {
+                vm.extras_mut().pinned = None;
+            }
             self.placed_count = self.placed_count + usize::from(vm.host.is_some()) - usize::from(old_host.is_some());
             relist(&mut self.hosts, id, old_host, vm.host, |host| &mut host.vms);
         }
@@ -181,10 +207,38 @@ impl Cluster {
             }
             _ => {}
         }
+        vm.tidy();
         self.book(id, 1.0);
+        self.note_change_for_sharing(id, old_seats, withdrawn_mhz);
         if bears_on_rules {
             self.touch_rules(Some(id), old_seats);
             self.touch_rules(None, seats);
+        }
+    }
+
+    /// On a crowded host that has only steady VMs, one more or less is like a change of demand. Any other host that
+    /// the VM was or is on has to be solved in full. `withdrawn_mhz` is what it wanted before, if it was steady.
+    fn note_change_for_sharing(&mut self, id: VmId, old_seats: [Option<HostId>; 2], withdrawn_mhz: Option<f64>) {
+        let vm = &mut self.vms[id.index()];
+        let is_simple = |host: &Host| host.vms.len() >= CROWD && host.sharing.is_all_steady();
+        if let Some(host) = old_seats[0].map(|host| &mut self.hosts[host.index()]) {
+            match withdrawn_mhz.filter(|_| is_simple(host)) {
+                Some(wanted_mhz) => host.wanted_mhz -= wanted_mhz,
+                None => host.sharing = Sharing::General,
+            }
+        }
+        for destination in [old_seats[1], vm.destination()].into_iter().flatten() {
+            self.hosts[destination.index()].sharing = Sharing::General;
+        }
+        let Some(host) = vm.host.map(|host| &mut self.hosts[host.index()]) else { return };
+        if is_simple(host) {
+            vm.review_steadiness(host);
+        }
+        if vm.steady_on.is_some() {
+            vm.served_mhz = vm.trace_mhz.min(vm.ceiling_mhz);
+            host.wanted_mhz += vm.served_mhz;
+        } else {
+            host.sharing = Sharing::General;
         }
     }
 
@@ -198,7 +252,7 @@ impl Cluster {
             if let Some(host) = host {
                 self.hosts[host.index()].booked += booking;
                 self.hosts[host.index()].demand_mhz += demand_mhz;
-                self.touch(host);
+                self.lists.mark(&mut self.hosts[host.index()]);
             }
         }
     }

@@ -46,6 +46,12 @@ pub(crate) enum Sharing {
     General,
 }
 
+impl Sharing {
+    pub fn is_all_steady(self) -> bool {
+        matches!(self, Self::Uncontended { all_steady: true } | Self::ContendedSteady)
+    }
+}
+
 /// A host during a run.
 // What a change of demand touches comes first, to share a cache line.
 #[repr(C, align(64))]

@@ -1,6 +1,7 @@
 //! The state of the cluster, and the read-only view of it that policies get.
 
 mod books;
+mod extras;
 mod fit_tree;
 mod host;
 mod queue;
@@ -19,13 +20,14 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
+pub(crate) use extras::{Image, Moving};
 pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
 pub use resources::Resources;
 pub(crate) use resources::exceeds;
 pub(crate) use rulebook::Supposing;
 pub use task::Task;
-pub(crate) use vm::{History, Image, Moving};
+pub(crate) use vm::History;
 pub use vm::{Vm, VmState};
 
 use crate::rules::Rule;

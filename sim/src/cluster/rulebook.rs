@@ -74,16 +74,18 @@ impl Rulebook {
             && let Some(&number) = self.members_by_name.get(vm.name())
         {
             let member = &mut self.members[number as usize];
-            (member.vm, vm.member, vm.cpu_floor_mhz) = (Some(vm.id), Some(number), member.floor.cpu_mhz);
+            member.vm = Some(vm.id);
+            let extras = vm.extras_mut();
+            (extras.member, extras.cpu_floor_mhz) = (Some(number), member.floor.cpu_mhz);
         }
     }
 
     pub fn floor_of(&self, vm: &Vm) -> Resources {
-        vm.member.map(|member| self.members[member as usize].floor).unwrap_or_default()
+        vm.extras().member.map(|member| self.members[member as usize].floor).unwrap_or_default()
     }
 
     fn rules_of(&self, vm: &Vm) -> &[usize] {
-        vm.member.map_or(&[], |member| &self.members[member as usize].rules)
+        vm.extras().member.map_or(&[], |member| &self.members[member as usize].rules)
     }
 
     fn rules_on(&self, host: HostId) -> &[usize] {
@@ -222,7 +224,7 @@ impl Cluster {
 
     fn last_planned_host(&self, vm: &Vm) -> Option<HostId> {
         let requests = (vm.id, crate::RequestId(0))..=(vm.id, crate::RequestId(u64::MAX));
-        (vm.open_moves > 0).then(|| self.planned_moves.range(requests).next_back().map(|(_, &host)| host))?
+        (vm.extras().open_moves > 0).then(|| self.planned_moves.range(requests).next_back().map(|(_, &host)| host))?
     }
 
     /// The rules that a change on a host, or to a VM, can bear on.
@@ -263,7 +265,7 @@ impl Cluster {
         };
         rules.into_iter().all(|index| {
             let Constraint { rule, continuous } = &self.rules.constraints[index];
-            let is_forbidden = matches!(change, Supposing::Moving(vm, to) if rule.forbids(vm.member.map(|m| m as usize), vm.host.map(HostId::index), to.index()));
+            let is_forbidden = matches!(change, Supposing::Moving(vm, to) if rule.forbids(vm.extras().member.map(|m| m as usize), vm.host.map(HostId::index), to.index()));
             // A rule that is broken already cannot be mended without passing through worse.
             let continuous = *continuous && (matches!(rule, Rule::Spread { .. }) || self.breaches(index, true, before) == 0.0);
 !is_forbidden && self.breaches(index, continuous, change) <= self.breaches(index, continuous, before)

@@ -54,7 +54,7 @@ impl Indexes {
             return false;
         }
         if let Some(trees) = self.by_number.get_mut() {
-            for pool in POOLS {
+            for pool in POOLS.into_iter().filter(|&pool| [old, new].iter().flatten().any(|at| at.pool == pool)) {
                 let room = new.filter(|listing| listing.pool == pool).map(|listing| listing.room);
                 let profile = room.map_or(Profile::NONE, |room| Profile::new(room, self.typical_mib_per_mhz));
                 trees[pool].set(host.id.index(), profile);

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::{Admission, Basis, Host, HostId, MigrationSettings, Resources, Size, VmId, VmSpec};
+use super::extras::{self, Extras};
+use crate::{Admission, Basis, Host, HostId, HostState, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -36,15 +37,8 @@ pub struct Vm {
     pub(crate) steady_on: Option<HostId>,
 
     pub(crate) memory_booked_mib: f64,
-    pub(crate) memory_used_mib: Option<f64>,
-    /// The demand of its tasks.
-    pub(crate) task_mhz: f64,
-    pub(crate) cap_mhz: f64,
-    /// The least CPU that is booked for it.
-    pub(crate) cpu_floor_mhz: f64,
-    /// Its number among the VMs that rules name.
-    pub(crate) member: Option<u32>,
-    pub(crate) cpu_priority: f64,
+    memory_used_mib: f64,
+
     pub(crate) size: Size,
     pub(crate) id: VmId,
     /// False in a vacant slot. An `Option` would put its tag in another cache line.
@@ -54,41 +48,15 @@ pub struct Vm {
     pub(crate) starts_suspended: bool,
     /// Whether transfers or applications need to know when it moves.
     pub(crate) is_watched: bool,
-    /// Requests to migrate it that have not finished.
-    pub(crate) open_moves: u32,
+    has_reported_memory: bool,
     pub(crate) host: Option<HostId>,
-    pub(crate) moving: Option<Moving>,
-    pub(crate) image: Option<Image>,
-    pub(crate) working_set: Option<Box<f64>>,
-    pub(crate) tasks: Vec<usize>,
-    pub(crate) pinned: Option<Box<[u32]>>,
     pub(crate) spec: Arc<VmSpec>,
+    extras: Option<Box<Extras>>,
     pub(crate) history: History,
 }
 
 // With an even number of cache lines, the first ones would fall into only half of the cache.
-const _: () = assert!(size_of::<Vm>() <= 5 * 64);
-
-/// Where the memory of a VM is that is saved.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Image {
-    /// On its way to or from a disk, and so still or already on the host.
-    InTransit,
-    Stored {
-        disk: u32,
-        bytes: f64,
-    },
-}
-
-/// How a migration under way bears on its VM.
-#[derive(Clone, Copy)]
-pub(crate) struct Moving {
-    pub migration: u32,
-    /// None if it is in another part of a partitioned run.
-    pub to: Option<HostId>,
-    /// The share of its vCPUs' time that it is denied: all of it during the pause.
-    pub throttle: f64,
-}
+const _: () = assert!(size_of::<Vm>() == 3 * 64);
 
 /// What the VM's row of the results needs.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -104,6 +72,10 @@ pub(crate) struct History {
 impl Vm {
     pub(crate) fn new(id: VmId, spec: Arc<VmSpec>, default_core_mhz: f64, now_s: f64) -> Self {
         let core_mhz = spec.core_mhz.unwrap_or(default_core_mhz);
+        let (cap_mhz, cpu_priority) =
+            (spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz), spec.cpu_priority);
+        let extras = (cap_mhz.is_finite() || cpu_priority != 1.0)
+            .then(|| Box::new(Extras { cap_mhz, cpu_priority, ..extras::NONE.clone() }));
         Self {
             since_s: now_s,
             trace_mhz: 0.0,
@@ -114,25 +86,16 @@ impl Vm {
             ceiling_mhz: 0.0,
             steady_on: None,
             memory_booked_mib: spec.size.memory_mib,
-            memory_used_mib: None,
-            task_mhz: 0.0,
-            cpu_floor_mhz: 0.0,
-            member: None,
-            cap_mhz: spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz),
-            cpu_priority: spec.cpu_priority,
+            memory_used_mib: 0.0,
+            has_reported_memory: false,
             size: spec.size,
             id,
             exists: true,
             host: None,
             state: VmState::Waiting,
             starts_suspended: false,
-            moving: None,
-            open_moves: 0,
             is_watched: false,
-            image: None,
-            working_set: None,
-            tasks: Vec::new(),
-            pinned: None,
+            extras,
             spec,
             history: History {
                 arrival_s: now_s,
@@ -143,6 +106,37 @@ impl Vm {
                 evictions: 0,
             },
         }
+    }
+
+    #[inline]
+    pub(crate) fn extras(&self) -> &Extras {
+        self.extras.as_deref().unwrap_or(&extras::NONE)
+    }
+
+    pub(crate) fn extras_mut(&mut self) -> &mut Extras {
+        self.extras.get_or_insert_with(|| Box::new(extras::NONE.clone()))
+    }
+
+    /// Lets go of extras that say nothing. A VM that has had tasks keeps their list for the next.
+    #[inline]
+    pub(crate) fn tidy(&mut self) {
+        self.extras.take_if(|extras| extras.tasks.capacity() == 0 && **extras == extras::NONE);
+    }
+
+    pub(crate) fn memory_used_mib(&self) -> Option<f64> {
+        self.has_reported_memory.then_some(self.memory_used_mib)
+    }
+
+    pub(crate) fn report_memory(&mut self, used_mib: Option<f64>) {
+        if let Some(used_mib) = used_mib {
+            (self.memory_used_mib, self.has_reported_memory) = (used_mib, true);
+        }
+    }
+
+    /// Notes whether a change of its demand on this host, where it is, can take the short cut.
+    pub(crate) fn review_steadiness(&mut self, host: &Host) {
+        let is_steady = host.state == HostState::On && self.state == VmState::Running && self.extras().is_plain();
+        (self.steady_on, self.ceiling_mhz) = (is_steady.then_some(host.id), self.size.vcpus * host.core_mhz);
     }
 
     /// Its handle.
@@ -192,34 +186,42 @@ impl Vm {
 
     /// The destination of its migration, if one is under way.
     pub fn destination(&self) -> Option<HostId> {
-        self.moving.and_then(|moving| moving.to)
+        self.extras().moving.and_then(|moving| moving.to)
     }
 
     /// Whether it is on a host, not saved, with no migration under way or planned.
     pub fn is_movable(&self) -> bool {
-        self.host.is_some() && self.open_moves == 0 && self.moving.is_none() && self.image.is_none()
+        self.host.is_some()
+            && self.extras().open_moves == 0
+            && self.extras().moving.is_none()
+            && self.extras().image.is_none()
     }
 
     /// Whether it is saved, or is being saved or restored. It then counts as suspended.
     pub fn is_saved(&self) -> bool {
-        self.image.is_some()
+        self.extras().image.is_some()
     }
 
     /// Its host, unless it is suspended or in the pause of a migration.
     pub(crate) fn runs_on(&self) -> Option<HostId> {
-        self.host.filter(|_| self.state == VmState::Running && self.moving.is_none_or(|moving| moving.throttle < 1.0))
+        self.host.filter(|_| {
+            self.state == VmState::Running && self.extras().moving.is_none_or(|moving| moving.throttle < 1.0)
+        })
     }
 
     /// What it adds to a host's [load](Host::load): its demand up to its cap, or no CPU while it is
     /// suspended, and the memory that admission books for it.
     pub fn load(&self) -> Resources {
         let suspended = self.state == VmState::Suspended;
-        Resources::new(if suspended { 0.0 } else { self.demand_mhz().min(self.cap_mhz) }, self.memory_booked_mib)
+        Resources::new(
+            if suspended { 0.0 } else { self.demand_mhz().min(self.extras().cap_mhz) },
+            self.memory_booked_mib,
+        )
     }
 
     /// Its load, or more where a `preserve` rule keeps more for it.
     pub fn need(&self) -> Resources {
-        Resources::new(self.load().cpu_mhz.max(self.cpu_floor_mhz), self.memory_booked_mib)
+        Resources::new(self.load().cpu_mhz.max(self.extras().cpu_floor_mhz), self.memory_booked_mib)
     }
 
     /// The MiB/s that a fully used core of it dirties, and the fastest that it may be migrated in Mbit/s.
@@ -230,7 +232,7 @@ impl Vm {
 
     /// The CPU that it asks for now.
     pub fn demand_mhz(&self) -> f64 {
-        self.trace_mhz + self.task_mhz
+        self.trace_mhz + self.extras().task_mhz
     }
 
     /// The CPU that it gets. Changes made in this very instant may not show yet.
@@ -243,23 +245,23 @@ impl Vm {
             Basis::Use => self.load().cpu_mhz,
             Basis::Request => self.size.cpu_request_cores * self.core_mhz,
         };
-        Resources::new(cpu_mhz.max(self.cpu_floor_mhz), self.memory_booked_mib)
+        Resources::new(cpu_mhz.max(self.extras().cpu_floor_mhz), self.memory_booked_mib)
     }
 
     /// The most that it would take on `host` now.
     pub(crate) fn bound_mhz(&self, host: &Host) -> f64 {
-        let allowed = 1.0 - self.moving.map_or(0.0, |moving| moving.throttle);
+        let allowed = 1.0 - self.extras().moving.map_or(0.0, |moving| moving.throttle);
         self.load().cpu_mhz.min(self.size.vcpus * host.core_mhz * allowed)
     }
 
     /// Its weight on a host. With only tasks to run, idle vCPUs do not count.
     pub(crate) fn weight(&self) -> f64 {
-        let only_tasks = self.trace_mhz == 0.0 && !self.tasks.is_empty();
-        self.cpu_priority * if only_tasks { self.busy_vcpus() } else { self.size.vcpus }
+        let only_tasks = self.trace_mhz == 0.0 && !self.extras().tasks.is_empty();
+        self.extras().cpu_priority * if only_tasks { self.busy_vcpus() } else { self.size.vcpus }
     }
 
     pub(crate) fn busy_vcpus(&self) -> f64 {
-        self.size.vcpus.min(self.tasks.len() as f64)
+        self.size.vcpus.min(self.extras().tasks.len() as f64)
     }
 
     /// Brings the integrals up to now. Must precede any change of demand or of the rate served.

@@ -61,9 +61,9 @@ fn check_shares(cluster: &Cluster, host: &Host, metered_mhz: f64) -> Finding {
     check_max_min(&shares, |constraint| capacities[constraint as usize])?;
     agree("the CPU served", metered_mhz, rates().sum(), host.physical_mhz)?;
 
-    for vm in cluster.vms_on(host.id).filter(|vm| !vm.tasks.is_empty()) {
-        let rest_mhz = (vm.served_mhz - vm.tasks.iter().map(rate_of).sum::<f64>()).clamp(0.0, vm.trace_mhz);
-        let rates = vm.tasks.iter().map(rate_of).chain([rest_mhz]);
+    for vm in cluster.vms_on(host.id).filter(|vm| !vm.extras().tasks.is_empty()) {
+        let rest_mhz = (vm.served_mhz - vm.extras().tasks.iter().map(rate_of).sum::<f64>()).clamp(0.0, vm.trace_mhz);
+        let rates = vm.extras().tasks.iter().map(rate_of).chain([rest_mhz]);
         let shares: Vec<_> =
             claims_in(vm, host).zip(rates).map(|share| allocation(share, Uses::from_slice(&[(0, 1.0)]))).collect();
         check_max_min(&shares, |_| vm.served_mhz).map_err(|problem| format!("in VM `{}`, {problem}", vm.name()))?;

@@ -2,16 +2,12 @@
 
 use crate::cluster::Sharing;
 use crate::sharing::{Claim, System, Uses, share_one};
-use crate::{Cluster, Host, HostId, HostState, Simulation, Vm, VmId, VmState};
-
-/// With fewer VMs than this, going over all of a host's costs little.
-const CROWD: usize = 8;
+use crate::{Cluster, Host, HostId, HostState, Simulation, Vm, VmId};
 
 #[derive(Default)]
 pub(super) struct Scratch {
     on_host: Vec<Claim>,
     in_vm: Vec<Claim>,
-    changed: Vec<(VmId, f64)>,
 }
 
 /// The claims on a host: those of its VMs in order, then those of its own tasks.
@@ -23,14 +19,14 @@ pub(super) fn claims_on<'a>(cluster: &'a Cluster, host: &'a Host) -> impl Iterat
 
 /// The claims on a VM's share: those of its tasks in order, then its trace's demand.
 pub(super) fn claims_in(vm: &Vm, host: &Host) -> impl Iterator<Item = Claim> {
-    let of_tasks = std::iter::repeat_n(Claim::new(1.0, host.core_mhz), vm.tasks.len());
+    let of_tasks = std::iter::repeat_n(Claim::new(1.0, host.core_mhz), vm.extras().tasks.len());
     of_tasks.chain([Claim::new(vm.size.vcpus, vm.trace_mhz)])
 }
 
 /// A host with pinned VMs as constraints: their capacities, and which of them each claim uses. The
 /// first is the whole host, and each distinct set of cores adds one.
 pub(super) fn constraints_of(cluster: &Cluster, host: &Host) -> (Vec<f64>, Vec<Uses>) {
-    let pins = || cluster.vms_on(host.id).map(|vm| vm.pinned.as_deref());
+    let pins = || cluster.vms_on(host.id).map(|vm| vm.extras().pinned.as_deref());
     let mut sets: Vec<&[u32]> = pins().flatten().collect();
     sets.sort_unstable();
     sets.dedup();
@@ -64,10 +60,8 @@ impl Simulation<'_> {
         let is_clear = host.wanted_mhz <= host.physical_mhz && host.wanted_mhz > 1e-6;
         let served_mhz = match host.sharing {
             Sharing::Uncontended { .. } if is_clear => host.wanted_mhz,
-            Sharing::Uncontended { all_steady: true } | Sharing::ContendedSteady if host.wanted_mhz > 1e-6 => {
-                self.solve_steady_host(id)
-            }
-            _ => self.serve_changed_vms(id).unwrap_or_else(|| self.solve_host(id)),
+            sharing if sharing.is_all_steady() && host.wanted_mhz > 1e-6 => self.solve_steady_host(id),
+            _ => self.solve_host(id),
         };
         self.meter(id, served_mhz);
     }
@@ -96,42 +90,6 @@ impl Simulation<'_> {
         served_mhz
     }
 
-    /// As `solve_host` for a crowded host with CPU to spare, where the steady VMs keep what they have. On
-    /// any other it changes nothing.
-    #[inline(never)]
-    fn serve_changed_vms(&mut self, id: HostId) -> Option<f64> {
-        let (host, changed) = (self.cluster.host(id), &mut self.scratch.changed);
-        if host.vms.len() < CROWD || host.state != HostState::On || !host.tasks.is_empty() {
-            return None;
-        }
-        changed.clear();
-        let mut wanted_mhz = 0.0;
-        for &vm_id in &host.vms {
-            let vm = &self.cluster.vms[vm_id.index()];
-            if vm.steady_on == Some(id) && vm.served_mhz == vm.trace_mhz.min(vm.ceiling_mhz) {
-                wanted_mhz += vm.served_mhz;
-            } else if vm.pinned.is_none() {
-                changed.push((vm_id, vm.bound_mhz(host)));
-                wanted_mhz += vm.bound_mhz(host);
-            } else {
-                return None;
-            }
-        }
-        if wanted_mhz > host.physical_mhz {
-            return None;
-        }
-        let mut all_steady = true;
-        while let Some((vm, mhz)) = self.scratch.changed.pop() {
-            self.serve_vm(vm, id, mhz);
-            all_steady &= self.cluster.live(vm).steady_on.is_some();
-        }
-        let host = &mut self.cluster.hosts[id.index()];
-        (host.wanted_mhz, host.sharing) = (wanted_mhz, Sharing::Uncontended { all_steady });
-        self.meters[id.index()].occupied = true;
-        self.watch_idleness(id);
-        Some(wanted_mhz)
-    }
-
     /// Returns the CPU that the host now serves.
     #[inline(never)]
     fn solve_host(&mut self, id: HostId) -> f64 {
@@ -139,7 +97,7 @@ impl Simulation<'_> {
         let host = self.cluster.host(id);
         claims.clear();
         claims.extend(claims_on(&self.cluster, host));
-        let has_pins = self.cluster.vms_on(id).any(|vm| vm.pinned.is_some());
+        let has_pins = self.cluster.vms_on(id).any(|vm| vm.extras().pinned.is_some());
         let contended = if has_pins {
             share_pinned(&self.cluster, host, &mut claims);
             true
@@ -175,22 +133,13 @@ impl Simulation<'_> {
     }
 
     fn serve_vm(&mut self, id: VmId, on: HostId, mhz: f64) {
-        let (now_s, host) = (self.cluster.now_s, self.cluster.host(on));
-        let (core_mhz, is_on) = (host.core_mhz, host.state == HostState::On);
-        let vm = self.cluster.live_mut(id);
+        let (now_s, vm) = (self.cluster.now_s, &mut self.cluster.vms[id.index()]);
         if vm.served_mhz != mhz {
             vm.settle(now_s);
             vm.served_mhz = mhz;
         }
-        let is_plain = vm.moving.is_none()
-            && vm.cap_mhz.is_infinite()
-            && vm.tasks.is_empty()
-            && vm.pinned.is_none()
-            && vm.cpu_priority == 1.0
-            && vm.member.is_none();
-        vm.steady_on = (is_on && is_plain && vm.state == VmState::Running).then_some(on);
-        vm.ceiling_mhz = vm.size.vcpus * core_mhz;
-        if !vm.tasks.is_empty() {
+        vm.review_steadiness(&self.cluster.hosts[on.index()]);
+        if !vm.extras().tasks.is_empty() {
             self.serve_tasks_in(id, on, mhz);
         }
     }
@@ -201,7 +150,7 @@ impl Simulation<'_> {
         claims.extend(claims_in(self.cluster.live(id), self.cluster.host(on)));
         share_one(mhz, &mut claims);
         for (position, claim) in claims[..claims.len() - 1].iter().enumerate() {
-            self.serve_task(self.cluster.live(id).tasks[position], claim.rate);
+            self.serve_task(self.cluster.live(id).extras().tasks[position], claim.rate);
         }
         self.scratch.in_vm = claims;
     }

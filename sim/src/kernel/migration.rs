@@ -61,10 +61,10 @@ impl Simulation<'_> {
     pub(super) fn migrate(&mut self, id: VmId, destination: HostId, request: RequestId) -> Result<(), Refusal> {
         let vm = self.existing(id)?;
         let source = vm.host.filter(|&host| self.cluster.host(host).state == HostState::On).ok_or(Refusal::VmState)?;
-        if vm.moving.is_some() {
+        if vm.extras().moving.is_some() {
             return Err(Refusal::AlreadyMigrating);
         }
-        if vm.image.is_some() {
+        if vm.extras().image.is_some() {
             return Err(Refusal::VmState);
         }
         // Another part has checked and booked a host of its own.
@@ -88,7 +88,7 @@ impl Simulation<'_> {
             timeout: None,
         });
         self.cluster.alter(id, |vm| {
-            vm.moving = Some(Moving { migration: key as u32, to: here, throttle: 0.0 });
+            vm.extras_mut().moving = Some(Moving { migration: key as u32, to: here, throttle: 0.0 });
             vm.history.migrations += 1;
         });
         if here.is_none_or(|host| self.cluster.host(host).state == HostState::On) {
@@ -99,7 +99,7 @@ impl Simulation<'_> {
 
     pub(super) fn begin_migrations_to(&mut self, host: HostId) {
         for position in 0..self.cluster.host(host).incoming.len() {
-            if let Some(moving) = self.cluster.live(self.cluster.host(host).incoming[position]).moving
+            if let Some(moving) = self.cluster.live(self.cluster.host(host).incoming[position]).extras().moving
                 && moving.migration != ELSEWHERE
             {
                 self.begin_copying(moving.migration as usize);
@@ -165,7 +165,7 @@ impl Simulation<'_> {
         let core_s = (vm.integrals_mhz_s(self.cluster.now_s).1 - round.served_before_mhz_s).max(0.0) / vm.core_mhz;
         let dirtied_mib = vm.migration_traits(settings).0 * core_s;
         let gained_mib = (vm.size.memory_mib - round.memory_before_mib).max(0.0);
-        (dirtied_mib.min(vm.working_set.as_deref().unwrap_or(&settings.working_set) * vm.size.memory_mib) + gained_mib)
+        (dirtied_mib.min(vm.extras().working_set.unwrap_or(settings.working_set) * vm.size.memory_mib) + gained_mib)
             .min(vm.size.memory_mib)
             * MIB
     }
@@ -178,7 +178,9 @@ impl Simulation<'_> {
     }
 
     fn throttle(&mut self, id: VmId, change: impl FnOnce(f64) -> f64) {
-        self.cluster.alter(id, |vm| vm.moving = vm.moving.map(|old| Moving { throttle: change(old.throttle), ..old }));
+        self.cluster.alter(id, |vm| {
+            vm.extras_mut().moving = vm.extras().moving.map(|old| Moving { throttle: change(old.throttle), ..old })
+        });
     }
 
     pub(super) fn time_out(&mut self, key: usize) {
@@ -212,19 +214,19 @@ impl Simulation<'_> {
         let migration = self.retire(key, MigrationOutcome::Completed, None);
         // A VM that is bound for another part runs on here until the parts next meet.
         let here = self.cluster.live(migration.vm).destination();
-        self.cluster.alter(migration.vm, |vm| (vm.host, vm.moving) = (here.or(vm.host), None));
+        self.cluster.alter(migration.vm, |vm| (vm.extras_mut().moving, vm.host) = (None, here.or(vm.host)));
         here.into_iter().for_each(|host| self.meters[host.index()].last_arrival_s = Some(self.cluster.now_s));
         self.conclude(migration.request, Outcome::Done);
     }
 
     /// Leaves the VM on its source. Does nothing if it is not migrating.
     pub(super) fn abort_migration_of(&mut self, id: VmId, why: Abort) {
-        let Some(moving) = self.cluster.live(id).moving else { return };
+        let Some(moving) = self.cluster.live(id).extras().moving else { return };
         if moving.migration == ELSEWHERE {
-            return self.cluster.alter(id, |vm| vm.moving = None);
+            return self.cluster.alter(id, |vm| vm.extras_mut().moving = None);
         }
         let migration = self.retire(moving.migration as usize, MigrationOutcome::Aborted, Some(why.cause()));
-        self.cluster.alter(id, |vm| vm.moving = None);
+        self.cluster.alter(id, |vm| vm.extras_mut().moving = None);
         // A VM that ends frees its source just as well, so the rest of a plan can go on.
         self.conclude_with(migration.request, Outcome::Aborted, why == Abort::VmEnded);
     }

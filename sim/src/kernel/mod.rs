@@ -34,7 +34,7 @@ use crate::network::{Network, TransferId};
 use crate::topology::Routing;
 use crate::work::program::Program;
 use crate::{
-    Cluster, Consumption, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
+    Cluster, Consumption, Decision, Event, Host, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
     SettingError, Settings, SimError, Summary,
 };
 use audit::Auditor;
@@ -160,6 +160,12 @@ impl<'a> Simulation<'a> {
         Ok(simulation)
     }
 
+    /// Sets memory aside for so many VMs at once, which spares a large run the copying as it grows.
+    pub fn expect_vms(&mut self, count: usize) {
+        // It is only a hint, and what is never used is never touched.
+        self.cluster.vms.try_reserve_exact(count.saturating_sub(self.cluster.vms.len())).ok();
+    }
+
     /// The cluster as it is now.
     pub fn cluster(&self) -> &Cluster {
         &self.cluster
@@ -173,11 +179,12 @@ impl<'a> Simulation<'a> {
     /// Runs up to each event in turn and applies it.
     pub fn feed(&mut self, events: &[Event]) -> Result<(), SimError> {
         for events in events.chunks(READ_AHEAD) {
-            let meters = self
-                .cluster
-                .hosts_ahead(events, |slot| self.own_slot(slot))
-                .map(|host| self.meters[host.id.index()].served_mhz);
-            std::hint::black_box(meters.sum::<f64>());
+            // A host is metered once an instant, however many of its VMs change.
+            let is_one_instant = events[0].time_s == events[events.len() - 1].time_s;
+            let read =
+                |host: &Host| if is_one_instant { host.wanted_mhz } else { self.meters[host.id.index()].served_mhz };
+            std::hint::black_box(self.cluster.hosts_ahead(events, |slot| self.own_slot(slot)).map(read).sum::<f64>());
+            self.cluster.read_endings_ahead(events, |slot| self.own_slot(slot));
             for event in events {
                 if event.time_s != self.cluster.now_s {
                     self.run_until(event.time_s)?;

@@ -23,6 +23,8 @@ impl Simulation<'_> {
         for vm in arrivals.drain(..) {
             self.offer(vm)?;
         }
+        // The first instant can bring millions.
+        arrivals.shrink_to(1024);
         self.cluster.lists.unoffered = arrivals;
         Ok(())
     }

@@ -56,7 +56,7 @@ impl Simulation<'_> {
             && self.cluster.vm(vm).is_some()
             && to.index() < self.cluster.hosts.len()
         {
-            self.cluster.live_mut(vm).open_moves += 1;
+            self.cluster.live_mut(vm).extras_mut().open_moves += 1;
             self.cluster.planned_moves.insert((vm, id), to);
         }
         self.requests.open.insert(id, Request { action, waits_for, follows_failure: false, followers: Vec::new() });
@@ -126,7 +126,8 @@ impl Simulation<'_> {
             && self.cluster.planned_moves.remove(&(vm, id)).is_some()
             && self.cluster.vm(vm).is_some()
         {
-            self.cluster.live_mut(vm).open_moves -= 1;
+            self.cluster.live_mut(vm).extras_mut().open_moves -= 1;
+            self.cluster.live_mut(vm).tidy();
             self.cluster.touch_rules(Some(vm), [Some(to), self.cluster.live(vm).host]);
         }
         for follower in request.followers {

@@ -70,7 +70,7 @@ impl Simulation<'_> {
         let Some(id) = access.image_of else { return };
         let is_stored = access.is_write == is_done;
         self.cluster.alter(id, |vm| {
-            vm.image = is_stored.then_some(Image::Stored { disk: access.disk as u32, bytes: access.bytes })
+            vm.extras_mut().image = is_stored.then_some(Image::Stored { disk: access.disk as u32, bytes: access.bytes })
         });
         if is_done && !access.is_write {
             self.set_suspended(id, false);
@@ -81,14 +81,14 @@ impl Simulation<'_> {
     fn settled_host(&self, id: VmId) -> Result<HostId, Refusal> {
         let vm = self.existing(id)?;
         vm.host
-            .filter(|&host| vm.moving.is_none() && self.cluster.host(host).state == HostState::On)
+            .filter(|&host| vm.extras().moving.is_none() && self.cluster.host(host).state == HostState::On)
             .ok_or(Refusal::VmState)
     }
 
     pub(super) fn save(&mut self, id: VmId, disk: usize, request: RequestId) -> Result<(), Refusal> {
         let (host, vm) = (self.settled_host(id)?, self.cluster.live(id));
         let (bytes, disk) = (vm.size.memory_mib * MIB, self.disk_for(disk, host).ok_or(Refusal::NoDisk)?);
-        if vm.image.is_some() {
+        if vm.extras().image.is_some() {
             return Err(Refusal::VmState);
         }
         if exceeds(self.disks[disk].used_bytes + bytes, self.disks[disk].capacity_bytes) {
@@ -97,18 +97,18 @@ impl Simulation<'_> {
         if vm.state == VmState::Running {
             self.switch_suspended(id, true)?;
         }
-        self.cluster.alter(id, |vm| vm.image = Some(Image::InTransit));
+        self.cluster.alter(id, |vm| vm.extras_mut().image = Some(Image::InTransit));
         self.access(Access { disk, is_write: true, bytes, image_of: Some(id) }, Place::Host(host), request)
     }
 
     pub(super) fn restore(&mut self, id: VmId, request: RequestId) -> Result<(), Refusal> {
         let host = self.settled_host(id)?;
-        let image @ Some(Image::Stored { disk, bytes }) = self.cluster.live(id).image else {
+        let image @ Some(Image::Stored { disk, bytes }) = self.cluster.live(id).extras().image else {
             return Err(Refusal::VmState);
         };
-        self.cluster.alter(id, |vm| vm.image = Some(Image::InTransit));
+        self.cluster.alter(id, |vm| vm.extras_mut().image = Some(Image::InTransit));
         if self.cluster.host(host).lacks_memory() {
-            self.cluster.alter(id, |vm| vm.image = image);
+            self.cluster.alter(id, |vm| vm.extras_mut().image = image);
             return Err(Refusal::NoMemory);
         }
         self.access(
@@ -120,7 +120,10 @@ impl Simulation<'_> {
 
     /// For a VM that leaves its host.
     pub(super) fn discard_image(&mut self, id: VmId) {
-        if let Some(Image::Stored { disk, bytes }) = self.cluster.live_mut(id).image.take() {
+        let vm = self.cluster.live_mut(id);
+        if vm.is_saved()
+            && let Some(Image::Stored { disk, bytes }) = vm.extras_mut().image.take()
+        {
             self.free_space(disk as usize, bytes);
         }
     }

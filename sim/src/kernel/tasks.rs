@@ -46,7 +46,7 @@ impl Simulation<'_> {
 
     fn edit_tasks(&mut self, place: Place, edit: impl FnOnce(&mut Vec<usize>)) {
         match place {
-            Place::Vm(vm) => self.cluster.alter(vm, |vm| edit(&mut vm.tasks)),
+            Place::Vm(vm) => self.cluster.alter(vm, |vm| edit(&mut vm.extras_mut().tasks)),
             Place::Host(id) => {
                 let host = &mut self.cluster.hosts[id.index()];
                 let before = host.tasks.len() as f64;

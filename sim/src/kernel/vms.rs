@@ -47,7 +47,7 @@ impl Simulation<'_> {
     pub(super) fn set_parameters(&mut self, id: VmId, new: Parameters) -> Result<(), Refusal> {
         let vm = self.existing(id)?;
         let (old_size, mut spec) = (vm.size, VmSpec::clone(&vm.spec));
-        if vm.moving.is_some() || vm.image.is_some() {
+        if vm.extras().moving.is_some() || vm.extras().image.is_some() {
             return Err(Refusal::VmState);
         }
         spec.size = Size { memory_mib: new.memory_mib.unwrap_or(old_size.memory_mib), ..old_size };
@@ -63,7 +63,8 @@ impl Simulation<'_> {
             return Err(Refusal::NoMemory);
         }
         let vm = self.cluster.live_mut(id);
-        (vm.spec, vm.working_set) = (Arc::new(spec), new.working_set.map(Box::new).or(vm.working_set.take()));
+        vm.spec = Arc::new(spec);
+        vm.extras_mut().working_set = new.working_set.or(vm.extras().working_set);
         Ok(())
     }
 
@@ -89,7 +90,7 @@ impl Simulation<'_> {
 
     pub(super) fn set_suspended(&mut self, id: VmId, suspended: bool) {
         self.cluster.alter(id, |vm| match vm.host {
-            Some(_) if vm.image.is_some() => {}
+            Some(_) if vm.extras().image.is_some() => {}
             Some(_) => vm.state = if suspended { VmState::Suspended } else { VmState::Running },
             None => vm.starts_suspended = suspended,
         });
@@ -98,7 +99,7 @@ impl Simulation<'_> {
     /// A policy's suspend or resume, which unlike a trace's must find the VM in the other state.
     pub(super) fn switch_suspended(&mut self, id: VmId, suspended: bool) -> Result<(), Refusal> {
         let needed = if suspended { VmState::Running } else { VmState::Suspended };
-        if self.existing(id)?.state != needed || self.cluster.live(id).image.is_some() {
+        if self.existing(id)?.state != needed || self.cluster.live(id).extras().image.is_some() {
             return Err(Refusal::VmState);
         }
         if suspended {
@@ -152,7 +153,7 @@ impl Simulation<'_> {
             self.work.signal(Signal::Lost(id));
             self.abort_loads_of(id);
         }
-        while let Some(&task) = self.cluster.live(id).tasks.last() {
+        while let Some(&task) = self.cluster.live(id).extras().tasks.last() {
             self.abort_task(task);
         }
     }
@@ -171,14 +172,14 @@ impl Simulation<'_> {
     pub(super) fn set_cap(&mut self, id: VmId, cores: Option<f64>) -> Result<(), Refusal> {
         self.existing(id)?;
         SettingError::not_negative("cores", cores.unwrap_or(0.0)).map_err(|_| Refusal::BadValue)?;
-        self.cluster.alter(id, |vm| vm.cap_mhz = cores.map_or(f64::INFINITY, |cores| cores * vm.core_mhz));
+        self.cluster.alter(id, |vm| vm.extras_mut().cap_mhz = cores.map_or(f64::INFINITY, |cores| cores * vm.core_mhz));
         Ok(())
     }
 
     pub(super) fn set_priority(&mut self, id: VmId, priority: f64) -> Result<(), Refusal> {
         self.existing(id)?;
         SettingError::positive("priority", priority).map_err(|_| Refusal::BadValue)?;
-        self.cluster.alter(id, |vm| vm.cpu_priority = priority);
+        self.cluster.alter(id, |vm| vm.extras_mut().cpu_priority = priority);
         Ok(())
     }
 
@@ -189,13 +190,14 @@ impl Simulation<'_> {
         if !self.can_pin(id, host, &cores) {
             return Err(Refusal::BadValue);
         }
-        self.cluster.alter(id, |vm| vm.pinned = (!cores.is_empty()).then(|| cores.into()));
+        self.cluster.alter(id, |vm| vm.extras_mut().pinned = (!cores.is_empty()).then_some(cores));
         Ok(())
     }
 
     /// While sets are nested or apart, one constraint for each describes exactly what can be served.
     fn can_pin(&self, id: VmId, host: &Host, cores: &[u32]) -> bool {
-        let mut others = self.cluster.vms_on(host.id).filter(|vm| vm.id != id).filter_map(|vm| vm.pinned.as_deref());
+        let mut others =
+            self.cluster.vms_on(host.id).filter(|vm| vm.id != id).filter_map(|vm| vm.extras().pinned.as_deref());
         cores.iter().all(|&core| f64::from(core) < host.cores)
             && others.all(|other| {
                 let common = cores.iter().filter(|core| other.contains(core)).count();

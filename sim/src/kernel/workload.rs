@@ -28,7 +28,7 @@ impl Simulation<'_> {
         if !self.cluster.set_steady_usage(own, cores, memory_mib) && own != DESTROYED {
             self.cluster.alter(self.vm_in(slot)?, |vm| {
                 vm.trace_mhz = cores * vm.core_mhz;
-                vm.memory_used_mib = memory_mib.or(vm.memory_used_mib);
+                vm.report_memory(memory_mib);
             });
         }
         Ok(())

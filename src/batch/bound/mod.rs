@@ -5,6 +5,8 @@
 mod fleet;
 mod ladder;
 
+use std::collections::BTreeMap;
+
 use restow_sim::units::JOULES_PER_KWH;
 use restow_sim::{Basis, Change, Event, HostId, Size};
 
@@ -25,21 +27,15 @@ struct Need {
     memory_mib: f64,
 }
 
-/// What only rare events need of a VM.
-#[derive(Clone, Copy, Default)]
-struct Limits {
-    vcpus: f64,
-    cap_mhz: f64,
-    is_suspended: bool,
-    has_reported_memory: bool,
-}
-
 /// Follows the workload's events, whatever the policy does.
 pub(crate) struct Demand {
     fleet: Fleet,
     books_used_memory: bool,
     needs: Vec<Need>,
-    limits: Vec<Limits>,
+    has_reported_memory: Vec<bool>,
+    /// By slot, for the few that have them: a cap, and the ceiling that a suspended VM will have when it resumes.
+    caps_mhz: BTreeMap<u32, f64>,
+    suspended_mhz: BTreeMap<u32, f64>,
     vms: usize,
     cpu_mhz: f64,
     memory_mib: f64,
@@ -56,11 +52,15 @@ impl Demand {
     /// On all hosts, or on these. It counts from the end of the warm-up.
     pub fn new(scenario: &Scenario<'_>, seed: u64, part: Option<&[HostId]>) -> Self {
         let (spec, start_s) = (&scenario.point.spec, scenario.warm_up_s());
+        let mut needs = Vec::new();
+        needs.try_reserve_exact(scenario.most_vms() as usize).ok();
         Self {
             fleet: Fleet::new(scenario, seed, part),
             books_used_memory: spec.admission.memory == Basis::Use,
-            needs: Vec::new(),
-            limits: Vec::new(),
+            needs,
+            has_reported_memory: Vec::new(),
+            caps_mhz: BTreeMap::new(),
+            suspended_mhz: BTreeMap::new(),
             vms: 0,
             cpu_mhz: 0.0,
             memory_mib: 0.0,
@@ -91,7 +91,7 @@ impl Demand {
             }
             match event.change {
                 Change::Usage { slot, cores, memory_mib } if self.books_used_memory => {
-                    self.limits[slot as usize].has_reported_memory = true;
+                    self.has_reported_memory[slot as usize] = true;
                     self.alter(slot, |need| (need.wanted_mhz, need.memory_mib) = (cores * need.core_mhz, memory_mib));
                 }
                 Change::Cpu { slot, cores } | Change::Usage { slot, cores, .. } => {
@@ -109,20 +109,27 @@ impl Demand {
                 let (index, core_mhz) = (slot as usize, spec.core_mhz.unwrap_or(self.fleet.slowest_core_mhz));
                 if index >= self.needs.len() {
                     self.needs.resize(index + 1, Need::default());
-                    self.limits.resize(index + 1, Limits::default());
+                    self.has_reported_memory.resize(index + 1, false);
                 }
-                let cap_mhz = spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz);
-                (self.needs[index].core_mhz, self.limits[index]) = (core_mhz, Limits { cap_mhz, ..Limits::default() });
+                self.caps_mhz.extend(spec.cpu_cap_cores.map(|cores| (slot, cores * core_mhz)));
+                (self.needs[index].core_mhz, self.has_reported_memory[index]) = (core_mhz, false);
                 self.vms += 1;
                 self.resize(slot, &spec.size);
             }
             Change::Resize { slot, ref size } => self.resize(slot, size),
-            Change::Suspend { slot } | Change::Resume { slot } => {
-                self.limits[slot as usize].is_suspended = matches!(change, Change::Suspend { .. });
-                self.set_ceiling(slot);
+            Change::Suspend { slot } => {
+                self.suspended_mhz.entry(slot).or_insert(self.needs[slot as usize].ceiling_mhz);
+                self.alter(slot, |need| need.ceiling_mhz = 0.0);
+            }
+            Change::Resume { slot } => {
+                if let Some(ceiling_mhz) = self.suspended_mhz.remove(&slot) {
+                    self.alter(slot, |need| need.ceiling_mhz = ceiling_mhz);
+                }
             }
             Change::End { slot } => {
                 self.vms -= 1;
+                self.caps_mhz.remove(&slot);
+                self.suspended_mhz.remove(&slot);
                 self.alter(slot, |need| *need = Need::default());
             }
             _ => {}
@@ -130,18 +137,16 @@ impl Demand {
     }
 
     fn resize(&mut self, slot: u32, size: &Size) {
-        self.limits[slot as usize].vcpus = size.vcpus;
-        if !self.limits[slot as usize].has_reported_memory {
+        if !self.has_reported_memory[slot as usize] {
             self.alter(slot, |need| need.memory_mib = size.memory_mib);
         }
-        self.set_ceiling(slot);
-    }
-
-    /// On the slowest host, since a policy may put it there without overloading anything.
-    fn set_ceiling(&mut self, slot: u32) {
-        let Limits { vcpus, cap_mhz, is_suspended, .. } = self.limits[slot as usize];
-        let ceiling_mhz = if is_suspended { 0.0 } else { cap_mhz.min(vcpus * self.fleet.slowest_core_mhz) };
-        self.alter(slot, |need| need.ceiling_mhz = ceiling_mhz);
+        // On the slowest host, since a policy may put it there without overloading anything.
+        let cap_mhz = self.caps_mhz.get(&slot).copied().unwrap_or(f64::INFINITY);
+        let ceiling_mhz = cap_mhz.min(size.vcpus * self.fleet.slowest_core_mhz);
+        match self.suspended_mhz.get_mut(&slot) {
+            Some(later_mhz) => *later_mhz = ceiling_mhz,
+            None => self.alter(slot, |need| need.ceiling_mhz = ceiling_mhz),
+        }
     }
 
     #[inline]

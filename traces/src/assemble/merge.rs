@@ -1,12 +1,10 @@
 //! Merges sorted VMs, samples and VM events into the simulator's events, giving each VM a slot.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use restow_sim::{Change, Event};
 
+use super::endings::Endings;
 use super::slots::Slots;
-use super::{Key, Sample, VmEvent, VmRow};
+use super::{Sample, VmEvent, VmRow};
 use crate::Replay;
 use crate::error::Result;
 use crate::replay::BATCH;
@@ -38,9 +36,7 @@ pub(crate) struct Merger<V, S, E> {
     vm_events: Ahead<VmEvent, E>,
     batch: Vec<Event>,
     slots: Slots,
-    arrivals: u64,
-    /// The bits of the time, which sort as it does, then the order of arrival.
-    ends: BinaryHeap<Reverse<(u64, u64, Key)>>,
+    ends: Endings,
 }
 
 impl<V, S, E> Merger<V, S, E>
@@ -56,8 +52,7 @@ where
             vm_events: Ahead::new(vm_events)?,
             batch: Vec::new(),
             slots: Slots::default(),
-            arrivals: 0,
-            ends: BinaryHeap::new(),
+            ends: Endings::default(),
         })
     }
 
@@ -65,7 +60,7 @@ where
     /// change, then get their samples.
     fn fill(&mut self, events: &mut Vec<Event>, limit: usize) -> Result<()> {
         while events.len() < limit {
-            let end_s = self.ends.peek().map_or(f64::INFINITY, |end| f64::from_bits(end.0.0));
+            let end_s = self.ends.next_s();
             let arrival_s = self.vms.next.as_ref().map_or(f64::INFINITY, |vm| vm.start_s.unwrap_or(0.0));
             let change_s = self.vm_events.next.as_ref().map_or(f64::INFINITY, |event| event.time_s);
             let time_s = end_s.min(arrival_s).min(change_s);
@@ -104,15 +99,15 @@ where
     fn arrive(&mut self, mut vm: VmRow, time_s: f64) -> Change {
         let slot = self.slots.take(vm.key);
         if let Some(end_s) = vm.end_s.map(|end_s| end_s.max(time_s)) {
-            self.ends.push(Reverse((end_s.to_bits(), self.arrivals, vm.key)));
+            self.ends.push(end_s, vm.key);
             vm.spec.end_s = Some(end_s);
         }
-        self.arrivals += 1;
+
         Change::arrive(slot, vm.spec)
     }
 
     fn end(&mut self) -> Option<Change> {
-        self.slots.release(self.ends.pop()?.0.2).map(|slot| Change::End { slot })
+        self.slots.release(self.ends.pop()?).map(|slot| Change::End { slot })
     }
 }
 

@@ -1,5 +1,6 @@
 //! Takes what a reader finds, in any order, and makes a time-ordered trace of it.
 
+mod endings;
 mod merge;
 mod slots;
 mod sorter;

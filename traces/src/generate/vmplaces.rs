@@ -129,42 +129,34 @@ impl VmPlaces {
     }
 
     /// The endless workload of one seed.
-    pub fn replay(&self, hosts: &[HostSpec], seed: u64) -> Result<impl Replay + use<>, SettingError> {
-        let specs = self.place(hosts, seed)?;
-        let vcpus: Vec<f64> = specs.iter().map(|spec| spec.size.vcpus).collect();
-        let initial = self.initial_load.unwrap_or(self.load_mean) / 100.0 * self.peak_percent / 100.0;
-        let mut batch = Vec::with_capacity(2 * specs.len());
-        for (slot, spec) in (0..).zip(specs) {
-            let cores = initial * spec.size.vcpus;
-            batch.extend(
-                [Change::arrive(slot, spec), Change::Cpu { slot, cores }].map(|change| Event::new(0.0, change)),
-            );
-        }
+    pub fn replay<'a>(&'a self, hosts: &'a [HostSpec], seed: u64) -> Result<impl Replay + 'a, SettingError> {
+        let vms = self.place(hosts, seed)?;
         let [gaps, victims, loads] =
             ["gaps", "victims", "loads"].map(|purpose| stream(seed, &format!("vmplaces/{purpose}")));
-        Ok(Injector { settings: self.clone(), vcpus, gaps, victims, loads, time_s: 0.0, batch, has_started: false })
+        Ok(Injector { settings: self, hosts, vms, arrived: 0, gaps, victims, loads, time_s: 0.0, batch: Vec::new() })
     }
 
     /// Fills one host after another, each up to its even share or until the mean load would not fit.
-    fn place(&self, hosts: &[HostSpec], seed: u64) -> Result<Vec<VmSpec>, SettingError> {
+    fn place(&self, hosts: &[HostSpec], seed: u64) -> Result<Vec<Placed>, SettingError> {
         let (count, key) = (self.vm_count(hosts), if self.vms.is_some() { "vms" } else { "vms_per_host" });
         if count as f64 > MAX_VMS {
             return Err(SettingError::new(key, format!("makes {count} VMs, above the limit of {MAX_VMS}")));
         }
         let slowest_mhz = hosts.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
         let mean_mhz = self.load_mean / 100.0 * self.peak_percent / 100.0 * slowest_mhz;
-        let hosts: Vec<&HostSpec> = hosts.iter().filter(|host| host.takes_vms).collect();
+        let hosts: Vec<(u32, &HostSpec)> = (0..).zip(hosts).filter(|(_, host)| host.takes_vms).collect();
         let mut classes = stream(seed, "vmplaces/classes");
         let (mut host, mut held, mut load) = (0, 0, Resources::default());
-        let mut specs = Vec::with_capacity(count);
+        let mut vms = Vec::with_capacity(count);
         for number in 0..count {
-            let class = &self.classes[classes.random_range(0..self.classes.len())];
+            let drawn = classes.random_range(0..self.classes.len());
+            let class = &self.classes[drawn];
             let need = Resources::new(mean_mhz * class.vcpus, class.memory_mib);
             let capacity =
                 |host: &HostSpec| Resources::new((host.cores - host.reserved_cores) * host.core_mhz, host.memory_mib);
             while hosts
                 .get(host)
-                .is_some_and(|host| held * hosts.len() >= count || !(load + need).fits_in(capacity(host)))
+                .is_some_and(|(_, host)| held * hosts.len() >= count || !(load + need).fits_in(capacity(host)))
             {
                 (host, held, load) = (host + 1, 0, Resources::default());
             }
@@ -174,43 +166,60 @@ impl VmPlaces {
                     format!("makes {count} VMs, and at their mean load the hosts hold only {number} (seed {seed})"),
                 )
             };
-            let mut spec = class.spec(format!("vm{number}"));
-            spec.host = Some(hosts.get(host).ok_or_else(full)?.name.clone());
-            specs.push(spec);
+            vms.push(Placed { class: drawn as u32, host: hosts.get(host).ok_or_else(full)?.0 });
             (held, load) = (held + 1, load + need);
         }
-        Ok(specs)
+        Ok(vms)
     }
 }
 
-struct Injector {
-    settings: VmPlaces,
-    vcpus: Vec<f64>,
+struct Placed {
+    class: u32,
+    host: u32,
+}
+
+struct Injector<'a> {
+    settings: &'a VmPlaces,
+    hosts: &'a [HostSpec],
+    vms: Vec<Placed>,
+    arrived: usize,
     gaps: Stream,
     victims: Stream,
     loads: Stream,
     time_s: f64,
     batch: Vec<Event>,
-    has_started: bool,
 }
 
-impl Injector {
+impl Injector<'_> {
+    fn arrival(&self, number: usize) -> [Event; 2] {
+        let (settings, vm, slot) = (self.settings, &self.vms[number], number as u32);
+        let mut spec = settings.classes[vm.class as usize].spec(format!("vm{number}"));
+        spec.host = Some(self.hosts[vm.host as usize].name.clone());
+        let share = settings.initial_load.unwrap_or(settings.load_mean) / 100.0 * settings.peak_percent / 100.0;
+        let cores = share * spec.size.vcpus;
+        [Change::arrive(slot, spec), Change::Cpu { slot, cores }].map(|change| Event::new(0.0, change))
+    }
+
     fn next_change(&mut self) -> Event {
-        let VmPlaces { load_period, load_mean, load_std, load_steps, peak_percent, .. } = self.settings;
-        self.time_s += exponential(&mut self.gaps, load_period.0 / self.vcpus.len() as f64);
-        let slot = self.victims.random_range(0..self.vcpus.len() as u32);
+        let VmPlaces { load_period, load_mean, load_std, load_steps, peak_percent, .. } = *self.settings;
+        self.time_s += exponential(&mut self.gaps, load_period.0 / self.vms.len() as f64);
+        let slot = self.victims.random_range(0..self.vms.len() as u32);
         let percent = (load_mean + load_std * self.loads.sample::<f64, _>(StandardNormal)).clamp(0.0, 100.0);
         let step = (percent * f64::from(load_steps) / 100.0 + 0.5).floor();
-        let cores = step * peak_percent / f64::from(load_steps) / 100.0 * self.vcpus[slot as usize];
+        let cores = step * peak_percent / f64::from(load_steps) / 100.0
+            * self.settings.classes[self.vms[slot as usize].class as usize].vcpus;
         Event::new(self.time_s, Change::Cpu { slot, cores })
     }
 }
 
-impl Replay for Injector {
+impl Replay for Injector<'_> {
     fn next_batch(&mut self) -> crate::error::Result<&[Event]> {
-        if std::mem::replace(&mut self.has_started, true) {
-            self.batch.clear();
-            for _ in 0..BATCH {
+        self.batch.clear();
+        while self.batch.len() < BATCH {
+            if self.arrived < self.vms.len() {
+                self.batch.extend(self.arrival(self.arrived));
+                self.arrived += 1;
+            } else {
                 let event = self.next_change();
                 self.batch.push(event);
             }

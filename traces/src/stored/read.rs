@@ -10,14 +10,18 @@ use arrow_array::types::{Float64Type, Int64Type};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use restow_sim::{Size, VmSpec};
+use rustc_hash::FxHashSet;
 
 use super::columns::Columns;
 use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
 use crate::assemble::{Key, Merger, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
-use crate::replay::BATCH;
+
 use crate::table::damaged;
 use crate::{Filter, Location, Replay};
+
+/// Decoded rows of this size stay in the cache until they are used.
+const BATCH_BYTES: usize = 64 << 10;
 
 fn open(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
     let file = File::open(path).map_err(|error| Location::of(path).unreadable(error))?;
@@ -63,7 +67,11 @@ impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Rows<T, D> {
         let batches = builder.map(|builder| {
             let wanted = builder.schema().fields().iter().enumerate().filter(|(_, field)| field.name() != skipped);
             let mask = ProjectionMask::roots(builder.parquet_schema(), wanted.map(|(index, _)| index));
-            builder.with_projection(mask).with_batch_size(BATCH).build().map_err(|error| damaged(&file, error))
+            builder
+                .with_projection(mask)
+                .with_batch_size(BATCH_BYTES / size_of::<T>())
+                .build()
+                .map_err(|error| damaged(&file, error))
         });
         Ok(Self { batches: batches.transpose()?, file, decode, rows: Vec::new().into_iter(), rows_before: 0 })
     }
@@ -111,6 +119,31 @@ impl Skipped {
     }
 }
 
+/// Names that many VMs have in common.
+#[derive(Default)]
+struct SharedTexts {
+    hosts: FxHashSet<Arc<str>>,
+    /// Jobs come and go, and the VMs of one tend to be neighbours.
+    last_job: Arc<str>,
+}
+
+impl SharedTexts {
+    fn host(&mut self, name: &str) -> Arc<str> {
+        self.hosts.get(name).cloned().unwrap_or_else(|| {
+            let name: Arc<str> = name.into();
+            self.hosts.insert(name.clone());
+            name
+        })
+    }
+
+    fn job(&mut self, name: &str) -> Arc<str> {
+        if *self.last_job != *name {
+            self.last_job = name.into();
+        }
+        self.last_job.clone()
+    }
+}
+
 fn sizes<'a>(columns: &Columns<'a>) -> Option<impl Fn(usize) -> Option<Size> + 'a> {
     let [vcpus, memory_mib, request] =
         [columns.floats("vcpus")?, columns.floats("memory_mib")?, columns.floats("cpu_request_cores")?];
@@ -125,6 +158,7 @@ fn vms(
     columns: &Columns<'_>,
     rows_before: Key,
     keeps: &mut Option<Filter<'_>>,
+    texts: &mut SharedTexts,
     skipped: &mut Skipped,
 ) -> Option<Vec<VmRow>> {
     let floats = ["start_s", "end_s", "core_mhz", "dirty_mib_s", "migration_mbit_s", "cpu_priority", "cpu_cap_cores"]
@@ -136,13 +170,13 @@ fn vms(
     let [name, host, job, recorded] =
         [columns.texts("vm")?, columns.texts("host")?, columns.texts("job")?, columns.texts("recorded_host")?];
     let (size, priority) = (sizes(columns)?, columns.integers("priority")?);
-    let vm = |row: usize| {
+    let mut vm = |row: usize| {
         let mut spec = VmSpec::new(name(row)?, 1.0, 0.0);
         (spec.size, spec.priority, spec.cpu_priority, spec.cpu_cap_cores) =
             (size(row)?, priority(row), cpu_priority(row)?, cap(row));
         (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (core_mhz(row), dirty(row), mbit_s(row));
-        [spec.host, spec.job, spec.recorded_host] =
-            [host(row), job(row), recorded(row)].map(|text| text.map(Arc::from));
+        [spec.host, spec.recorded_host] = [host(row), recorded(row)].map(|name| name.map(|name| texts.host(name)));
+        spec.job = job(row).map(|name| texts.job(name));
         Some(VmRow { key: rows_before + row as Key, start_s: start_s(row), end_s: end_s(row), spec })
     };
     let mut rows = Vec::with_capacity(columns.0.num_rows());
@@ -190,9 +224,11 @@ fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
 
 pub(crate) fn replay<'a>(folder: &Path, mut keeps: Option<Filter<'a>>) -> Result<impl Replay + use<'a>> {
     let (table, skipped) = (|name: &str| folder.join(format!("{name}.parquet")), Rc::new(RefCell::default()));
-    let of_vms = Rc::clone(&skipped);
+    let (of_vms, mut texts) = (Rc::clone(&skipped), SharedTexts::default());
     Merger::new(
-        Rows::of(&table("vms"), "", move |columns, before| vms(columns, before, &mut keeps, &mut of_vms.borrow_mut()))?,
+        Rows::of(&table("vms"), "", move |columns, before| {
+            vms(columns, before, &mut keeps, &mut texts, &mut of_vms.borrow_mut())
+        })?,
         Rows::of(&table("usage"), "vm", move |columns, _| usage(columns, &skipped.borrow()))?,
         Rows::of(&table("vm_events"), "vm", vm_events)?,
     )

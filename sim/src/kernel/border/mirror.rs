@@ -68,7 +68,8 @@ impl Simulation<'_> {
             self.cluster.alter(id, |vm| {
                 vm.take_on(found);
                 (vm.host, vm.state) = (found.host, found.state);
-                vm.moving = found.destination.map(|to| Moving { migration: ELSEWHERE, to: Some(to), throttle: 0.0 });
+                vm.extras_mut().moving =
+                    found.destination.map(|to| Moving { migration: ELSEWHERE, to: Some(to), throttle: 0.0 });
             });
             if found.state == VmState::Waiting {
                 self.cluster.enqueue(id);

@@ -73,7 +73,7 @@ pub struct Emigrant {
     vm: VmReport,
     /// Where the workload keeps it, unless a policy made it.
     pub slot: Option<u32>,
-    working_set: Option<Box<f64>>,
+    working_set: Option<f64>,
     integrals_mhz_s: (f64, f64),
     history: History,
 }

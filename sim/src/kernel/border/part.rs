@@ -17,13 +17,15 @@ use crate::{
 impl Vm {
     /// Whether it only holds room for a VM of another part.
     fn is_reservation(&self) -> bool {
-        self.host.is_none() && self.moving.is_some()
+        self.host.is_none() && self.extras().moving.is_some()
     }
 
     pub(super) fn take_on(&mut self, report: &VmReport) {
         (self.spec, self.size) = (report.spec.clone(), report.size);
-        (self.trace_mhz, self.memory_used_mib) = (report.trace_mhz, report.memory_used_mib);
-        (self.cap_mhz, self.cpu_priority) = (report.cap_mhz, report.cpu_priority);
+        self.trace_mhz = report.trace_mhz;
+        self.report_memory(report.memory_used_mib);
+        let extras = self.extras_mut();
+        (extras.cap_mhz, extras.cpu_priority) = (report.cap_mhz, report.cpu_priority);
     }
 }
 
@@ -76,7 +78,7 @@ impl<'a> Simulation<'a> {
     }
 
     fn describe(&self, vm: &Vm) -> VmReport {
-        let destination = vm.moving.map(|moving| self.migrations[moving.migration as usize].destination);
+        let destination = vm.extras().moving.map(|moving| self.migrations[moving.migration as usize].destination);
         VmReport {
             spec: vm.spec.clone(),
             size: vm.size,
@@ -84,9 +86,9 @@ impl<'a> Simulation<'a> {
             host: vm.host.map(|host| self.border.in_whole(host)),
             destination: destination.map(|host| self.border.in_whole(host)),
             trace_mhz: vm.trace_mhz,
-            memory_used_mib: vm.memory_used_mib,
-            cap_mhz: vm.cap_mhz,
-            cpu_priority: vm.cpu_priority,
+            memory_used_mib: vm.memory_used_mib(),
+            cap_mhz: vm.extras().cap_mhz,
+            cpu_priority: vm.extras().cpu_priority,
         }
     }
 
@@ -141,7 +143,9 @@ impl<'a> Simulation<'a> {
         self.cluster.check_move(self.cluster.live(id), host).inspect_err(|_| self.forget(id))?;
         self.wake(host);
         self.border.reservations += 1;
-        self.cluster.alter(id, |own| own.moving = Some(Moving { migration: ELSEWHERE, to: Some(host), throttle: 0.0 }));
+        self.cluster.alter(id, |own| {
+            own.extras_mut().moving = Some(Moving { migration: ELSEWHERE, to: Some(host), throttle: 0.0 })
+        });
         Ok(id)
     }
 
@@ -177,7 +181,7 @@ impl<'a> Simulation<'a> {
         let (integrals_mhz_s, mut history) = (vm.integrals_mhz_s(self.cluster.now_s), vm.history.clone());
         history.waited_s = waited_s(&self.cluster, vm);
         let emigrant =
-            Emigrant { vm: self.describe(vm), slot, working_set: vm.working_set.clone(), integrals_mhz_s, history };
+            Emigrant { vm: self.describe(vm), slot, working_set: vm.extras().working_set, integrals_mhz_s, history };
         self.ledger.count_vm(&self.cluster, vm, 1);
         self.forget(id);
         Some(emigrant)
@@ -192,7 +196,8 @@ impl<'a> Simulation<'a> {
         self.cluster.alter(id, |vm| {
             vm.take_on(&emigrant.vm);
             vm.resume_integrals(emigrant.integrals_mhz_s);
-            (vm.history, vm.working_set) = (emigrant.history.clone(), emigrant.working_set.clone());
+            vm.history = emigrant.history.clone();
+            vm.extras_mut().working_set = emigrant.working_set;
             (vm.history.waiting_since_s, vm.starts_suspended) = (now_s, emigrant.vm.state == VmState::Suspended);
         });
         self.ledger.count_vm(&self.cluster, self.cluster.live(id), -1);

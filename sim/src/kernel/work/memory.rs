@@ -46,7 +46,8 @@ impl Simulation<'_> {
         let under_way = || {
             let Some(Block::Activity(request)) = process.block else { return None };
             let vm = self.cluster.vm(self.work.stations[*process.stations.last()?].vm?)?;
-            let task = vm.tasks.iter().map(|&task| &self.cluster.tasks[task]).find(|task| task.request == request)?;
+            let task =
+                vm.extras().tasks.iter().map(|&task| &self.cluster.tasks[task]).find(|task| task.request == request)?;
             let left_mhz_s = (task.left_mhz_s - task.served_mhz * (self.cluster.now_s - task.since_s)).max(0.0);
             Some((process.computed_s - left_mhz_s / vm.core_mhz, task.served_mhz / vm.core_mhz))
         };

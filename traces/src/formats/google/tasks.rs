@@ -172,6 +172,13 @@ impl Tasks {
         Ok(())
     }
 
+    /// Looks up tasks that are about to be measured. With nothing waiting on each, their cache misses overlap.
+    pub fn read_ahead(&self, ids: impl Iterator<Item = TaskId>) {
+        let found = ids.filter_map(|id| self.tasks.get(&id));
+        let read = |task: &Task| task.run.as_ref().map_or(0, |run| run.key) + u64::from(task.cpu.is_some());
+        std::hint::black_box(found.map(read).sum::<u64>());
+    }
+
     #[inline]
     pub fn measure(&mut self, usage: Usage, at: At<'_>, trace: &mut Assembly) -> Result<()> {
         let length_s = usage.end_s - usage.start_s;

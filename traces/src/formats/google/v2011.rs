@@ -78,6 +78,9 @@ fn recognises(file: &Glimpse) -> bool {
     shape_of(file).is_some_and(has_telling_shape) || is_part && named_table(&file.member).is_some()
 }
 
+/// How many usage rows' tasks are brought into the cache together.
+const READ_AHEAD: usize = 64;
+
 /// A table in time order, with its next row read ahead.
 struct Cursor {
     rows: Rows,
@@ -125,6 +128,10 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
             tasks.apply(task_event(&events)?, &|| events.rows.location(), trace)?;
             events.advance(trace)?;
         } else {
+            if usage.count % READ_AHEAD as u64 == 0 {
+                let ids = usage.rows.integers_ahead(2).iter().zip(usage.rows.integers_ahead(3)).take(READ_AHEAD);
+                tasks.read_ahead(ids.filter_map(|(job, index)| job.zip(*index)));
+            }
             match usage_row(&usage)? {
                 Some(row) => tasks.measure(row, &|| usage.rows.location(), trace)?,
                 None => trace.notes.repair(&NO_CPU, || usage.rows.location()),

@@ -50,7 +50,9 @@ pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSp
         host.core_mhz = core_mhz.unwrap_or(host.core_mhz);
         host.nic_mbit_s = nic_mbit_s.unwrap_or(host.nic_mbit_s);
         host.reserved_cores = row.number(5)?.unwrap_or(0.0);
-        host.power = power.unwrap_or(host.power);
+        // Neighbours tend to be alike, and then share one table.
+        let of_last = hosts.last().map(|last: &HostSpec| &last.power).filter(|last| Some(*last) == power.as_ref());
+        host.power = of_last.cloned().or(power).unwrap_or(host.power);
         host.validate().map_err(|error| row.error(error))?;
         if let Some(first) = seen.insert(host.name.clone(), row.location()) {
             return Err(row.error(format_args!("host {} is a duplicate of the one at {first}", excerpt(&host.name))));

@@ -1,0 +1,69 @@
+//! What few VMs have at any one time. Keeping it apart leaves the others three cache lines each.
+
+use crate::HostId;
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct Extras {
+    pub cap_mhz: f64,
+    pub cpu_priority: f64,
+    /// The least CPU that is booked for it.
+    pub cpu_floor_mhz: f64,
+    /// Its number among the VMs that rules name.
+    pub member: Option<u32>,
+    /// Requests to migrate it that have not finished.
+    pub open_moves: u32,
+    pub moving: Option<Moving>,
+    pub image: Option<Image>,
+    pub working_set: Option<f64>,
+    pub tasks: Vec<usize>,
+    /// The demand of its tasks.
+    pub task_mhz: f64,
+    pub pinned: Option<Vec<u32>>,
+}
+
+pub(super) static NONE: Extras = Extras {
+    cap_mhz: f64::INFINITY,
+    cpu_priority: 1.0,
+    cpu_floor_mhz: 0.0,
+    member: None,
+    open_moves: 0,
+    moving: None,
+    image: None,
+    working_set: None,
+    tasks: Vec::new(),
+    task_mhz: 0.0,
+    pinned: None,
+};
+
+impl Extras {
+    /// Whether none of it bears on how the VM is served.
+    pub fn is_plain(&self) -> bool {
+        self.moving.is_none()
+            && self.cap_mhz.is_infinite()
+            && self.tasks.is_empty()
+            && self.pinned.is_none()
+            && self.cpu_priority == 1.0
+            && self.member.is_none()
+    }
+}
+
+/// Where the memory of a VM is that is saved.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Image {
+    /// On its way to or from a disk, and so still or already on the host.
+    InTransit,
+    Stored {
+        disk: u32,
+        bytes: f64,
+    },
+}
+
+/// How a migration under way bears on its VM.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Moving {
+    pub migration: u32,
+    /// None if it is in another part of a partitioned run.
+    pub to: Option<HostId>,
+    /// The share of its vCPUs' time that it is denied: all of it during the pause.
+    pub throttle: f64,
+}
