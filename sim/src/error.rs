@@ -1,6 +1,10 @@
 //! Why a simulation cannot start or go on.
 
-use crate::PolicyError;
+/// Why a policy gave up. It fails the run.
+pub type PolicyError = Box<dyn std::error::Error + Send + Sync>;
+
+/// What a policy's methods return.
+pub type PolicyResult<T = ()> = Result<T, PolicyError>;
 
 /// A setting with a value that makes no sense.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

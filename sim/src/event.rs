@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{HostId, SettingError, VmSpec};
+use crate::{HostId, Size, VmSpec};
 
 /// A change at a point in simulated time.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,31 +64,5 @@ impl Change {
     /// The arrival of `spec` in `slot`.
     pub fn arrive(slot: u32, spec: VmSpec) -> Self {
         Self::Arrive { slot, spec: Arc::new(spec) }
-    }
-}
-
-/// How large a VM is.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
-pub struct Size {
-    /// How many cores it can use at once, and its weight when CPU is contended.
-    pub vcpus: f64,
-    /// What a migration has to send.
-    pub memory_mib: f64,
-    /// What admission by request books for it, in its own cores.
-    pub cpu_request_cores: f64,
-}
-
-impl Size {
-    /// The size of a VM that requests all of its vCPUs.
-    pub fn new(vcpus: f64, memory_mib: f64) -> Self {
-        Self { vcpus, memory_mib, cpu_request_cores: vcpus }
-    }
-
-    /// Checks that a VM can have this size.
-    pub fn validate(&self) -> Result<(), SettingError> {
-        SettingError::positive("vcpus", self.vcpus)?;
-        SettingError::not_negative("memory_mib", self.memory_mib)?;
-        SettingError::not_negative("cpu_request_cores", self.cpu_request_cores)
     }
 }

@@ -36,3 +36,12 @@ impl VmId {
 /// An action that a policy has requested. Requests are numbered in the order they are made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RequestId(pub(crate) u64);
+
+/// Where a task runs, or a transfer ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Place {
+    /// Inside a VM, sharing that VM's share.
+    Vm(VmId),
+    /// Directly on a host, beside its VMs.
+    Host(HostId),
+}

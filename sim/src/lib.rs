@@ -32,10 +32,12 @@ mod event;
 mod ids;
 mod kernel;
 mod network;
+mod outcome;
 mod policy;
 mod power;
 pub mod random;
 mod record;
+mod resources;
 pub mod rules;
 mod settings;
 mod sharing;
@@ -44,23 +46,24 @@ pub mod topology;
 pub mod units;
 pub mod work;
 
-pub use cluster::{Cluster, Host, HostState, Resources, Task, Vm, VmState};
-pub use error::{SettingError, SimError};
-pub use event::{Change, Event, Size};
-pub use ids::{HostId, RequestId, VmId};
+pub use cluster::{Cluster, Host, HostState, Task, Vm, VmState};
+pub use error::{PolicyError, PolicyResult, SettingError, SimError};
+pub use event::{Change, Event};
+pub use ids::{HostId, Place, RequestId, VmId};
 pub use kernel::Simulation;
 #[doc(hidden)]
 pub use kernel::border;
-pub use policy::{Action, Decision, Notice, Outcome, Parameters, Place, Policy, PolicyError, PolicyResult, Refusal};
+pub use outcome::{Outcome, Refusal};
+pub use policy::{Action, Decision, Notice, Parameters, Policy};
 pub use power::{PowerCurve, PowerStates};
 pub use record::{
     Consumption, DecisionRecord, HostRecord, LinkRecord, MigrationOutcome, MigrationRecord, Record, Recorder,
     RequestRecord, Summary, TaskRecord, TimelineRecord, ViolationRecord, VmRecord, WorkSummary,
 };
+pub use resources::Resources;
 pub use settings::{
-    Admission, AutoConverge, BCubeSettings, Basis, DecisionTime, DiskSpec, FatTreeSettings, LinkSettings,
-    MigrationModel, MigrationNetwork, MigrationSettings, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout,
-    Plugin, Settings, Sharing, SiteSettings, TcpSettings, TreeSettings,
+    Admission, AutoConverge, Basis, DecisionTime, DiskSpec, MigrationModel, MigrationNetwork, MigrationSettings,
+    NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, Settings, Sharing, TcpSettings,
 };
 pub use sharing::{Flow, SharingRule};
-pub use spec::{HostSpec, VmSpec};
+pub use spec::{HostSpec, Size, VmSpec};

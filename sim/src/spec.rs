@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{PowerCurve, SettingError, Size};
+use crate::{PowerCurve, SettingError};
 
 /// A physical machine.
 #[derive(Clone, Debug, PartialEq)]
@@ -114,5 +114,31 @@ impl VmSpec {
         SettingError::positive("migration_mbit_s", self.migration_mbit_s.unwrap_or(1.0))?;
         SettingError::positive("cpu_priority", self.cpu_priority)?;
         SettingError::not_negative("cpu_cap_cores", self.cpu_cap_cores.unwrap_or(0.0))
+    }
+}
+
+/// How large a VM is.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Size {
+    /// How many cores it can use at once, and its weight when CPU is contended.
+    pub vcpus: f64,
+    /// What a migration has to send.
+    pub memory_mib: f64,
+    /// What admission by request books for it, in its own cores.
+    pub cpu_request_cores: f64,
+}
+
+impl Size {
+    /// The size of a VM that requests all of its vCPUs.
+    pub fn new(vcpus: f64, memory_mib: f64) -> Self {
+        Self { vcpus, memory_mib, cpu_request_cores: vcpus }
+    }
+
+    /// Checks that a VM can have this size.
+    pub fn validate(&self) -> Result<(), SettingError> {
+        SettingError::positive("vcpus", self.vcpus)?;
+        SettingError::not_negative("memory_mib", self.memory_mib)?;
+        SettingError::not_negative("cpu_request_cores", self.cpu_request_cores)
     }
 }

@@ -9,11 +9,11 @@ use restow_sim::rules::{Resource, Rule};
 use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
 use restow_sim::work::Application;
-use restow_sim::{Event, HostId, HostSpec, NamedConstraint, Plugin, Settings};
+use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
 use restow_traces::{AtEnd, Filter, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::Cut;
-use super::bound::Demand;
+
 use super::infrastructure::Infrastructure;
 use super::inputs::{Inputs, Platform, must_exist};
 use super::tariff::Tariff;
@@ -204,11 +204,6 @@ impl<'e> Scenario<'e> {
 
     pub fn warm_up_s(&self) -> f64 {
         self.point.spec.warm_up.map_or(0.0, |warm_up| warm_up.0)
-    }
-
-    /// On all hosts, or on these.
-    pub fn demand(&self, seed: u64, part: Option<&[HostId]>) -> Demand {
-        Demand::new(self, seed, part)
     }
 
     pub fn settings(&self, policy: &PolicyEntry) -> Settings {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use restow_sim::Simulation;
 
-use super::{Readings, Run, Scenario, cloudsim};
+use super::{Demand, Readings, Run, Scenario, cloudsim};
 use crate::error::Result;
 use crate::experiment::Engine;
 use crate::results::{Figures, Folder, RunTables};
@@ -28,7 +28,7 @@ pub(crate) fn simulate(
     let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
     simulation.expect_vms(scenario.most_vms() as usize);
 
-    let (mut demand, mut readings) = (scenario.demand(run.seed, None), Readings::new(scenario, None));
+    let (mut demand, mut readings) = (Demand::new(scenario, run.seed, None), Readings::new(scenario, None));
     scenario.play(run.seed, |events| {
         readings.feed(&mut simulation, events)?;
         demand.follow(events);

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
-use super::{Kinds, Source};
+use super::Source;
 use crate::error::{Failure, Result};
 
 /// A key as its parts. A position in a list is a part too.
@@ -69,7 +69,7 @@ impl Document {
         source: Source,
         validate: fn(&T) -> std::result::Result<(), SettingError>,
     ) -> Result<T> {
-        let document = Self { table: Self::table_of(&source)?, source: Arc::new(source), origins: Vec::new() };
+        let document = Self::parse(source)?;
         let value = deserialize(document.table.clone()).map_err(|mismatch| document.mismatch(&[], &mismatch, &[]))?;
         validate(&value).map(|()| value).map_err(|error| document.invalid("", error))
     }
@@ -87,14 +87,8 @@ impl Document {
         })
     }
 
-    pub(super) fn parse(source: Source, kinds: &Kinds) -> Result<Self> {
-        let mut table = Self::table_of(&source)?;
-        kinds.fill_in_directories(&mut table);
-        kinds.visit_paths(&mut table, &mut |path| {
-            let joined: std::path::PathBuf = source.folder().join(path.replace('\\', "/")).components().collect();
-            *path = joined.to_string_lossy().into_owned();
-        });
-        Ok(Self { source: Arc::new(source), table, origins: Vec::new() })
+    pub(super) fn parse(source: Source) -> Result<Self> {
+        Ok(Self { table: Self::table_of(&source)?, source: Arc::new(source), origins: Vec::new() })
     }
 
     /// An error that shows where a dotted key got its value.

@@ -60,7 +60,13 @@ impl Experiment {
         let code_page =
             || Note::assumption("windows_1252", 1, "experiment file is not UTF-8, and was read as Windows-1252");
         let notes = source.is_code_page.then(code_page).into_iter().collect();
-        let mut document = Document::parse(source, kinds)?;
+        let folder = source.folder().to_owned();
+        let mut document = Document::parse(source)?;
+        kinds.fill_in_directories(&mut document.table);
+        kinds.visit_paths(&mut document.table, &mut |path| {
+            let joined: std::path::PathBuf = folder.join(path.replace('\\', "/")).components().collect();
+            *path = joined.to_string_lossy().into_owned();
+        });
         settings.iter().try_for_each(|setting| overrides::apply_argument(&mut document, setting, kinds))?;
         preset::apply(&mut document)?;
         let sweep = Sweep::take_from(&mut document)?;

@@ -1,10 +1,10 @@
 //! Changes to an experiment by dotted key, from `--set` and from the sweep.
 
-use toml::Value;
+use toml::{Table, Value};
 
+use super::Kinds;
 use super::document::{Document, Key, Origin, choices, key_of};
 use super::policies::name_of;
-use super::{Kinds, sweep};
 use crate::error::{Failure, Result};
 
 /// Applies one `KEY=VALUE`. The value is TOML, or else text. An empty one removes the key.
@@ -21,7 +21,7 @@ pub(super) fn apply_argument(document: &mut Document, argument: &str, kinds: &Ki
         Ok(Value::Datetime(_)) | Err(_) => text.into(),
         Ok(value) => value,
     });
-    sweep::flatten(document);
+    flatten_sweep(document);
     let swept = |name: String| vec!["sweep".to_owned(), name];
     if key.len() > 1 && key[0] == "sweep" {
         return document.put(swept(key[1..].join(".")), value, origin);
@@ -73,4 +73,19 @@ pub(super) fn apply(
     targets.into_iter().try_for_each(|(index, rest)| {
         document.put(key_of(&format!("policy.{index}.{rest}")), value.clone(), origin.clone())
     })
+}
+
+/// Makes `network.model = [...]` the same as `"network.model" = [...]`.
+pub(super) fn flatten_sweep(document: &mut Document) {
+    fn gather(prefix: &str, table: Table, flat: &mut Table) {
+        for (name, value) in table {
+            match value {
+                Value::Table(inner) => gather(&format!("{prefix}{name}."), inner, flat),
+                value => drop(flat.insert(format!("{prefix}{name}"), value)),
+            }
+        }
+    }
+    if let Some(Value::Table(sweep)) = document.table.get_mut("sweep") {
+        gather("", std::mem::take(sweep), sweep);
+    }
 }

@@ -13,21 +13,6 @@ pub(super) struct Sweep {
     axes: Vec<(String, Vec<Value>)>,
 }
 
-/// Makes `network.model = [...]` the same as `"network.model" = [...]`.
-pub(super) fn flatten(document: &mut Document) {
-    fn gather(prefix: &str, table: Table, flat: &mut Table) {
-        for (name, value) in table {
-            match value {
-                Value::Table(inner) => gather(&format!("{prefix}{name}."), inner, flat),
-                value => drop(flat.insert(format!("{prefix}{name}"), value)),
-            }
-        }
-    }
-    if let Some(Value::Table(sweep)) = document.table.get_mut("sweep") {
-        gather("", std::mem::take(sweep), sweep);
-    }
-}
-
 pub(super) fn check_size(document: &Document, runs_per_seed: usize, seeds: usize) -> Result {
     match runs_per_seed.saturating_mul(seeds) {
         runs if runs > MAX_RUNS => {
@@ -39,7 +24,7 @@ pub(super) fn check_size(document: &Document, runs_per_seed: usize, seeds: usize
 
 impl Sweep {
     pub fn take_from(document: &mut Document) -> Result<Self> {
-        flatten(document);
+        overrides::flatten_sweep(document);
         let table = match document.table.remove("sweep") {
             Some(Value::Table(table)) => table,
             Some(_) => {

@@ -135,7 +135,7 @@ impl Part<'_, '_> {
     /// Plays the workload, and returns this part's share of the lower bound, if it has one.
     fn play(&mut self, scenario: &Scenario<'_>, seed: u64, progress: &mut dyn FnMut(f64)) -> Result<Option<Demand>> {
         let (is_alone, mut share) = (self.meeting_s.is_infinite(), self.share.clone());
-        self.demand = is_alone.then(|| scenario.demand(seed, Some(&self.cut.parts[self.index])));
+        self.demand = is_alone.then(|| Demand::new(scenario, seed, Some(&self.cut.parts[self.index])));
         if is_alone
             && let Some(mut own) = scenario.replay_some(Box::new(move |host, recorded| share.takes(host, recorded)))?
         {
@@ -148,7 +148,8 @@ impl Part<'_, '_> {
             return Ok(self.demand.take());
         }
         // Where VMs change parts, the bound needs all events. The first worker has enough else to do.
-        let mut whole = (!is_alone && self.index + 1 == self.cut.parts.len()).then(|| scenario.demand(seed, None));
+        let mut whole =
+            (!is_alone && self.index + 1 == self.cut.parts.len()).then(|| Demand::new(scenario, seed, None));
         self.simulation.expect_sparse_slots();
         scenario.play(seed, |events| {
             progress(self.simulation.cluster().now_s() / scenario.duration_s);

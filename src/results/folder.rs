@@ -4,29 +4,19 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use parquet::file::metadata::KeyValue;
-use restow_analysis::SCHEMA_VERSION;
 use toml::Table;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::draft::{Draft, Lock};
+use super::draft::Lock;
+use super::layout::{BOOKS, Folder};
 use super::runs::write_runs;
 use super::tables::{TABLES, table_file};
 use super::{Manifest, Receipt, resolved};
 use crate::error::{Failure, Result};
 use crate::experiment::resolved_file;
 
-/// What resuming needs, out of the way of those who read the tables.
-const BOOKS: &str = ".batch";
-
 /// Scripts and logs of `restow submit`, which can be there before any run is.
 pub(crate) const SLURM_FOLDER: &str = "slurm";
-
-pub(crate) struct Folder {
-    pub path: PathBuf,
-    /// What every Parquet file in it carries.
-    pub(super) metadata: Vec<KeyValue>,
-}
 
 fn read_manifest(folder: &Path) -> Result<Option<Manifest>> {
     let path = folder.join(BOOKS).join("manifest.json");
@@ -83,18 +73,6 @@ impl Folder {
         Ok((1..u32::MAX).map(numbered).find(suits).unwrap_or_default())
     }
 
-    fn at(path: &Path, manifest: &Manifest) -> Self {
-        let metadata = [
-            ("restow.schema_version", SCHEMA_VERSION.to_string()),
-            ("restow.version", manifest.version.clone()),
-            ("restow.inputs", serde_json::json!(manifest.inputs).to_string()),
-        ];
-        Self {
-            path: path.to_owned(),
-            metadata: metadata.map(|(key, value)| KeyValue::new(key.to_owned(), value)).into(),
-        }
-    }
-
     /// Makes the folder, or adds to what it is for.
     pub fn claim(path: &Path, manifest: &Manifest, experiment: &Table) -> Result<Self> {
         Self::check_usable(path)?;
@@ -116,24 +94,8 @@ impl Folder {
         File::open(self.book("manifest.json")).and_then(|file| file.sync_all()).ok();
     }
 
-    pub fn book(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.path.join(BOOKS).join(name)
-    }
-
     fn lock_all(&self) -> Result<Option<Lock>> {
         Lock::take(&self.book("lock"), true)
-    }
-
-    /// Where a file is written before it is moved to `path`. A run's files have the same place on every attempt, so
-    /// that kills leave no litter.
-    pub(super) fn draft_of(&self, path: &Path) -> PathBuf {
-        let name = path.strip_prefix(&self.path).unwrap_or(path).to_string_lossy().replace(['/', '\\'], "-");
-        let is_shared = path.parent().is_some_and(|parent| parent == self.path || parent.ends_with(BOOKS));
-        self.book("drafts").join(if is_shared { format!("{name}.{}", std::process::id()) } else { name + ".part" })
-    }
-
-    fn write(&self, path: &Path, content: &[u8]) -> Result {
-        Draft::write_whole(self.draft_of(path), path.to_owned(), content)
     }
 
     /// The right to do a run. None if another process has it and `waits` is false.

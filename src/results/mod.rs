@@ -5,6 +5,7 @@
 
 mod draft;
 mod folder;
+mod layout;
 mod manifest;
 mod receipt;
 mod resolved;
@@ -13,7 +14,8 @@ mod table;
 mod tables;
 
 pub(crate) use draft::replace_file;
-pub(crate) use folder::{Folder, SLURM_FOLDER};
+pub(crate) use folder::SLURM_FOLDER;
+pub(crate) use layout::Folder;
 pub(crate) use manifest::{Combination, Manifest};
 pub(crate) use receipt::{Figures, Money, Receipt};
 pub(crate) use tables::{Drafts, HostLoad, RunTables};

@@ -6,6 +6,7 @@
 mod assemble;
 mod bulk;
 mod error;
+mod facts;
 mod files;
 mod formats;
 mod generate;
@@ -23,6 +24,7 @@ mod trace;
 mod xml;
 
 pub use error::{InputError, Location};
+pub use facts::Facts;
 pub use files::{hash_file, read_text};
 pub use formats::plain::{ActionRow, read_actions, read_hosts};
 pub use formats::{LargestMachine, ReadOptions, format_names};
@@ -34,7 +36,7 @@ pub use profile::{Life, Profile};
 pub use replay::{Filter, Replay, merge_events};
 pub use select::{AtEnd, SampleBy, Selection};
 pub use series::read_series;
-pub use trace::{Facts, Trace};
+pub use trace::Trace;
 pub use xml::XmlPlatform;
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.

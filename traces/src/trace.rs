@@ -1,56 +1,18 @@
 //! A trace that has been read.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use restow_sim::{Change, Event, HostSpec};
 use rustc_hash::FxHashSet;
-use serde::{Deserialize, Serialize};
 
 use crate::assemble::Clock;
 use crate::error::{Result, excerpt};
 use crate::replay::InMemory;
-use crate::{Filter, Location, Note, Replay, did_you_mean, stored};
+use crate::{Facts, Filter, Location, Replay, did_you_mean, stored};
 
 /// A trace of up to this many samples and VMs takes a few hundred MiB in memory.
 const MAX_SHARED_SAMPLES: u64 = 4_000_000;
-
-/// The size of a trace, and what was done to read it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Facts {
-    /// The name of its format.
-    pub format: String,
-    /// For an imported trace, the format that it had.
-    pub imported_from: Option<String>,
-    /// Why it cannot be replayed, if it cannot.
-    pub problem: Option<String>,
-    /// VMs that appear.
-    pub vms: u64,
-    /// Machines that it describes.
-    pub hosts: u64,
-    /// Rows of usage in its files.
-    pub samples: u64,
-    /// The time on its own clock at which a run starts.
-    pub start_s: f64,
-    /// Its last time on that clock.
-    pub end_s: f64,
-    /// What a whole replay demands, each VM in its own cores.
-    pub cpu_demand_core_s: f64,
-    /// The same in MHz, if every VM has a speed.
-    pub cpu_demand_mhz_s: Option<f64>,
-    /// VMs that leave their dirty rate to the migration settings.
-    pub vms_without_dirty_rate: u64,
-    /// VMs for which it says where they ran.
-    pub vms_with_recorded_host: u64,
-    /// Counts and sums of the files as they are, to check against the publisher's.
-    pub figures: BTreeMap<String, f64>,
-    /// What was repaired or assumed.
-    pub notes: Vec<Note>,
-    /// A hash of the files that were read.
-    pub hash: String,
-}
 
 /// A trace that any number of runs can replay at once.
 pub struct Trace {

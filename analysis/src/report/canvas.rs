@@ -8,7 +8,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
 use super::Who;
-use super::style::{CHARACTER_WIDTH, GREY, GRID, anchored, colour, font, mark, title_font};
+use super::style::{CHARACTER_WIDTH, GREY, GRID, anchored, colour, font, title_font};
 use crate::error::{Error, Result};
 use crate::text::{decimals_for, grouped, printable};
 
@@ -171,4 +171,21 @@ pub(super) fn line(
     style: impl Into<ShapeStyle>,
 ) -> Drawn {
     plot.draw_series(LineSeries::new(points, style)).map(drop)
+}
+
+/// Draws a policy's marker. Shapes repeat at another pace than colours, so that 28 policies differ in one or the other.
+pub(super) fn mark(area: &Area<'_>, (x, y): (i32, i32), policy: usize, is_filled: bool) -> Drawn {
+    let corners: &[(i32, i32)] = match policy % 4 {
+        0 => &[(-2, -5), (2, -5), (5, -2), (5, 2), (2, 5), (-2, 5), (-5, 2), (-5, -2)],
+        1 => &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
+        2 => &[(0, -6), (6, 4), (-6, 4)],
+        _ => &[(0, -6), (6, 0), (0, 6), (-6, 0)],
+    };
+    let outline: Vec<(i32, i32)> =
+        corners.iter().chain(&corners[..2]).map(|(right, down)| (x + right, y + down)).collect();
+    if is_filled {
+        area.draw(&Polygon::new(outline, colour(policy)))
+    } else {
+        area.draw(&PathElement::new(outline, colour(policy).stroke_width(2)))
+    }
 }

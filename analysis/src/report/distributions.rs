@@ -2,8 +2,8 @@
 
 use plotters::style::Color;
 
-use super::canvas::{Axis, axes, grid, line, pixel, sheet};
-use super::style::{colour, mark};
+use super::canvas::{Axis, axes, grid, line, mark, pixel, sheet};
+use super::style::colour;
 use super::{Chart, MOST_PANELS, Subject, Who};
 use crate::error::Result;
 use crate::sample::Sample;

@@ -3,8 +3,8 @@
 use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
-use super::canvas::{Axis, axes, grid, label, label_width, line, padded, pixel, sheet};
-use super::style::{GREY, anchored, colour, mark};
+use super::canvas::{Axis, axes, grid, label, label_width, line, mark, padded, pixel, sheet};
+use super::style::{GREY, anchored, colour};
 use super::{Chart, Subject};
 use crate::error::Result;
 use crate::metrics::{Metric, Role};

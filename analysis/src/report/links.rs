@@ -1,7 +1,7 @@
 //! The busiest links.
 
-use super::canvas::{Axis, axes, from_zero, line, pixel, sheet};
-use super::style::{colour, mark};
+use super::canvas::{Axis, axes, from_zero, line, mark, pixel, sheet};
+use super::style::colour;
 use super::{Chart, Subject, Who};
 use crate::error::Result;
 use crate::text::printable;

@@ -1,7 +1,6 @@
 //! Energy, overload and migrations against each other.
 
-use super::canvas::{Axis, axes, padded, pixel, sheet};
-use super::style::mark;
+use super::canvas::{Axis, axes, mark, padded, pixel, sheet};
 use super::{Chart, Subject, Who};
 use crate::error::Result;
 use crate::metrics::METRICS;

@@ -1,9 +1,7 @@
-//! Colours, markers and type.
+//! Colours and type.
 
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-
-use super::canvas::{Area, Drawn};
 
 /// Okabe and Ito's colours for colour-blind readers, without the yellow that white paper swallows.
 const COLOURS: [RGBColor; 7] = [
@@ -37,21 +35,4 @@ pub(super) fn anchored(side: HPos) -> TextStyle<'static> {
 
 pub(super) fn title_font() -> TextStyle<'static> {
     ("sans-serif", 16, FontStyle::Bold).into_font().color(&INK).pos(Pos::new(HPos::Left, VPos::Center))
-}
-
-/// Draws a policy's marker. Shapes repeat at another pace than colours, so that 28 policies differ in one or the other.
-pub(super) fn mark(area: &Area<'_>, (x, y): (i32, i32), policy: usize, is_filled: bool) -> Drawn {
-    let corners: &[(i32, i32)] = match policy % 4 {
-        0 => &[(-2, -5), (2, -5), (5, -2), (5, 2), (2, 5), (-2, 5), (-5, 2), (-5, -2)],
-        1 => &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
-        2 => &[(0, -6), (6, 4), (-6, 4)],
-        _ => &[(0, -6), (6, 0), (0, 6), (-6, 0)],
-    };
-    let outline: Vec<(i32, i32)> =
-        corners.iter().chain(&corners[..2]).map(|(right, down)| (x + right, y + down)).collect();
-    if is_filled {
-        area.draw(&Polygon::new(outline, colour(policy)))
-    } else {
-        area.draw(&PathElement::new(outline, colour(policy).stroke_width(2)))
-    }
 }

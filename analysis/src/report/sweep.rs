@@ -4,8 +4,8 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 use serde_json::Value;
 
-use super::canvas::{Axis, axes, label, line, padded, pixel, sheet};
-use super::style::{CHARACTER_WIDTH, anchored, colour, mark};
+use super::canvas::{Axis, axes, label, line, mark, padded, pixel, sheet};
+use super::style::{CHARACTER_WIDTH, anchored, colour};
 use super::{Chart, MOST_PANELS, Who};
 use crate::Comparison;
 use crate::error::Result;

@@ -7,8 +7,7 @@ use restow_sim::{
 };
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::plan::Move;
-use super::world::World;
+use super::world::{Move, World};
 
 #[derive(Clone, Default)]
 struct HostAccount {

@@ -13,7 +13,7 @@ use restow_sim::{HostSpec, Recorder, Summary};
 pub use crate::beloglazov::Beloglazov;
 use accounts::Accounts;
 pub use world::Workload;
-use world::{TICK_S, World};
+use world::{Move, TICK_S, World};
 
 /// Half of a 1 Gbit/s link, which migrations never have to share.
 const MIGRATION_MB_S: f64 = 62.5;
@@ -61,7 +61,7 @@ pub fn simulate(
         accounts.close_instant(&mut world);
 
         moves.sort_by(|a, b| world.vms[a.vm].memory_mb.total_cmp(&world.vms[b.vm].memory_mb));
-        let memory_of = |step: &plan::Move| workload.vms[step.vm].spec.size.memory_mib;
+        let memory_of = |step: &Move| workload.vms[step.vm].spec.size.memory_mib;
         for due in moves.chunk_by(|a, b| memory_of(a) == memory_of(b)) {
             // CloudSim would carry a longer migration over the next tick, which this engine does not model.
             let end_s = tick_s + (memory_of(&due[0]) / MIGRATION_MB_S).min(TICK_S);

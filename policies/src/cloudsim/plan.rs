@@ -4,15 +4,10 @@
 use restow_sim::random::Stream;
 
 use super::Beloglazov;
-use super::world::World;
+use super::world::{Move, World};
 use crate::beloglazov::detector::Test;
 use crate::beloglazov::history::History;
 use crate::beloglazov::selector::Candidate;
-
-pub(super) struct Move {
-    pub vm: usize,
-    pub to: usize,
-}
 
 /// A host's tentative VMs.
 struct Slate {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use restow_sim::{Change, Event, HostSpec, VmSpec};
 
-use super::plan::Move;
 use crate::beloglazov::history::History;
 
 pub(super) const TICK_S: f64 = 300.0;
@@ -104,6 +103,11 @@ impl Host<'_> {
         points[below]
             + (points[(below + 1).min(10)] - points[below]) / 10.0 * (utilisation - below as f64 / 10.0) * 100.0
     }
+}
+
+pub(super) struct Move {
+    pub vm: usize,
+    pub to: usize,
 }
 
 pub(super) struct World<'a> {

@@ -11,6 +11,7 @@ mod cover;
 mod exact;
 mod improve;
 mod load;
+mod mend;
 mod order;
 mod plan;
 mod problem;

@@ -58,6 +58,9 @@ pub(crate) enum Image {
     },
 }
 
+/// In place of a migration's number, on a VM that stands for one that another simulation moves.
+pub(crate) const ELSEWHERE: u32 = u32::MAX;
+
 /// How a migration under way bears on its VM.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Moving {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::resources::{SLACK, exceeds};
+use crate::resources::{SLACK, exceeds};
 use crate::{Admission, HostId, HostSpec, PowerCurve, Resources, VmId};
 
 /// Whether a host is there, and switched on.

@@ -5,7 +5,7 @@ mod extras;
 mod fit_tree;
 mod host;
 mod queue;
-mod resources;
+
 mod room_order;
 mod rulebook;
 mod search;
@@ -20,11 +20,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
-pub(crate) use extras::{Image, Moving};
+pub(crate) use extras::{ELSEWHERE, Image, Moving};
 pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
-pub use resources::Resources;
-pub(crate) use resources::exceeds;
+
 pub(crate) use rulebook::Supposing;
 pub use task::Task;
 pub(crate) use vm::History;

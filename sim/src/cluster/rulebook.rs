@@ -164,7 +164,7 @@ impl Layout for View<'_> {
         let rules = &self.cluster.rules;
         self.hosts_of(vm).into_iter().flatten().all(|host| {
             let preserved = self.guests(host).into_iter().map(|vm| rules.floor_of(vm)).sum();
-            !super::exceeds(rules.amount(preserved, resource), self.capacity(host, resource))
+            !crate::resources::exceeds(rules.amount(preserved, resource), self.capacity(host, resource))
         })
     }
 

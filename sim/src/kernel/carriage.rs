@@ -5,10 +5,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::Cargo;
-use super::storage::Access;
+
 use crate::network::{Shipment, TransferId};
 use crate::units::MIB;
 use crate::{HostId, HostState, Outcome, Place, Refusal, RequestId, SettingError, Simulation, VmId};
+
+#[derive(Clone, Copy)]
+pub(super) struct Access {
+    pub disk: usize,
+    pub is_write: bool,
+    pub bytes: f64,
+    /// The VM that is being saved or restored.
+    pub image_of: Option<VmId>,
+}
 
 pub(super) struct Load {
     ends: [Place; 2],

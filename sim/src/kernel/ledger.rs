@@ -5,12 +5,23 @@ use std::collections::BTreeMap;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::timeline::Timeline;
-use super::warm_up::WarmUp;
+
 use crate::units::{JOULES_PER_KWH, MIB, Seconds};
 use crate::{
     Cluster, Consumption, DecisionRecord, HostRecord, MigrationOutcome, MigrationRecord, Record, Recorder, Refusal,
     RequestRecord, Summary, TaskRecord, ViolationRecord, Vm, VmRecord, VmState,
 };
+
+#[derive(Default)]
+pub(super) struct WarmUp {
+    pub end_s: f64,
+    /// The integrals at that time, in the order of [`Ledger::integrals`].
+    pub integrals: [f64; INTEGRALS],
+    pub counts: [u64; COUNTS],
+}
+
+const INTEGRALS: usize = 11;
+const COUNTS: usize = 3;
 
 pub(super) struct Ledger<'a> {
     pub summary: Summary,
@@ -152,6 +163,32 @@ impl<'a> Ledger<'a> {
         let hash = names.iter().fold(0, |hash, name| xxh3_64_with_seed(name.as_bytes(), hash));
         let hash = figures.iter().fold(hash, |hash, figure| xxh3_64_with_seed(&figure.to_le_bytes(), hash));
         self.summary.digest = self.summary.digest.wrapping_add(hash);
+    }
+
+    /// The sums that VMs and hosts add to for their whole lives, when they end.
+    pub fn integrals(&mut self) -> ([&mut f64; INTEGRALS], [&mut u64; COUNTS]) {
+        let summary = &mut self.summary;
+        let integrals = [
+            &mut summary.energy_kwh,
+            &mut summary.violation_host_s,
+            &mut summary.memory_overload_host_s,
+            &mut summary.cpu_demand_core_s,
+            &mut summary.cpu_served_core_s,
+            &mut summary.waited_vm_s,
+            &mut self.vm_demand_mhz_s,
+            &mut self.vm_served_mhz_s,
+            &mut self.active_host_s,
+            &mut self.powered_host_s,
+            &mut self.consumed.vm_hours,
+        ];
+        (integrals, [&mut summary.host_boots, &mut summary.host_shutdowns, &mut summary.vms_evicted])
+    }
+
+    fn take_off_warm_up(&mut self) {
+        let warm_up = std::mem::take(&mut self.warm_up);
+        let (integrals, counts) = self.integrals();
+        integrals.into_iter().zip(warm_up.integrals).for_each(|(total, early)| *total = (*total - early).max(0.0));
+        counts.into_iter().zip(warm_up.counts).for_each(|(total, early)| *total -= early);
     }
 
     pub fn close(mut self, end_s: f64) -> Summary {

@@ -1,6 +1,6 @@
 //! Integrates what each host serves and draws, and how long it spends in each condition.
 
-use crate::cluster::exceeds;
+use crate::resources::exceeds;
 use crate::units::JOULES_PER_KWH;
 use crate::{Host, HostId, HostRecord, HostState, PowerStates, Simulation, ViolationRecord};
 

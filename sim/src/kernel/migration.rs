@@ -3,10 +3,9 @@
 //! The first round sends all memory. Each later one sends what was dirtied during the round before,
 //! until that can be sent within the allowed downtime. Then the VM pauses for a last round.
 
-use super::border::ELSEWHERE;
 use super::{Cargo, Due};
 use crate::agenda::Ticket;
-use crate::cluster::Moving;
+use crate::cluster::{ELSEWHERE, Moving};
 use crate::network::{Shipment, TransferId};
 use crate::units::{MBIT_S, MIB};
 use crate::{

@@ -32,7 +32,7 @@ use slab::Slab;
 use crate::agenda::Agenda;
 use crate::network::{Network, TransferId};
 use crate::topology::Routing;
-use crate::work::program::Program;
+
 use crate::{
     Cluster, Consumption, Decision, Event, Host, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
     SettingError, Settings, SimError, Summary,
@@ -133,7 +133,7 @@ impl<'a> Simulation<'a> {
             agenda.schedule(period_s, Due::Call(Call::Review));
         }
         let cluster = Cluster::new(hosts, settings)?;
-        let program = Program::of(settings, all_hosts).map_err(|error| error.within("work"))?;
+        let program = settings.program(all_hosts)?;
         let mut simulation = Self {
             network: Network::new(cluster.routing.clone(), for_migration, settings),
             cluster,

@@ -1,8 +1,9 @@
 //! Reading and writing disks, and saving VMs on them.
 
-use super::carriage::Load;
-use crate::cluster::{Image, exceeds};
+use super::carriage::{Access, Load};
+use crate::cluster::Image;
 use crate::network::Drive;
+use crate::resources::exceeds;
 use crate::units::MIB;
 use crate::{HostId, HostState, Place, Refusal, RequestId, SettingError, Simulation, VmId, VmState};
 
@@ -11,15 +12,6 @@ pub(super) struct Disk {
     host: HostId,
     capacity_bytes: f64,
     used_bytes: f64,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Access {
-    pub disk: usize,
-    pub is_write: bool,
-    pub bytes: f64,
-    /// The VM that is being saved or restored.
-    pub image_of: Option<VmId>,
 }
 
 impl Simulation<'_> {

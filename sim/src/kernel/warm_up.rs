@@ -1,46 +1,7 @@
 //! Leaves the start of a run out of its totals.
 
-use super::ledger::Ledger;
+use super::ledger::{Ledger, WarmUp};
 use crate::{Simulation, Summary};
-
-#[derive(Default)]
-pub(super) struct WarmUp {
-    pub end_s: f64,
-    /// The integrals at that time, in the order of [`Ledger::integrals`].
-    integrals: [f64; INTEGRALS],
-    counts: [u64; COUNTS],
-}
-
-const INTEGRALS: usize = 11;
-const COUNTS: usize = 3;
-
-impl Ledger<'_> {
-    /// The sums that VMs and hosts add to for their whole lives, when they end.
-    fn integrals(&mut self) -> ([&mut f64; INTEGRALS], [&mut u64; COUNTS]) {
-        let summary = &mut self.summary;
-        let integrals = [
-            &mut summary.energy_kwh,
-            &mut summary.violation_host_s,
-            &mut summary.memory_overload_host_s,
-            &mut summary.cpu_demand_core_s,
-            &mut summary.cpu_served_core_s,
-            &mut summary.waited_vm_s,
-            &mut self.vm_demand_mhz_s,
-            &mut self.vm_served_mhz_s,
-            &mut self.active_host_s,
-            &mut self.powered_host_s,
-            &mut self.consumed.vm_hours,
-        ];
-        (integrals, [&mut summary.host_boots, &mut summary.host_shutdowns, &mut summary.vms_evicted])
-    }
-
-    pub(super) fn take_off_warm_up(&mut self) {
-        let warm_up = std::mem::take(&mut self.warm_up);
-        let (integrals, counts) = self.integrals();
-        integrals.into_iter().zip(warm_up.integrals).for_each(|(total, early)| *total = (*total - early).max(0.0));
-        counts.into_iter().zip(warm_up.counts).for_each(|(total, early)| *total -= early);
-    }
-}
 
 impl Simulation<'_> {
     /// Leaves everything before now out of the [`Summary`], with the migrations that have started. The records and the

@@ -16,14 +16,20 @@ pub(super) struct Fabric {
 }
 
 impl Fabric {
-    pub fn new(routing: Arc<dyn Routing>, system: &mut System) -> Self {
-        let first = system.constraint_count();
-        for link in 0..routing.link_count() {
-            let bytes_s = routing.link(link).mbit_s * MBIT_S;
-            system.add_constraint(bytes_s);
-            system.add_constraint(bytes_s);
+    pub fn new(routing: Arc<dyn Routing>) -> Self {
+        Self { routing, first: 0, carried_bytes: Vec::new() }
+    }
+
+    /// Must precede its first use. Many runs send nothing, and their links then take no memory.
+    pub fn open(&mut self, system: &mut System) {
+        if self.carried_bytes.is_empty() {
+            (self.first, self.carried_bytes) = (system.constraint_count(), vec![[0.0; 2]; self.routing.link_count()]);
+            for link in 0..self.routing.link_count() {
+                let bytes_s = self.routing.link(link).mbit_s * MBIT_S;
+                system.add_constraint(bytes_s);
+                system.add_constraint(bytes_s);
+            }
         }
-        Self { first, carried_bytes: vec![[0.0; 2]; routing.link_count()], routing }
     }
 
     pub fn latency_s(&self, route: &Route) -> f64 {
@@ -51,7 +57,8 @@ impl Fabric {
         bound
     }
 
-    pub fn scale(&self, link: usize, share: f64, system: &mut System) {
+    pub fn scale(&mut self, link: usize, share: f64, system: &mut System) {
+        self.open(system);
         let (up, bytes_s) = (self.first + 2 * link as u32, share * self.routing.link(link).mbit_s * MBIT_S);
         [up, up + 1].into_iter().for_each(|constraint| system.set_capacity(constraint, bytes_s));
     }

@@ -85,9 +85,9 @@ impl<P> Network<P> {
             Sharing::Equal => Some(Arc::new(Equal)),
             Sharing::Proportional => Some(Arc::new(Proportional { iterations: settings.iterations })),
         };
-        let mut links = System::with_rule(all.sharing_rule.as_ref().map(|rule| rule.0.clone()).or(built_in));
+        let links = System::with_rule(all.sharing_rule.as_ref().map(|rule| rule.0.clone()).or(built_in));
         Self {
-            fabrics: [routing].into_iter().chain(second).map(|routing| Fabric::new(routing, &mut links)).collect(),
+            fabrics: [routing].into_iter().chain(second).map(Fabric::new).collect(),
             model: if settings.model == NetworkModel::Tcp { settings.tcp } else { TcpSettings::IDEAL },
             loss_per_1000_km: settings.loss_per_1000_km,
             has_scatter: settings.scatter,
@@ -120,7 +120,9 @@ impl<P> Network<P> {
         agenda: &mut Agenda<D>,
     ) -> Option<TransferId> {
         let route = self.route(&shipment)?;
-        let wait_s = self.model.latency_factor * self.fabrics[self.fabric_of(&shipment)].latency_s(&route);
+        let fabric = self.fabric_of(&shipment);
+        self.fabrics[fabric].open(&mut self.links);
+        let wait_s = self.model.latency_factor * self.fabrics[fabric].latency_s(&route);
         let (is_remote, mut efficiency) = (route.hops().len() > 0, 1.0);
         if is_remote {
             efficiency =

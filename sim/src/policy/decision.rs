@@ -1,7 +1,15 @@
 //! What one invocation of a policy comes to.
 
-use crate::border::Letter;
 use crate::{Action, HostId, RequestId, VmId};
+
+/// A message between a policy's agents, on its way from one part to another.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub struct Letter {
+    /// By its number in the whole.
+    pub to: HostId,
+    /// Only the policy knows what it means.
+    pub content: Box<[u8]>,
+}
 
 pub(crate) struct Order {
     pub id: RequestId,

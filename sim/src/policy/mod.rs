@@ -3,17 +3,12 @@
 mod action;
 mod decision;
 
-pub use action::{Action, Outcome, Parameters, Place, Refusal};
+pub use action::{Action, Parameters};
 pub use decision::Decision;
+pub use decision::Letter;
 pub(crate) use decision::Order;
 
-use crate::{Cluster, HostId, RequestId, Vm, VmId};
-
-/// Why a policy gave up. It fails the run.
-pub type PolicyError = Box<dyn std::error::Error + Send + Sync>;
-
-/// What a policy's methods return.
-pub type PolicyResult<T = ()> = Result<T, PolicyError>;
+use crate::{Cluster, HostId, Outcome, PolicyResult, Refusal, RequestId, Vm, VmId};
 
 /// Decides where VMs run.
 ///

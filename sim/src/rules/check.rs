@@ -1,7 +1,7 @@
 //! Whether a layout obeys a rule.
 
 use super::Rule;
-use crate::cluster::exceeds;
+use crate::resources::exceeds;
 
 /// Where VMs are, as far as rules care. VMs, hosts and resources go by number.
 pub trait Layout {

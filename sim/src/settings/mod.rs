@@ -8,7 +8,7 @@ mod disk;
 mod migration;
 mod network;
 mod plugin;
-mod topology;
+mod routing;
 
 use std::sync::Arc;
 
@@ -16,13 +16,13 @@ pub use admission::{Admission, Basis};
 pub use decision_time::DecisionTime;
 pub use disk::DiskSpec;
 pub use migration::{AutoConverge, MigrationModel, MigrationSettings, OnTimeout};
-pub use network::{NetworkModel, NetworkSettings, Sharing, TcpSettings};
+pub use network::{MigrationNetwork, NetworkModel, NetworkSettings, Sharing, TcpSettings};
 pub use plugin::Plugin;
-pub use topology::{BCubeSettings, FatTreeSettings, LinkSettings, MigrationNetwork, SiteSettings, TreeSettings};
 
 use crate::rules::{Constraint, Resource};
-use crate::topology::{self as shapes, Routing};
+use crate::topology::Routing;
 use crate::units::Seconds;
+use crate::work::program::Program;
 use crate::work::{Programs, Work};
 use crate::{HostId, HostSpec, PowerStates, SettingError, SharingRule};
 
@@ -73,14 +73,30 @@ impl Settings {
             None => self
                 .network
                 .validate()
-                .and_then(|()| shapes::build(hosts, &self.network))
+                .and_then(|()| routing::build(hosts, &self.network))
                 .map_err(|error| error.within("network")),
         }
     }
 
     pub(crate) fn migration_routing_for(&self, hosts: &[HostSpec]) -> Result<Option<Arc<dyn Routing>>, SettingError> {
         self.network.validate().map_err(|error| error.within("network"))?;
-        self.network.migration.as_ref().map(|own| shapes::build_for_migration(hosts, &self.network, own)).transpose()
+        self.network.migration.as_ref().map(|own| routing::build_for_migration(hosts, &self.network, own)).transpose()
+    }
+
+    pub(crate) fn program(&self, hosts: &[HostSpec]) -> Result<Program, SettingError> {
+        let disks = self.disks.iter().map(|disk| disk.name.as_str()).zip(0..).collect();
+        let programs = self.programs.as_ref().map(|programs| &*programs.0);
+        Program::of(&self.work, disks, programs, hosts).map_err(|error| error.within("work"))
+    }
+
+    /// Checks `work`, and returns the name of each VM that it runs in, with whether it makes that VM itself.
+    #[doc(hidden)]
+    pub fn check_work(&self, hosts: &[HostSpec], is_partitioned: bool) -> Result<Vec<(Arc<str>, bool)>, SettingError> {
+        let program = self.program(hosts)?;
+        match program.obstacle_to_parts().filter(|_| is_partitioned) {
+            Some(obstacle) => Err(SettingError::new("work", format!("has {obstacle}, which a partitioned run cannot"))),
+            None => Ok(program.members.into_iter().map(|member| (member.name, member.spec.is_some())).collect()),
+        }
     }
 
     /// Checks every value.

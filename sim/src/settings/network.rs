@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::topology::LinkSharing;
+use crate::SettingError;
+use crate::topology::{BCubeSettings, FatTreeSettings, LinkSettings, LinkSharing, SiteSettings, TreeSettings};
 use crate::units::Seconds;
-use crate::{BCubeSettings, FatTreeSettings, LinkSettings, MigrationNetwork, SettingError, SiteSettings, TreeSettings};
 
 /// How a transfer behaves on its route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -160,5 +160,86 @@ impl TcpSettings {
         SettingError::positive("window_bytes", self.window_bytes)?;
         SettingError::not_negative("weight_bytes", self.weight_bytes)?;
         SettingError::fraction("ack_share", self.ack_share)
+    }
+}
+
+/// A second network, which carries the migrations and nothing else: a star, or a tree.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct MigrationNetwork {
+    /// Of each host's link to it.
+    pub nic_mbit_s: f64,
+    /// Left out, that of the main network.
+    pub latency: Option<Seconds>,
+    /// As in the main network.
+    pub backbone_mbit_s: Option<f64>,
+    /// As in the main network.
+    pub tree: Option<TreeSettings>,
+}
+
+impl MigrationNetwork {
+    pub(crate) fn as_network(&self, main: &NetworkSettings) -> NetworkSettings {
+        NetworkSettings {
+            latency: self.latency.unwrap_or(main.latency),
+            backbone_mbit_s: self.backbone_mbit_s,
+            tree: self.tree.clone(),
+            sites: main.sites.clone(),
+            ..NetworkSettings::default()
+        }
+    }
+}
+
+impl NetworkSettings {
+    /// The keys that are given and that each choose a shape.
+    #[doc(hidden)]
+    pub fn shapes(&self) -> Vec<&'static str> {
+        let shapes = [
+            ("backbone_mbit_s", self.backbone_mbit_s.is_some()),
+            ("tree", self.tree.is_some()),
+            ("fat_tree", self.fat_tree.is_some()),
+            ("bcube", self.bcube.is_some()),
+            ("links", !self.links.is_empty()),
+        ];
+        shapes.into_iter().filter(|shape| shape.1).map(|shape| shape.0).collect()
+    }
+
+    fn validate_shape(&self) -> Result<(), SettingError> {
+        if let [first, second, ..] = self.shapes()[..] {
+            return Err(SettingError::new(second, format!("and `{first}` are both given; a network has one shape")));
+        }
+        self.tree.iter().try_for_each(TreeSettings::validate).map_err(|error| error.within("tree"))?;
+        if let Some(FatTreeSettings { ports, mbit_s }) = self.fat_tree {
+            SettingError::unless(ports > 0 && ports % 2 == 0, "fat_tree.ports", "even and above 0", ports.into())?;
+            SettingError::positive("fat_tree.mbit_s", mbit_s.unwrap_or(1.0))?;
+        }
+        if let Some(BCubeSettings { ports }) = self.bcube {
+            SettingError::unless(ports > 1, "bcube.ports", "2 or more", ports.into())?;
+        }
+        for (index, link) in self.links.iter().enumerate() {
+            SettingError::positive(&format!("links.{index}.mbit_s"), link.mbit_s)?;
+            SettingError::not_negative(
+                &format!("links.{index}.latency"),
+                link.latency.map_or(0.0, |latency| latency.0),
+            )?;
+        }
+        for (index, site) in self.sites.iter().enumerate() {
+            let key = |name: &str| format!("sites.{index}.{name}");
+            SettingError::positive(&key("hosts"), site.hosts.into())?;
+            SettingError::positive(&key("mbit_s"), site.mbit_s.unwrap_or(1.0))?;
+            site.location_km.iter().try_for_each(|&km| {
+                SettingError::unless(km.abs() <= 1e6, &key("location_km"), "within a million km", km)
+            })?;
+        }
+        if !self.sites.is_empty() && !self.links.is_empty() {
+            return Err(SettingError::new(
+                "sites",
+                "cannot go with `links`; give the links between the data centres too",
+            ));
+        }
+        let Some(own) = &self.migration else { return Ok(()) };
+        SettingError::positive("nic_mbit_s", own.nic_mbit_s)
+            .and_then(|()| own.as_network(self).validate())
+            .map_err(|error| error.within("migration"))
     }
 }

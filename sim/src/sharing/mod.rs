@@ -14,4 +14,7 @@ pub(crate) use certificate::{Allocation, check_max_min};
 pub(crate) use rule::{Equal, Proportional};
 pub use rule::{Flow, SharingRule};
 pub(crate) use single::{Claim, share_one};
-pub(crate) use system::{System, Uses};
+pub(crate) use system::System;
+
+/// The constraints that a variable uses, each with its coefficient.
+pub(crate) type Uses = smallvec::SmallVec<[(u32, f64); 6]>;

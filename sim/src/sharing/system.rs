@@ -9,12 +9,8 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use slab::Slab;
-use smallvec::SmallVec;
 
-use super::{Allocation, Flow, SharingRule, check_max_min};
-
-/// The constraints that a variable uses, each with its coefficient.
-pub(crate) type Uses = SmallVec<[(u32, f64); 6]>;
+use super::{Allocation, Flow, SharingRule, Uses, check_max_min};
 
 struct Variable {
     owner: usize,

@@ -4,7 +4,7 @@
 use super::{Direction, HostLinks, Link, Route, Routing};
 use crate::HostId;
 
-pub(super) struct BCube {
+pub(crate) struct BCube {
     hosts: HostLinks,
     ports: usize,
     levels: u32,

@@ -41,7 +41,7 @@ impl FatTree {
     }
 
     /// The three-level tree of switches with this many ports.
-    pub(super) fn of_switches(ports: usize, mbit_s: f64, hosts: HostLinks) -> Option<Self> {
+    pub(crate) fn of_switches(ports: usize, mbit_s: f64, hosts: HostLinks) -> Option<Self> {
         let (half, link) = (ports / 2, Link::new(mbit_s, hosts.latency_s, LinkSharing::Duplex));
         Some(Self { host_links: Some(hosts), ..Self::new(&[[half, 1, 1], [half, half, 1], [ports, half, 1]], link)? })
     }

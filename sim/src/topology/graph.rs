@@ -2,13 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Direction, HostLinks, Link, Paths, Route, Routing};
-use crate::{HostId, LinkSettings, SettingError};
+use super::{Direction, HostLinks, Link, LinkSettings, Paths, Route, Routing};
+use crate::{HostId, SettingError};
 
 /// Longer than any path's latency in nanoseconds.
 const HOP_LENGTH: u64 = 1 << 40;
 
-pub(super) struct Graph {
+pub(crate) struct Graph {
     links: Vec<(String, Link)>,
     /// Link `n` is the edges `2n` and `2n + 1`. The hosts are the first nodes.
     paths: Paths,

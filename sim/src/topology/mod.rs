@@ -4,10 +4,11 @@
 //! [`Routing`] and put it in [`Settings::routing`](crate::Settings::routing).
 
 mod bcube;
-mod build;
+
 mod fat_tree;
 mod graph;
 mod paths;
+mod shapes;
 mod sites;
 mod star;
 mod tree;
@@ -15,7 +16,12 @@ mod tree;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-pub(crate) use build::{build, build_for_migration};
+pub(crate) use bcube::BCube;
+pub(crate) use graph::Graph;
+pub use shapes::{BCubeSettings, FatTreeSettings, LinkSettings, SiteSettings, TreeSettings};
+pub(crate) use sites::{Site, Sites};
+pub(crate) use star::Star;
+pub(crate) use tree::Tree;
 #[doc(hidden)]
 pub use {fat_tree::FatTree, paths::Paths};
 
@@ -124,10 +130,10 @@ pub trait Routing: Send + Sync {
 }
 
 /// The link of each host, which most topologies number first and name after the host.
-struct HostLinks {
-    hosts: Vec<(std::sync::Arc<str>, f64)>,
-    latency_s: f64,
-    sharing: LinkSharing,
+pub(crate) struct HostLinks {
+    pub hosts: Vec<(std::sync::Arc<str>, f64)>,
+    pub latency_s: f64,
+    pub sharing: LinkSharing,
 }
 
 impl HostLinks {

@@ -8,7 +8,7 @@ use crate::HostId;
 /// Light in fibre covers 200,000 km in a second.
 const DELAY_S_PER_KM: f64 = 5e-6;
 
-pub(super) struct Site {
+pub(crate) struct Site {
     pub name: String,
     pub location_km: [f64; 2],
     pub first_host: usize,
@@ -18,7 +18,7 @@ pub(super) struct Site {
     pub inside: Arc<dyn Routing>,
 }
 
-pub(super) struct Sites(pub Vec<Site>);
+pub(crate) struct Sites(pub Vec<Site>);
 
 impl Sites {
     fn of_host(&self, host: HostId) -> (&Site, HostId) {

@@ -3,7 +3,7 @@
 use super::{Direction, HostLinks, Link, Route, Routing};
 use crate::HostId;
 
-pub(super) struct Star {
+pub(crate) struct Star {
     pub hosts: HostLinks,
     pub backbone: Option<Link>,
 }

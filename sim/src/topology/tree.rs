@@ -1,9 +1,9 @@
 //! Hosts on edge switches, those on aggregate switches, and those on one root.
 
-use super::{Direction, HostLinks, Link, LinkSharing, Route, Routing};
-use crate::{HostId, TreeSettings};
+use super::{Direction, HostLinks, Link, LinkSharing, Route, Routing, TreeSettings};
+use crate::HostId;
 
-pub(super) struct Tree {
+pub(crate) struct Tree {
     hosts: HostLinks,
     /// The uplinks of the edge switches, then those of the aggregate switches.
     uplinks_mbit_s: Vec<f64>,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::program::{Names, Op, look_up};
+use super::program::{Names, Op};
 use super::{Programs, Step, Work};
 use crate::SettingError;
 
@@ -20,6 +20,15 @@ pub(super) struct Compiler<'a> {
     pub all_programs: Option<&'a dyn Programs>,
     pub programs: Vec<String>,
     pub ops_made: usize,
+}
+
+pub(super) fn look_up(names: &Names<'_>, key: &str, name: &str, noun: &str) -> Result<usize, SettingError> {
+    names.get(name).copied().ok_or_else(|| {
+        let known: Vec<&str> = names.keys().copied().take(12).collect();
+        let known =
+            if known.is_empty() { "there is none".to_owned() } else { format!("there are: {}", known.join(", ")) };
+        SettingError::new(key, format!("names `{name}`, which is no {noun} ({known})"))
+    })
 }
 
 impl Step {

@@ -35,17 +35,20 @@ mod compile;
 mod draw;
 mod driver;
 pub(crate) mod program;
+mod resolve;
 mod step;
+mod task;
 mod template;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use application::{Application, Mapping, MemoryPoint, TaskSpec};
+pub use application::{Application, Mapping};
 pub use draw::Draw;
 pub use driver::{Assignment, Driver, Programs};
 pub use step::Step;
+pub use task::{MemoryPoint, TaskSpec};
 pub use template::{Pattern, Template, Tier};
 
 use crate::units::Seconds;

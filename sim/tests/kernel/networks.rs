@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
+use restow_sim::topology::{BCubeSettings, FatTreeSettings, SiteSettings, TreeSettings};
 use restow_sim::topology::{Direction, Link, LinkSharing, Route, Routing};
 use restow_sim::units::Seconds;
-use restow_sim::{
-    Action, BCubeSettings, Change, FatTreeSettings, Flow, HostId, MigrationNetwork, Place, Plugin, Sharing,
-    SharingRule, SiteSettings, TreeSettings,
-};
+use restow_sim::{Action, Change, Flow, HostId, MigrationNetwork, Place, Plugin, Sharing, SharingRule};
 
 use crate::bench::{Bench, H0, H1, H2, assert_close, assert_near, id};
 

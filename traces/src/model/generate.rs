@@ -6,7 +6,6 @@ use rand::RngExt;
 use restow_sim::SettingError;
 use restow_sim::random::{Stream, stream};
 
-use super::write::Output;
 use super::{LogNormal, Machines, Model, TaskClass};
 use crate::generate::exponential;
 
@@ -67,6 +66,14 @@ impl Task {
     pub fn vcpus(&self) -> f64 {
         self.demand.max.unwrap_or(1.0)
     }
+}
+
+/// Each table's rows come in time order.
+pub(super) trait Output {
+    fn hosts(&mut self, hosts: &[Machines]) -> io::Result<()>;
+    fn event(&mut self, task: &Task, time_us: u64, starts: bool) -> io::Result<()>;
+    fn usage(&mut self, task: &Task, from_us: u64, to_us: u64, cores: f64) -> io::Result<()>;
+    fn finish(&mut self) -> io::Result<()>;
 }
 
 struct Draws<'a> {

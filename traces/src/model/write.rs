@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use flate2::write::GzEncoder;
 
-use super::generate::{Recipe, Task, generate};
+use super::generate::{Output, Recipe, Task, generate};
 use super::{Machines, Model};
 use crate::LargestMachine;
 
@@ -38,14 +38,6 @@ impl Model {
             ),
         }
     }
-}
-
-/// Each table's rows come in time order.
-pub(super) trait Output {
-    fn hosts(&mut self, hosts: &[Machines]) -> io::Result<()>;
-    fn event(&mut self, task: &Task, time_us: u64, starts: bool) -> io::Result<()>;
-    fn usage(&mut self, task: &Task, from_us: u64, to_us: u64, cores: f64) -> io::Result<()>;
-    fn finish(&mut self) -> io::Result<()>;
 }
 
 fn seconds(microseconds: u64) -> f64 {

@@ -1,6 +1,7 @@
 //! The network file of SEED, the distributed simulator of Garraghan and others.
 
-use restow_sim::{HostSpec, LinkSettings, Settings};
+use restow_sim::topology::LinkSettings;
+use restow_sim::{HostSpec, Settings};
 use rustc_hash::FxHashSet;
 
 use super::{Element, XmlPlatform};

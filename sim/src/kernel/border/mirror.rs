@@ -1,7 +1,7 @@
 //! A simulation that only holds the state that parts report, for a policy to decide from.
 
-use super::{ELSEWHERE, Report};
-use crate::cluster::Moving;
+use super::Report;
+use crate::cluster::{ELSEWHERE, Moving};
 use crate::kernel::Call;
 use crate::{Action, Notice, Outcome, Refusal, RequestId, Simulation, Summary, Vm, VmState};
 

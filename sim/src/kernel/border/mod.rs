@@ -11,14 +11,12 @@ use serde::{Deserialize, Serialize};
 
 pub use super::work::Post;
 use crate::cluster::History;
+pub use crate::policy::Letter;
 use crate::topology::{Link, Route, Routing};
 use crate::{Action, HostId, HostSpec, HostState, Outcome, RequestId, Size, VmId, VmSpec, VmState};
 
 /// Marks the requests of a part that come from the policy at the centre.
 pub(super) const RELAYED: u64 = 1 << 62;
-
-/// In place of a migration's number, on a VM that stands for one that another simulation moves.
-pub(super) const ELSEWHERE: u32 = u32::MAX;
 
 #[derive(Default)]
 pub(super) struct Border {
@@ -35,15 +33,6 @@ pub(super) struct Border {
     pub unseated: Option<Vec<(VmId, Arc<str>)>>,
     /// Of a mirror: what its policy has asked for.
     pub asked: Option<Vec<(RequestId, Action)>>,
-}
-
-/// A message between a policy's agents, on its way from one part to another.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Letter {
-    /// By its number in the whole.
-    pub to: HostId,
-    /// Only the policy knows what it means.
-    pub content: Box<[u8]>,
 }
 
 /// A VM as another simulation needs to know it. Hosts have their numbers in the whole.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{ELSEWHERE, Emigrant, HostReport, Letter, PartRouting, RELAYED, Report, VmReport};
-use crate::cluster::Moving;
+use super::{Emigrant, HostReport, Letter, PartRouting, RELAYED, Report, VmReport};
+use crate::cluster::{ELSEWHERE, Moving};
 use crate::kernel::Call;
 use crate::kernel::ledger::waited_s;
 use crate::kernel::migration::Abort;

@@ -2,11 +2,12 @@
 
 use rand::RngExt;
 
-use super::endings::Failure;
+use super::outcome::Failure;
 use super::post::News;
 use super::{Activity, Block, OWN_REQUEST, Signal};
 use crate::kernel::Due;
-use crate::kernel::storage::Access;
+use crate::kernel::carriage::Access;
+
 use crate::units::MIB;
 use crate::work::program::Op;
 use crate::work::{Draw, Mapping, Scheduling};

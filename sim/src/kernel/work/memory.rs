@@ -1,6 +1,6 @@
 //! Finds the instant at which tasks whose memory follows their progress outgrow their VM.
 
-use super::endings::Failure;
+use super::outcome::Failure;
 use super::{Block, Engine, Process, Signal};
 use crate::kernel::Due;
 use crate::{RequestId, Simulation};

@@ -8,6 +8,7 @@ mod driven;
 mod endings;
 mod execute;
 mod memory;
+mod outcome;
 mod pool;
 mod post;
 

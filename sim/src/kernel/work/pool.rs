@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::{Block, Engine};
-use crate::cluster::exceeds;
+use crate::resources::exceeds;
 
 pub(super) struct Pool {
     pub capacity: f64,

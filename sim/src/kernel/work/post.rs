@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::endings::{Ending, Failure};
+use super::outcome::{Ending, Failure};
 use super::{Engine, Submission};
 use crate::{HostId, Simulation};
 

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::topology::LinkSharing;
+use super::LinkSharing;
+use crate::SettingError;
 use crate::units::Seconds;
-use crate::{NetworkSettings, SettingError};
 
 /// Hosts on edge switches, those on aggregate switches, and those on one root. A switch's uplink is given as a capacity,
 /// or as how many times smaller it is than the links below it together. Left out, it is as large as they are.
@@ -86,35 +86,8 @@ pub struct SiteSettings {
     pub mbit_s: Option<f64>,
 }
 
-/// A second network, which carries the migrations and nothing else: a star, or a tree.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct MigrationNetwork {
-    /// Of each host's link to it.
-    pub nic_mbit_s: f64,
-    /// Left out, that of the main network.
-    pub latency: Option<Seconds>,
-    /// As in the main network.
-    pub backbone_mbit_s: Option<f64>,
-    /// As in the main network.
-    pub tree: Option<TreeSettings>,
-}
-
-impl MigrationNetwork {
-    pub(crate) fn as_network(&self, main: &NetworkSettings) -> NetworkSettings {
-        NetworkSettings {
-            latency: self.latency.unwrap_or(main.latency),
-            backbone_mbit_s: self.backbone_mbit_s,
-            tree: self.tree.clone(),
-            sites: main.sites.clone(),
-            ..NetworkSettings::default()
-        }
-    }
-}
-
 impl TreeSettings {
-    fn validate(&self) -> Result<(), SettingError> {
+    pub(crate) fn validate(&self) -> Result<(), SettingError> {
         SettingError::positive("hosts_per_edge", self.hosts_per_edge.into())?;
         SettingError::positive("edges_per_aggregate", self.edges_per_aggregate.into())?;
         let uplinks = [
@@ -135,59 +108,5 @@ impl TreeSettings {
             ("root_delay", self.root_delay),
         ];
         delays.into_iter().try_for_each(|(key, delay)| SettingError::not_negative(key, delay.0))
-    }
-}
-
-impl NetworkSettings {
-    /// The keys that are given and that each choose a shape.
-    #[doc(hidden)]
-    pub fn shapes(&self) -> Vec<&'static str> {
-        let shapes = [
-            ("backbone_mbit_s", self.backbone_mbit_s.is_some()),
-            ("tree", self.tree.is_some()),
-            ("fat_tree", self.fat_tree.is_some()),
-            ("bcube", self.bcube.is_some()),
-            ("links", !self.links.is_empty()),
-        ];
-        shapes.into_iter().filter(|shape| shape.1).map(|shape| shape.0).collect()
-    }
-
-    pub(super) fn validate_shape(&self) -> Result<(), SettingError> {
-        if let [first, second, ..] = self.shapes()[..] {
-            return Err(SettingError::new(second, format!("and `{first}` are both given; a network has one shape")));
-        }
-        self.tree.iter().try_for_each(TreeSettings::validate).map_err(|error| error.within("tree"))?;
-        if let Some(FatTreeSettings { ports, mbit_s }) = self.fat_tree {
-            SettingError::unless(ports > 0 && ports % 2 == 0, "fat_tree.ports", "even and above 0", ports.into())?;
-            SettingError::positive("fat_tree.mbit_s", mbit_s.unwrap_or(1.0))?;
-        }
-        if let Some(BCubeSettings { ports }) = self.bcube {
-            SettingError::unless(ports > 1, "bcube.ports", "2 or more", ports.into())?;
-        }
-        for (index, link) in self.links.iter().enumerate() {
-            SettingError::positive(&format!("links.{index}.mbit_s"), link.mbit_s)?;
-            SettingError::not_negative(
-                &format!("links.{index}.latency"),
-                link.latency.map_or(0.0, |latency| latency.0),
-            )?;
-        }
-        for (index, site) in self.sites.iter().enumerate() {
-            let key = |name: &str| format!("sites.{index}.{name}");
-            SettingError::positive(&key("hosts"), site.hosts.into())?;
-            SettingError::positive(&key("mbit_s"), site.mbit_s.unwrap_or(1.0))?;
-            site.location_km.iter().try_for_each(|&km| {
-                SettingError::unless(km.abs() <= 1e6, &key("location_km"), "within a million km", km)
-            })?;
-        }
-        if !self.sites.is_empty() && !self.links.is_empty() {
-            return Err(SettingError::new(
-                "sites",
-                "cannot go with `links`; give the links between the data centres too",
-            ));
-        }
-        let Some(own) = &self.migration else { return Ok(()) };
-        SettingError::positive("nic_mbit_s", own.nic_mbit_s)
-            .and_then(|()| own.as_network(self).validate())
-            .map_err(|error| error.within("migration"))
     }
 }

@@ -2,12 +2,7 @@
 
 use std::sync::Arc;
 
-use super::bcube::BCube;
-use super::graph::Graph;
-use super::sites::{Site, Sites};
-use super::star::Star;
-use super::tree::Tree;
-use super::{FatTree, HostLinks, Link, LinkSharing, Routing};
+use crate::topology::{BCube, FatTree, Graph, HostLinks, Link, LinkSharing, Routing, Site, Sites, Star, Tree};
 use crate::{HostSpec, MigrationNetwork, NetworkSettings, SettingError};
 
 type Built = Result<Arc<dyn Routing>, SettingError>;
