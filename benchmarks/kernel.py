@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import REFERENCE, Figure, measure, run, shipped
+from measure import REFERENCE, Figure, measure, run, shipped, write
 
 
 def write_scenario(folder: Path, hosts: int) -> Path:
@@ -22,7 +22,7 @@ def simgrid() -> Iterator[Figure]:
         ours, _ = run(write_scenario(folder, 512), repeats=9)
         theirs = measure(["bash", REFERENCE / "simgrid/play", folder])
     times = f"{theirs.cpu_s / ours.cpu_s:,.0f} times ({ours.cpu_s * 1000:.0f} ms and {theirs.cpu_s:.1f} s of CPU)"
-    yield Figure("Faster than SimGrid, 512 hosts", times, "500 times")
+    yield Figure("Faster than SimGrid, 512 hosts", times, "1,000 times")
 
 
 def scaling() -> Iterator[Figure]:
@@ -35,6 +35,21 @@ def scaling() -> Iterator[Figure]:
     for what, small, large in zip(["whole process", "the run alone"], *per_event_ns, strict=True):
         ratio = f"{large / small:.2f} times ({large:.0f} ns and {small:.0f} ns)"
         yield Figure(f"Cost of an event at 32,768 hosts over 512, {what}", ratio, "at most 3")
+
+
+MILLION = """
+duration = "10m"
+platform.hosts = { count = 1_000_000, cores = 8, memory_mib = 32768 }
+workload.vmplaces.vms_per_host = 6
+policy = [{ kind = "static" }]
+"""
+
+
+def million() -> Iterator[Figure]:
+    with TemporaryDirectory() as scratch:
+        cost, runs = run(write(scratch, MILLION), repeats=1)
+    measured = f"{cost.peak_mib / 1024:.2f} GiB; {runs[0]['events'] / 1e6:.0f} million events in {cost.wall_s:.0f} s"
+    yield Figure("A million hosts with six million VMs", measured, "4 GiB")
 
 
 def traces() -> Iterator[Figure]:

@@ -28,7 +28,7 @@ def import_and_replay(hours: float) -> tuple[int, Cost, Cost]:
 
 def google_size() -> Iterator[Figure]:
     (_, *short), (rows, *long) = import_and_replay(HOURS / 10), import_and_replay(HOURS)
-    for what, target, tenth, whole in zip(["Import", "Replay"], [1, 5], short, long, strict=True):
+    for what, target, tenth, whole in zip(["Import", "Replay"], [1, 10], short, long, strict=True):
         rate = rows / whole.wall_s
         yield Figure(
             f"{what} of {rows / 1e6:.0f} million usage rows on {HOSTS:,} machines",

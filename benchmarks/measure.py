@@ -57,3 +57,11 @@ def run(experiment: Path, *arguments: str, repeats: int = 3, table: str = "runs.
 
 def shipped(name: str) -> Path:
     return PROJECT / "experiments" / f"{name}.toml"
+
+
+def write(folder: str, experiment: str, **others: str) -> Path:
+    for name, text in others.items():
+        (Path(folder) / name.replace("_", ".")).write_text(text)
+    path = Path(folder) / "e.toml"
+    path.write_text(experiment)
+    return path

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import RESTOW, Figure, measure, run
+from measure import RESTOW, Figure, Rows, measure, run, write
 
 NODES = """
 duration = "1000s"
@@ -20,7 +20,7 @@ duration = "1h"
 seeds = 6
 platform.hosts = { count = 64, cores = 8, memory_mib = 32768 }
 workload.vmplaces.vms_per_host = 12
-policy = [{ kind = "entropy" }]
+policy = [{ kind = "entropy" }, { kind = "dvms" }]
 """
 
 # A migration that outlasts the run keeps the parts meeting at every step.
@@ -35,14 +35,6 @@ policy = [{ kind = "script", actions = "actions.csv" }]
 TWO_PROCESSES = "--workers=127.0.0.1,127.0.0.1"
 
 
-def write(folder: str, experiment: str, **others: str) -> Path:
-    for name, text in others.items():
-        (Path(folder) / name.replace("_", ".")).write_text(text)
-    path = Path(folder) / "e.toml"
-    path.write_text(experiment)
-    return path
-
-
 def seed() -> Iterator[Figure]:
     with TemporaryDirectory() as scratch:
         cost, runs = run(write(scratch, NODES, tasks_txt="500, 1500000\n2000, 500000\n"), repeats=1)
@@ -55,7 +47,7 @@ def two_workers() -> Iterator[Figure]:
         experiment, raw = write(scratch, REPLAY), Path(scratch) / "raw"
         measure([RESTOW, "trace", "generate", "--hosts=100000", "--duration=1h", "--out", raw])
         measure([RESTOW, "trace", "import", raw, "--out", Path(scratch) / "kept"])
-        one, two = run(experiment, repeats=1)[0], run(experiment, TWO_PROCESSES, repeats=1)[0]
+        one, two = run(experiment, repeats=5)[0], run(experiment, TWO_PROCESSES, repeats=5)[0]
     speed = f"{one.wall_s / two.wall_s:.2f} times ({one.wall_s:.1f} s and {two.wall_s:.1f} s)"
     yield Figure("Two workers over one, 100,000 hosts", speed, "1.6")
     memory = f"{two.peak_mib / one.peak_mib:.2f} of it ({two.peak_mib:.0f} of {one.peak_mib:.0f} MiB)"
@@ -69,16 +61,20 @@ def meetings() -> Iterator[Figure]:
     yield Figure("A meeting of two processes over loopback", f"{cost.wall_s / 10_000 * 1e6:.0f} µs")
 
 
+def total(rows: Rows, column: str) -> float:
+    return float(sum(row[column] for row in rows))
+
+
 def step_error() -> Iterator[Figure]:
     with TemporaryDirectory() as scratch:
         experiment = write(scratch, CROSSING)
-        whole = run(experiment, repeats=1)[1]
-        for step in ["0.1s", "1s", "10s"]:
-            split = run(experiment, "--partitions=4", f"--set=partitions.step={step}", repeats=1)[1]
-            errors = [
-                f"`{column}` {sum(row[column] for row in split) / sum(row[column] for row in whole) - 1:+.2%}".replace(
-                    "%", " %"
-                )
-                for column in ["energy_kwh", "violation_host_s", "migrations"]
-            ]
-            yield Figure(f"Error of four parts at a step of {step}", ", ".join(errors))
+        for policy, steps in [("entropy", ["0.1s", "1s", "10s"]), ("dvms", ["0.01s", "0.1s", "0.4s"])]:
+            whole = run(experiment, f"--policy={policy}", repeats=1)[1]
+            for step in steps:
+                settings = [f"--policy={policy}", "--partitions=4", f"--set=partitions.step={step}"]
+                split = run(experiment, *settings, repeats=1)[1]
+                errors = [
+                    f"`{column}` {100 * (total(split, column) / total(whole, column) - 1):+.2f} %"
+                    for column in ["energy_kwh", "violation_host_s", "migrations"]
+                ]
+                yield Figure(f"Error of `{policy}` in four parts at a step of {step}", ", ".join(errors))

@@ -5,6 +5,7 @@ import argparse
 import subprocess
 
 import batches
+import build
 import kernel
 import large_trace
 import networks
@@ -18,6 +19,7 @@ BENCHMARKS = {
     for benchmark in [
         kernel.simgrid,
         kernel.scaling,
+        kernel.million,
         kernel.traces,
         large_trace.google_size,
         batches.throughput,
@@ -34,6 +36,7 @@ BENCHMARKS = {
         rivals.entropy,
         rivals.dvms,
         rivals.forecast,
+        build.clean_build,
     ]
 }
 

@@ -7,6 +7,7 @@ use restow_sim::units::Seconds;
 use restow_sim::{
     Action, Cluster, Decision, Host, HostId, HostState, Policy, PolicyResult, RequestId, SettingError, Vm,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
@@ -14,21 +15,24 @@ use crate::planner::{Effort, Plan, Solver, consolidate};
 use crate::snapshot::{Snapshot, Transit};
 use crate::{PolicyKind, Setup};
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Mode {
     Repair,
     Consolidate,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Entropy {
     mode: Mode,
     period: Seconds,
     placement: Placement,
+    /// Multiplies the solver's budget.
     effort: f64,
+    /// Finish a repair with HiGHS, in a build that has it.
     exact: bool,
+    /// The most nodes that HiGHS may search.
     max_nodes: u32,
 }
 

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Cluster, Decision, Host, HostId, Policy, PolicyResult, SettingError, Vm};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
@@ -12,7 +13,7 @@ use crate::snapshot::{Snapshot, Transit};
 use crate::{PolicyKind, Setup};
 
 /// Which VMs are taken off an overloaded host.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Eviction {
     /// In the order they came, until the rest fit.
@@ -21,7 +22,7 @@ pub(crate) enum Eviction {
     Optimistic,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Ffd {
     period: Seconds,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use restow_sim::random::Stream;
 use restow_sim::{Action, Cluster, Decision, Host, HostId, RequestId};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::ffd::{self, Eviction, first_fit_decreasing};
@@ -14,7 +15,7 @@ use crate::snapshot::{Snapshot, Transit};
 const EFFORT: f64 = 0.2;
 
 /// The `solver` key.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Inner {
     #[default]

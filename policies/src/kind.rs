@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use restow_sim::random::{Stream, stream};
 use restow_sim::{HostSpec, Policy, PolicyResult, SettingError, Settings};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -51,7 +52,7 @@ pub trait PolicyKind: Serialize + DeserializeOwned + Send + Sync + 'static {
 /// Something that knows policies by kind.
 pub trait Registry {
     /// Makes `kind = "..."` mean `K`.
-    fn add<K: PolicyKind>(&mut self, kind: &'static str);
+    fn add<K: PolicyKind + JsonSchema>(&mut self, kind: &'static str);
 }
 
 /// What a policy may know before its run starts.

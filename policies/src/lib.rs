@@ -1,11 +1,13 @@
 //! The placement policies of restow, one to a file.
 //!
 //! A [`PolicyKind`] is a policy's table in an experiment file, and builds the
-//! [`Policy`](restow_sim::Policy) for each run. To add one here, write its file and name it in
-//! [`register_built_in`].
+//! [`Policy`](restow_sim::Policy) for each run. What is hidden from this documentation is for
+//! restow's own crates, and can change in any release.
 
 mod beloglazov;
+#[doc(hidden)]
 pub mod btrplace;
+#[doc(hidden)]
 pub mod cloudsim;
 mod draft;
 mod dvms;
@@ -17,6 +19,7 @@ mod inner;
 mod kind;
 mod network_aware;
 mod placement;
+#[doc(hidden)]
 pub mod planner;
 mod recorded;
 mod script;
@@ -26,12 +29,16 @@ mod territory;
 
 #[doc(hidden)]
 pub use external::TaskPrograms;
-pub use kind::{PolicyKind, Registry, Setup};
+#[doc(hidden)]
+pub use kind::Registry;
+pub use kind::{PolicyKind, Setup};
+#[doc(hidden)]
 pub use script::{Command, Script};
 #[doc(hidden)]
 pub use territory::{Parts, Territory};
 
 /// Adds the built-in policies to a registry.
+#[doc(hidden)]
 pub fn register_built_in(registry: &mut impl Registry) {
     registry.add::<placement::Static>("static");
     registry.add::<placement::RoundRobin>("round-robin");

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use restow_sim::units::{MIB, Seconds};
 use restow_sim::{Cluster, Decision, HostId, Policy, PolicyResult, SettingError, Vm, VmId};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
@@ -16,12 +17,15 @@ use crate::{PolicyKind, Setup};
 const PARTNERS_TRIED: usize = 4;
 const REACH: usize = 16;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct NetworkAware {
     period: Seconds,
+    /// How long the last period's traffic is taken to go on.
     horizon: Seconds,
+    /// Under way at once.
     max_migrations: u32,
+    /// The most that a destination may end up with.
     vcpus_per_core: f64,
     placement: Placement,
 }

@@ -3,12 +3,13 @@
 use rand::RngExt;
 use restow_sim::random::Stream;
 use restow_sim::{Cluster, HostId, Policy, PolicyResult, Vm};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{PolicyKind, Setup};
 
 /// The `placement` key.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Placement {
     RoundRobin,
@@ -67,7 +68,7 @@ impl Policy for Placer {
 }
 
 /// `static`: leaves every VM where it starts.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Static {
     placement: Placement,
@@ -82,7 +83,7 @@ impl PolicyKind for Static {
 /// Each rule is also a kind of its own, with no keys.
 macro_rules! kinds_of_placement {
     ($($rule:ident),*) => {$(
-        #[derive(Serialize, Deserialize)]
+        #[derive(Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
         pub(crate) struct $rule {}
 

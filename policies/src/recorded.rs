@@ -1,11 +1,12 @@
 //! `recorded`: starts each VM where the traced cluster ran it, as a baseline.
 
 use restow_sim::{Policy, PolicyResult};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{PolicyKind, Setup};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Recorded {}
 

@@ -4,6 +4,8 @@
 //! the VMs, and hands what happened to a [`Recorder`]. Rates are constant between events, so CPU
 //! served, bytes sent and energy are integrated exactly.
 //!
+//! What is hidden from this documentation is for restow's own crates, and can change in any release.
+//!
 //! ```
 //! use restow_sim::{Change, Event, HostSpec, Policy, Settings, Simulation, VmSpec};
 //!

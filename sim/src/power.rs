@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::SettingError;
@@ -53,6 +54,7 @@ impl PowerCurve {
     /// What the keys `power`, `idle_w` and `max_w` describe together, if any is given.
     ///
     /// Beside `power`, `idle_w` is a separate figure for a host that does nothing at all.
+    #[doc(hidden)]
     pub fn from_keys(
         power: Option<Self>,
         idle_w: Option<f64>,
@@ -105,7 +107,7 @@ impl Default for PowerCurve {
 }
 
 /// What it costs to switch a host on and off.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PowerStates {

@@ -1,9 +1,11 @@
 //! Named streams of random numbers.
 
-use rand::{RngExt, SeedableRng};
+/// The methods that draw from a [`Stream`], so that a policy needs no version of `rand` of its own.
+pub use rand::RngExt;
+use rand::SeedableRng;
 use xxhash_rust::xxh3::xxh3_128;
 
-/// A generator that gives the same numbers on every platform. Draw from it through the `rand` crate.
+/// A generator that gives the same numbers on every platform. Draw from it through [`RngExt`].
 pub type Stream = rand_chacha::ChaCha8Rng;
 
 /// The stream called `name` of this seed.

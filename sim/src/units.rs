@@ -1,9 +1,11 @@
 //! Units, and durations and sizes as people write them.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::str::FromStr;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 /// Bytes in a mebibyte.
@@ -115,6 +117,16 @@ macro_rules! quantity {
         impl From<$type> for f64 {
             fn from(quantity: $type) -> Self {
                 quantity.0
+            }
+        }
+
+        impl JsonSchema for $type {
+            fn schema_name() -> Cow<'static, str> {
+                stringify!($type).into()
+            }
+
+            fn json_schema(_: &mut SchemaGenerator) -> Schema {
+                json_schema!({ "description": concat!("A number, or ", $wanted), "type": ["number", "string"], "minimum": 0 })
             }
         }
 

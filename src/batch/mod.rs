@@ -32,6 +32,9 @@ use crate::experiment::{Engine, Experiment, PolicyEntry, plain_text};
 use crate::results::Manifest;
 use inputs::Inputs;
 
+/// Each combination keeps its own network.
+const MAX_HOSTS_OF_SWEEP: usize = 100_000_000;
+
 pub(crate) struct Batch<'e> {
     pub experiment: &'e Experiment,
     /// One for each point of the sweep, as the manifest's combinations are.
@@ -54,9 +57,14 @@ impl<'e> Batch<'e> {
         let mut inputs = Inputs::default();
         inputs.has_many_runs = experiment.runs_per_seed() * experiment.seeds.len() > 1;
         let (mut scenarios, mut combinations, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
-        let mut seen = HashMap::new();
+        let (mut seen, mut hosts) = (HashMap::new(), 0);
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;
+            hosts += scenario.hosts.len();
+            if hosts > MAX_HOSTS_OF_SWEEP {
+                let cause = format!("the combinations together have more hosts than the limit of {MAX_HOSTS_OF_SWEEP}");
+                return Err(point.document.error("sweep", cause));
+            }
             if point.spec.engine == Engine::CloudSim {
                 cloudsim::check(&scenario, experiment.seeds[0])?;
             }
@@ -69,6 +77,7 @@ impl<'e> Batch<'e> {
             scenarios.push(scenario);
         }
         let manifest = Manifest {
+            schema_version: restow_analysis::SCHEMA_VERSION,
             version: crate::VERSION.to_owned(),
             swept_keys: experiment.swept_keys.clone(),
             policies: experiment.policy_order.clone(),

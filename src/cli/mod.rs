@@ -2,20 +2,23 @@
 
 mod check;
 mod compare;
+mod examples;
 mod info;
 mod init;
 mod output;
 mod partition;
 mod plan;
 mod run;
+mod setup;
 mod submit;
 mod trace;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
-use restow_policies::{PolicyKind, Registry};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use restow_policies::PolicyKind;
 
 use crate::error::Result;
 use crate::experiment::{Experiment, Kinds, Source, built_in};
@@ -49,6 +52,12 @@ enum Command {
     /// Work with traces
     #[command(subcommand)]
     Trace(trace::Command),
+    /// Print a shell's completion script
+    Completions(setup::CompletionsArguments),
+    /// Print the man page, or write one for each command
+    Man(setup::ManArguments),
+    /// Print the JSON Schema of experiment files, for editors
+    Schema,
 }
 
 /// Changes to an experiment file.
@@ -119,13 +128,21 @@ impl CommandLine {
     /// Lets experiment files name `K` as `kind`. It replaces a built-in policy of that kind.
     #[must_use]
     pub fn with_policy<K: PolicyKind>(mut self, kind: &'static str) -> Self {
-        self.kinds.add::<K>(kind);
+        self.kinds.add_own::<K>(kind);
         self
     }
 
     /// Does what the process's arguments say. The status is 1 if a run failed, and 2 for bad input.
     pub fn run(self) -> ExitCode {
-        let outcome = match Arguments::parse().command {
+        self.run_on(std::env::args_os())
+    }
+
+    /// The same with other arguments, for the fuzzer. Workers would still be started with those of the process.
+    #[doc(hidden)]
+    pub fn run_on(self, words: impl IntoIterator<Item = OsString>) -> ExitCode {
+        let interface = || examples::add_to(Arguments::command(), "");
+        let parsed = Arguments::from_arg_matches(&interface().get_matches_from(words));
+        let outcome = match parsed.unwrap_or_else(|error| error.exit()).command {
             Command::Run(arguments) => run::run(&arguments, &self.kinds),
             Command::Check(arguments) => check::check(&arguments, &self.kinds),
             Command::Init(arguments) => init::init(&arguments),
@@ -135,6 +152,9 @@ impl CommandLine {
             Command::Partition(arguments) => partition::partition(&arguments, &self.kinds),
             Command::Plan(arguments) => plan::plan(&arguments),
             Command::Trace(command) => trace::run(&command),
+            Command::Completions(arguments) => setup::completions(&arguments, interface()),
+            Command::Man(arguments) => setup::man(&arguments, interface()),
+            Command::Schema => setup::schema(&self.kinds),
         };
         outcome.map_or_else(
             |failure| {

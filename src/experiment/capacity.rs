@@ -4,6 +4,7 @@ use restow_sim::random::{scattered, stream};
 use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
 use restow_sim::{Change, DiskSpec, Event, HostId, HostSpec, SettingError};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::cost::{Step, check_steps};
@@ -11,7 +12,7 @@ use super::cost::{Step, check_steps};
 /// They are all made before a run starts, and each takes 32 bytes.
 const MAX_CHANGES: f64 = 2e7;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Capacity {
     of: Resource,
@@ -23,7 +24,7 @@ pub(crate) struct Capacity {
     period: Option<Seconds>,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Resource {
     Cpu,

@@ -5,22 +5,26 @@ use std::path::PathBuf;
 
 use restow_sim::SettingError;
 use restow_sim::units::Seconds;
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 /// The keys that can name a file.
 pub(super) const RATES: [&str; 2] = ["price_per_kwh", "carbon_g_per_kwh"];
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Cost {
     pub price_per_kwh: Option<Rate>,
     pub carbon_g_per_kwh: Option<Rate>,
+    /// Steps and files repeat after this.
     pub period: Option<Seconds>,
+    /// Multiplies the hosts' energy before it is priced.
     pub pue: Option<f64>,
+    /// Earned for each hour that a VM is on a host.
     pub price_per_vm_hour: Option<f64>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Rate {
     Constant(f64),
@@ -28,7 +32,7 @@ pub(crate) enum Rate {
     File(PathBuf),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Step {
     pub from: Seconds,

@@ -11,6 +11,9 @@ use toml::{Table, Value};
 use super::Source;
 use crate::error::{Failure, Result};
 
+/// Tables are made and dropped by recursion.
+const MAX_KEY_PARTS: usize = 64;
+
 /// A key as its parts. A position in a list is a part too.
 pub(super) type Key = Vec<String>;
 
@@ -139,6 +142,12 @@ impl Document {
 
     /// Sets a key, making the tables on the way, or with no value removes it. Without a position, it is set in all of a list.
     pub(super) fn put(&mut self, key: Key, value: Option<Value>, origin: Origin) -> Result {
+        if key.len() > MAX_KEY_PARTS {
+            let cause = format!("the key has more parts than the limit of {MAX_KEY_PARTS}");
+            let key = &key[..MAX_KEY_PARTS];
+            self.origins.push((key.to_vec(), origin));
+            return Err(self.error_at(key, &cause));
+        }
         let mut root = Value::Table(std::mem::take(&mut self.table));
         let outcome = put_in(&mut root, &key, value);
         if let Value::Table(table) = root {

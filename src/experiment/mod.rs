@@ -10,6 +10,7 @@ mod policies;
 mod precision;
 mod preset;
 pub(crate) mod rules;
+mod schema;
 mod script;
 mod source;
 mod spec;
@@ -24,6 +25,7 @@ pub(crate) use document::Document;
 pub(crate) use platform::Hosts;
 pub(crate) use policies::{Kinds, PolicyEntry};
 pub(crate) use precision::{IntervalOf, Precision};
+pub(crate) use schema::schema;
 pub(crate) use source::Source;
 pub(crate) use spec::{Engine, Spec, trace_cache};
 

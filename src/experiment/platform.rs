@@ -4,24 +4,28 @@ use std::fmt;
 use std::path::PathBuf;
 
 use restow_sim::{HostSpec, PowerCurve, SettingError};
+use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 const MAX_HOSTS: u64 = 10_000_000;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Platform {
+    /// A table or a platform in XML, a group of hosts, or a list of groups.
     pub hosts: Option<Hosts>,
     /// Number the hosts by taking one from each group in turn.
     pub interleave: bool,
     /// Of each host of a SimGrid file.
     pub memory_mib: Option<f64>,
+    /// How many hosts run a policy's agents and no VMs.
     service_nodes: Option<u16>,
+    /// One service node for so many hosts, and one more.
     hosts_per_service_node: Option<u32>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Hosts {
     File(PathBuf),
@@ -30,8 +34,10 @@ pub(crate) enum Hosts {
 }
 
 /// Hosts that are alike.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+// A preset can give the sizes.
+#[schemars(extend("required" = ["count"]))]
 pub(crate) struct Group {
     count: u64,
     /// Each host's name is this and its number in the platform.
@@ -39,12 +45,18 @@ pub(crate) struct Group {
     prefix: String,
     cores: f64,
     memory_mib: f64,
+    /// Left out, 1000.
     core_mhz: Option<f64>,
+    /// In each direction. Left out, 1000.
     nic_mbit_s: Option<f64>,
+    /// VMs can use these, but a host that needs them is overloaded.
     #[serde(default)]
     reserved_cores: f64,
+    /// "hp-ml110-g5", "hp-ml110-g4", or watts at evenly spaced loads.
     power: Option<Power>,
+    /// The watts at no load.
     idle_w: Option<f64>,
+    /// With `idle_w`, a linear model in place of `power`.
     max_w: Option<f64>,
 }
 
@@ -52,7 +64,7 @@ fn default_prefix() -> String {
     "h".to_owned()
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected the name of a server, or a list of watts at evenly spaced loads")]
 enum Power {
     Server(String),

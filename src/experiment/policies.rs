@@ -6,6 +6,7 @@ use std::sync::Arc;
 use restow_policies::{Parts, PolicyKind, Registry, Setup};
 use restow_sim::units::Seconds;
 use restow_sim::{DecisionTime, HostSpec, Policy, PolicyResult, SettingError};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
@@ -18,12 +19,15 @@ const COMMON_KEYS: [&str; 4] = ["kind", "name", "decision_time", "power_off_afte
 const PLACING_KINDS: [&str; 7] = ["static", "round-robin", "first-fit", "best-fit", "worst-fit", "random", "recorded"];
 
 /// The keys that every policy has.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Common {
     pub kind: String,
+    /// Unique within the experiment. Left out, the kind.
     name: Option<String>,
+    /// The delay before a decision's actions.
     #[serde(default)]
     pub decision_time: DecisionTime,
+    /// A host that has been empty this long is switched off.
     pub power_off_after: Option<Seconds>,
 }
 
@@ -103,7 +107,8 @@ impl PolicyEntry {
 
 struct Kind {
     name: &'static str,
-    is_users_code: bool,
+    /// None for a user's own.
+    schema: Option<fn(&mut SchemaGenerator) -> Schema>,
     path_keys: &'static [&'static str],
     parse: fn(Table) -> std::result::Result<Arc<dyn AnyKind>, Mismatch>,
 }
@@ -112,14 +117,18 @@ struct Kind {
 pub(crate) struct Kinds(Vec<Kind>);
 
 impl Registry for Kinds {
-    fn add<K: PolicyKind>(&mut self, name: &'static str) {
-        self.0.retain(|kind| kind.name != name);
-        self.0.push(Kind {
-            name,
-            is_users_code: true,
-            path_keys: K::PATH_KEYS,
-            parse: |table| Ok(Arc::new(deserialize::<K>(table)?)),
-        });
+    fn add<K: PolicyKind + JsonSchema>(&mut self, name: &'static str) {
+        self.0.push(Kind { schema: Some(K::json_schema), ..Kind::of::<K>(name) });
+    }
+}
+
+impl Kind {
+    fn of<K: PolicyKind>(name: &'static str) -> Self {
+        Self { name, schema: None, path_keys: K::PATH_KEYS, parse: |table| Ok(Arc::new(deserialize::<K>(table)?)) }
+    }
+
+    fn is_users_code(&self) -> bool {
+        self.schema.is_none()
     }
 }
 
@@ -132,8 +141,18 @@ impl Kinds {
         let mut kinds = Self(Vec::new());
         restow_policies::register_built_in(&mut kinds);
         kinds.add::<ScriptKind>("script");
-        kinds.0.iter_mut().for_each(|kind| kind.is_users_code = false);
+
         kinds
+    }
+
+    pub fn add_own<K: PolicyKind>(&mut self, name: &'static str) {
+        self.0.retain(|kind| kind.name != name);
+        self.0.push(Kind::of::<K>(name));
+    }
+
+    /// The name of each, and the schema of its own keys if that is known.
+    pub(super) fn schemas(&self, generator: &mut SchemaGenerator) -> Vec<(&'static str, Option<Schema>)> {
+        self.0.iter().map(|kind| (kind.name, kind.schema.map(|schema| schema(generator)))).collect()
     }
 
     fn find(&self, name: &str) -> Option<&Kind> {
@@ -242,7 +261,7 @@ impl Kinds {
         let keys = self.keys_of(&table.clone().into());
         let stand_in = self
             .find("static")
-            .filter(|_| kind.is_users_code || !PLACING_KINDS.contains(&kind.name))
+            .filter(|_| kind.is_users_code() || !PLACING_KINDS.contains(&kind.name))
             .and_then(|placing| {
                 let placement = resolved.clone().into_iter().filter(|(key, _)| key == "placement").collect();
                 (placing.parse)(placement).or_else(|_| (placing.parse)(Table::new())).ok()
@@ -255,7 +274,7 @@ impl Kinds {
             config,
             resolved,
             path_keys: kind.path_keys,
-            is_users_code: kind.is_users_code,
+            is_users_code: kind.is_users_code(),
             keys,
         })
     }

@@ -2,22 +2,26 @@
 
 use restow_analysis::metric_names;
 use restow_sim::SettingError;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::document::choices;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Precision {
+    /// A column of runs.parquet.
     pub metric: String,
     #[serde(default)]
     pub of: IntervalOf,
+    /// The half-width to reach.
     pub margin: Option<f64>,
+    /// The same, as a share.
     pub relative_margin: Option<f64>,
     pub max_seeds: usize,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum IntervalOf {
     #[default]

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use restow_policies::{Command, PolicyKind, Script, Setup};
 use restow_sim::{HostId, Parameters, Policy, PolicyResult, SettingError, VmSpec};
 use restow_traces::{ActionRow, InputError, did_you_mean, read_actions};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::document::choices;
@@ -28,9 +29,10 @@ const ACTIONS: [&str; 15] = [
     "power-off",
 ];
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ScriptKind {
+    /// A table with the columns time_s, action, vm, host and value.
     actions: PathBuf,
 }
 

@@ -11,6 +11,7 @@ use restow_sim::{
     Admission, DiskSpec, MigrationSettings, NetworkSettings, Plugin, PowerStates, SettingError, Settings,
 };
 use restow_traces::{Failures, LargestMachine, ReadOptions, Selection, VmPlaces, format_names};
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 use toml::Table;
 
@@ -25,33 +26,47 @@ pub(super) const GENERATORS: [&str; 1] = ["vmplaces"];
 const MAX_SEEDS: u64 = 1_000_000;
 const MAX_PARTS: u32 = 256;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Spec {
+    /// The simulator: restow's own, or one that reproduces CloudSim.
     pub engine: Engine,
+    /// Simulated time. Left out, the length of the trace.
     pub duration: Option<Seconds>,
+    /// A time at the start that is left out of the figures of a run.
     pub warm_up: Option<Seconds>,
+    /// A count n for the seeds 1 to n, or a list.
     pub seeds: Seeds,
+    /// Adds seeds until the intervals are narrow.
     pub precision: Option<Precision>,
+    /// The hosts. Left out, the trace's own machines.
     pub platform: Platform,
+    /// A trace, or a generator.
     pub workload: Workload,
     pub admission: Admission,
     pub network: NetworkSettings,
+    /// Storage for applications and saved VMs.
     pub disk: Vec<DiskSpec>,
+    /// CPUs, links and disks whose speed varies.
     pub capacity: Vec<Capacity>,
     pub work: Work,
+    /// What `program` steps start, by name.
     pub programs: TaskPrograms,
     pub migration: MigrationSettings,
     pub power: PowerStates,
     pub failures: Failures,
+    /// Prices and carbon.
     pub cost: Cost,
     pub output: Output,
+    /// Splits each run over threads or processes.
     pub partitions: Partitions,
+
     #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(skip)]
     pub rule: Vec<Table>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub(crate) enum Engine {
     #[default]
     #[serde(rename = "restow")]
@@ -60,28 +75,35 @@ pub(crate) enum Engine {
     CloudSim,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Workload {
+    /// A folder, archive or file.
     pub trace: Option<PathBuf>,
+    /// A file with lines of milliseconds and a count.
     pub task_list: Option<PathBuf>,
+    /// Left out, it is found from the content.
     pub format: Option<String>,
+    /// Refuse a trace that needs repairs.
     pub strict: bool,
     pub largest_machine: LargestMachine,
     pub select: Selection,
     pub vmplaces: Option<VmPlaces>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Output {
+    /// The length of a row of the timeline.
     pub interval: Option<Seconds>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Partitions {
+    /// How many parts.
     pub count: u32,
+    /// The longest that anything waits at a cut.
     pub step: Seconds,
 }
 
@@ -193,7 +215,7 @@ pub(crate) fn trace_cache() -> Option<PathBuf> {
     root.map(|root| root.join("traces"))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Seeds {
     UpTo(u64),

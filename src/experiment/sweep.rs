@@ -7,6 +7,8 @@ use super::{Kinds, PolicyEntry, overrides};
 use crate::error::Result;
 
 const MAX_COMBINATIONS: usize = 100_000;
+/// Each combination keeps a copy of the experiment, at about twenty times the size of its text.
+const MAX_TEXT_BYTES: usize = 256 << 20;
 const MAX_RUNS: usize = 1_000_000;
 
 pub(super) struct Sweep {
@@ -33,6 +35,7 @@ impl Sweep {
             None => Table::new(),
         };
         let (mut axes, mut combinations) = (Vec::new(), 1usize);
+        let text_bytes = document.table.to_string().len();
         for (name, values) in table {
             let refuse = |cause: &str| Err(document.error_at(&["sweep".to_owned(), name.clone()], cause));
             let values = match values {
@@ -48,6 +51,9 @@ impl Sweep {
             combinations = combinations.saturating_mul(values.len());
             if combinations > MAX_COMBINATIONS {
                 return refuse(&format!("the sweep has more combinations than the limit of {MAX_COMBINATIONS}"));
+            }
+            if combinations.saturating_mul(text_bytes) > MAX_TEXT_BYTES {
+                return refuse("the combinations of so long an experiment are over the limit of 256 MiB of text");
             }
             let mut seen = std::collections::BTreeSet::new();
             if let Some(repeated) = values.iter().find(|value| !seen.insert(value.to_string())) {

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use restow_analysis::SCHEMA_VERSION;
 use toml::Table;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -24,8 +25,17 @@ fn read_manifest(folder: &Path) -> Result<Option<Manifest>> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         text => text.map_err(|error| error.to_string()),
     };
-    let manifest = text.and_then(|text| serde_json::from_slice(&text).map_err(|error| error.to_string()));
-    manifest.map_err(|cause| Failure::Input(format!("{}: cannot be read: {cause}", path.display())))
+    let unreadable = |cause: String| Failure::Input(format!("{}: cannot be read: {cause}", path.display()));
+    let manifest: serde_json::Value =
+        text.and_then(|text| serde_json::from_slice(&text).map_err(|it| it.to_string())).map_err(unreadable)?;
+    // Before anything else is read, let alone rewritten.
+    if let Some(version) = manifest["schema_version"].as_u64().filter(|&version| version > SCHEMA_VERSION.into()) {
+        return Err(Failure::Input(format!(
+            "{}: it has schema version {version}, and this restow reads up to {SCHEMA_VERSION}; use a newer one",
+            folder.display()
+        )));
+    }
+    serde_json::from_value(manifest).map_err(|error| unreadable(error.to_string()))
 }
 
 /// The manifest and the experiment of a folder once it has taken these on.

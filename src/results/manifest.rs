@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Manifest {
+    pub schema_version: u32,
     pub version: String,
     pub swept_keys: Vec<String>,
     /// In the order of the experiment file.

@@ -1,6 +1,8 @@
 //! Tests against real data and other programs. They need the `reference-tests` feature.
 
+mod archive;
 mod false_alarms;
+mod manual;
 mod platforms;
 mod policies;
 mod report;

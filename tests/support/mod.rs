@@ -23,6 +23,13 @@ pub struct Outcome {
     pub stderr: String,
 }
 
+impl Outcome {
+    fn of(mut command: Command) -> Self {
+        let (output, text) = (command.output().unwrap(), |bytes: Vec<u8>| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+}
+
 pub struct Sandbox(tempfile::TempDir);
 
 impl Sandbox {
@@ -47,9 +54,16 @@ impl Sandbox {
     }
 
     pub fn restow(&self, arguments: &[&str]) -> Outcome {
-        let output = self.command(arguments).output().unwrap();
-        let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
-        Outcome { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+        Outcome::of(self.command(arguments))
+    }
+
+    /// Runs a line of shell, in which `restow` is the built binary.
+    #[cfg(unix)]
+    pub fn shell(&self, line: &str) -> Outcome {
+        let (mut command, built) = (Command::new("sh"), Path::new(env!("CARGO_BIN_EXE_restow")).parent().unwrap());
+        command.args(["-c", line]).current_dir(self.path("")).env("RESTOW_CACHE", self.path(".cache"));
+        command.env("PATH", format!("{}:{}", built.display(), std::env::var("PATH").unwrap()));
+        Outcome::of(command)
     }
 
     #[track_caller]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Change, Event, SettingError, Size, VmSpec};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -11,7 +12,7 @@ use crate::error::Result;
 use crate::{Replay, Trace};
 
 /// What a sample draws.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum SampleBy {
@@ -23,7 +24,7 @@ pub enum SampleBy {
 }
 
 /// What happens when a run is longer than its window of the trace.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum AtEnd {
@@ -37,7 +38,7 @@ pub enum AtEnd {
 }
 
 /// The `[workload.select]` table. Its times count from the start of the trace.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Selection {

@@ -31,6 +31,7 @@ pub(crate) enum Body {
 
 impl Trace {
     /// Loads a trace that is small enough into memory, so that several runs decode it only once.
+    #[doc(hidden)]
     pub fn prepare_for_many_runs(&mut self) -> Result<()> {
         if matches!(self.body, Body::Stored(..)) && self.facts.samples + 8 * self.facts.vms <= MAX_SHARED_SAMPLES {
             let (mut events, mut replay) = (Vec::new(), self.replay()?);
@@ -72,6 +73,7 @@ impl Trace {
     }
 
     /// The same for some of them, if it is streamed from disk, where that saves most of the work for the others.
+    #[doc(hidden)]
     pub fn replay_some<'a>(&self, keeps: Filter<'a>) -> Result<Option<Box<dyn Replay + 'a>>> {
         let Body::Stored(folder, _) = &self.body else { return Ok(None) };
         Ok(Some(Box::new(stored::replay(folder, Some(keeps))?)))
@@ -91,6 +93,7 @@ impl Trace {
     }
 
     /// Checks that a platform has every host that a VM is to start on.
+    #[doc(hidden)]
     pub fn check_start_hosts(&self, platform: &[HostSpec]) -> Result<()> {
         let names = || platform.iter().map(|host| &*host.name);
         let known: FxHashSet<&str> = names().collect();

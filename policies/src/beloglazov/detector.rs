@@ -1,5 +1,6 @@
 //! Ways to tell that a host is overloaded, or about to be.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::history::{History, LENGTH};
@@ -10,7 +11,7 @@ pub(crate) const FALLBACK_THRESHOLD: f64 = 0.7;
 const SPREAD_SAMPLES: usize = 12;
 const TREND_SAMPLES: usize = 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Detector {
     Thr,

@@ -10,6 +10,7 @@ pub(crate) mod selector;
 use restow_sim::random::Stream;
 use restow_sim::units::Seconds;
 use restow_sim::{Cluster, Decision, Host, HostId, Policy, PolicyResult, SettingError, Vm, VmId};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::draft::Draft;
@@ -19,10 +20,11 @@ use history::History;
 use selector::{Candidate, Selector};
 
 /// The keys of `kind = "beloglazov"`.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Beloglazov {
     detector: Detector,
+    /// The detector's threshold or safety factor.
     parameter: Option<f64>,
     pub(crate) selector: Selector,
     pub(crate) period: Seconds,

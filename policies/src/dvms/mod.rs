@@ -8,19 +8,23 @@ mod agents;
 
 use restow_sim::units::Seconds;
 use restow_sim::{HostSpec, Policy, PolicyResult, SettingError};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::inner::Inner;
 use crate::placement::Placement;
 use crate::{Parts, PolicyKind, Setup};
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Dvms {
     solver: Inner,
     placement: Placement,
+    /// How often an agent checks its host.
     period: Seconds,
+    /// A smaller partition is not solved.
     min_partition_size: usize,
+    /// A member that hears nothing for this long leaves.
     timeout: Seconds,
 }
 

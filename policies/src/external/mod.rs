@@ -10,6 +10,7 @@ use std::path::PathBuf;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Cluster, Decision, Host, HostId, Notice, Policy, PolicyResult, RequestId, SettingError, Vm};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -20,19 +21,28 @@ use protocol::{Changes, Choice, Finished, Mirror, VERSION, Verdict, host_named};
 
 pub use task::TaskPrograms;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct External {
+    /// A program and its arguments. It is started with your rights.
     command: Vec<String>,
+    /// Where it runs. Left out, the experiment's folder.
+    #[schemars(default = "here")]
     directory: PathBuf,
     #[serde(default = "default_period")]
     period: Seconds,
+    /// The real time that an answer may take.
     #[serde(default = "default_period")]
     timeout: Seconds,
     #[serde(default)]
     placement: Placement,
+    /// Handed to the program.
     #[serde(default)]
     params: Map<String, Value>,
+}
+
+fn here() -> PathBuf {
+    ".".into()
 }
 
 fn default_period() -> Seconds {

@@ -6,25 +6,31 @@ use std::path::PathBuf;
 use restow_sim::units::Seconds;
 use restow_sim::work::{Assignment, Driver, Programs, Step};
 use restow_sim::{PolicyResult, SettingError};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::launch::{self, Conversation};
 use super::protocol::VERSION;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Program {
+    /// A program and its arguments. It is started with your rights.
     command: Vec<String>,
+    /// Where it runs. Left out, the experiment's folder.
+    #[schemars(default = "super::here")]
     directory: PathBuf,
+    /// The real time that an answer may take.
     #[serde(default = "super::default_period")]
     timeout: Seconds,
+    /// Handed to the program.
     #[serde(default)]
     params: Map<String, Value>,
 }
 
 /// The `[programs]` table.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub struct TaskPrograms(BTreeMap<String, Program>);
 
 impl TaskPrograms {

@@ -8,6 +8,7 @@ mod review;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Cluster, Decision, Host, HostId, MigrationSettings, Policy, PolicyResult, SettingError, Vm};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{PolicyKind, Setup};
@@ -17,13 +18,17 @@ use review::Review;
 /// How many of the roomiest hosts are weighed as targets.
 const TARGETS: usize = 64;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Forecast {
     period: Seconds,
+    /// How slowly the forecast forgets.
     history: Seconds,
+    /// How long a placement is taken to last.
     horizon: Seconds,
+    /// The watts that it would spend to serve another GHz.
     overload_w_per_ghz: f64,
+    /// The price of a migration while it lasts.
     migration_w: f64,
 }
 

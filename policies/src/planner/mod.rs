@@ -18,6 +18,7 @@ mod problem;
 mod relaxation;
 mod repair;
 mod rules;
+mod scan;
 mod search;
 mod state;
 #[cfg(test)]

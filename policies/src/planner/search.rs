@@ -4,14 +4,12 @@
 //! overloaded in turn, which is how swaps and chains of moves arise. Given enough width and nodes
 //! the search is complete, because every solution contains a cover of each bin that overflows.
 
-use std::ops::Range;
-
 use rand::RngExt;
 use restow_sim::random::Stream;
 
-use super::Load;
 use super::cover::{cover_floor, covers};
 use super::order::detour_cost;
+use super::scan::Scan;
 use super::state::{Job, State};
 
 /// On a large problem, how many bins are considered for making room by a further eviction.
@@ -94,38 +92,6 @@ struct Target {
     /// A lower bound on the evictions that choosing it adds.
     extra_cost: f64,
     rank: f64,
-}
-
-/// Goes through the bins that an item may end in. Room is tested for 64 at a time, with no branch to mispredict.
-struct Scan<'d> {
-    /// Positions in the domain, or without one the bins themselves.
-    stretches: [Range<usize>; 2],
-    domain: Option<&'d [usize]>,
-    need: Load,
-    /// The first position of the block at hand, and a bit for each of it that is still to come.
-    block: usize,
-    candidates: u64,
-}
-
-impl Scan<'_> {
-    /// Unless `wants_all`, it passes over most that lack the room.
-    #[inline]
-    fn next(&mut self, free: &[Load], wants_all: bool) -> Option<usize> {
-        let bin_at = |position: usize| self.domain.map_or(position, |bins| bins[position]);
-        while self.candidates == 0 {
-            let stretch = self.stretches.iter_mut().find(|stretch| stretch.start < stretch.end)?;
-            let block = stretch.start..stretch.end.min(stretch.start + 64);
-            (self.block, stretch.start) = (block.start, block.end);
-            let add = |bits: u64, room: &Load| bits << 1 | u64::from(wants_all | self.need.fits_in(*room));
-            self.candidates = match self.domain {
-                Some(bins) => bins[block].iter().map(|&bin| &free[bin]).rfold(0, add),
-                None => free[block].iter().rfold(0, add),
-            };
-        }
-        let offset = self.candidates.trailing_zeros() as usize;
-        self.candidates &= self.candidates - 1;
-        Some(bin_at(self.block + offset))
-    }
 }
 
 impl Search<'_, '_, '_> {
@@ -266,7 +232,7 @@ impl Search<'_, '_, '_> {
         let mut window_left = if self.limits.width >= count { count } else { WINDOW };
         let (mut targets, mut worst_kept, width) = (Vec::new(), f64::INFINITY, self.limits.width);
         let by_rank = |a: &Target, b: &Target| a.rank.total_cmp(&b.rank).then(a.bin.cmp(&b.bin));
-        let mut scan = Scan { stretches: [first..count, 0..first], domain, need, block: 0, candidates: 0 };
+        let mut scan = Scan::new([first..count, 0..first], domain, need);
         while let Some(bin) = scan.next(&self.shop.state.free, window_left > 0) {
             let left = self.shop.state.free[bin] - need;
             if left.is_short() && window_left == 0 || !self.shop.state.allows(item, bin) {

@@ -17,6 +17,7 @@ use restow_sim::{
     Cluster, Decision, HostId, HostSpec, HostState, Notice, Outcome, Policy, PolicyResult, RequestId, SettingError, Vm,
 };
 use rustc_hash::FxHashMap;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::entropy::solver_stream;
@@ -34,14 +35,17 @@ const POLL: u64 = 1;
 /// How often a reactive manager looks at its hosts.
 const POLL_S: f64 = 0.07;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Snooze {
     solver: Inner,
     placement: Placement,
+    /// How long a manager sleeps after a plan has ended.
     period: Seconds,
+    /// Act on any overload at once instead.
     reactive: bool,
     heartbeat: Seconds,
+    /// Silence for this long counts as a crash.
     timeout: Seconds,
 }
 

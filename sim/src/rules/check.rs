@@ -42,6 +42,7 @@ fn excess(used: f64, limit: f64) -> f64 {
 
 impl Rule {
     /// By how much a layout breaks the rule, in a unit of the rule's own. Zero if it holds.
+    #[doc(hidden)]
     pub fn breaches(&self, layout: &dyn Layout) -> f64 {
         let seats = seats(self.vm_groups(), layout);
         let by_host = || seats.chunk_by(|a, b| a.0 == b.0);
@@ -84,6 +85,7 @@ impl Rule {
     }
 
     /// Whether the rule forbids a move or a start as such. `vm` is none for a VM that no rule names.
+    #[doc(hidden)]
     pub fn forbids(&self, vm: Option<usize>, from: Option<usize>, to: usize) -> bool {
         match self {
             Self::Root { vms } => from.is_some() && vm.is_some_and(|vm| vms.binary_search(&vm).is_ok()),

@@ -5,12 +5,14 @@
 
 mod check;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
 pub use check::Layout;
 
 /// A rule on VMs `V`, hosts `H` and resources `R`. It binds only VMs that are on a host.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the fields are described with their variants")]
@@ -54,7 +56,7 @@ pub enum Rule<V = usize, H = usize, R = usize> {
 }
 
 /// The resources that rules can name during a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Resource {
@@ -117,6 +119,7 @@ impl<V, H, R> Rule<V, H, R> {
     }
 
     /// The VMs that it names, as groups. Most rules have one group, or none.
+    #[doc(hidden)]
     pub fn vm_groups(&self) -> &[Vec<V>] {
         match self {
             Self::Split { vm_groups } | Self::SplitAmong { vm_groups, .. } => vm_groups,
@@ -134,6 +137,7 @@ impl<V, H, R> Rule<V, H, R> {
     }
 
     /// The hosts whose load or state it limits, whichever VMs are there.
+    #[doc(hidden)]
     pub fn limited_hosts(&self) -> &[H] {
         match self {
             Self::ResourceCapacity { hosts, .. }
@@ -149,6 +153,7 @@ impl<V, H, R> Rule<V, H, R> {
 
     /// The same rule on other names. Each VM or host may become any number of new ones. The new lists
     /// are sorted and free of repeats, as the checker needs them.
+    #[doc(hidden)]
     pub fn translate<W: Ord, I: Ord, S, E, Ws: IntoIterator<Item = W>, Is: IntoIterator<Item = I>>(
         &self,
         mut vm: impl FnMut(&V) -> Result<Ws, E>,
@@ -191,6 +196,7 @@ impl<V, H, R> Rule<V, H, R> {
 
 impl<V: Ord, H: Ord, R> Rule<V, H, R> {
     /// What is wrong with the rule itself, if anything.
+    #[doc(hidden)]
     pub fn fault(&self) -> Option<&'static str> {
         fn overlap<T: Ord>(groups: &[Vec<T>]) -> bool {
             let mut members: Vec<&T> = groups.iter().flatten().collect();

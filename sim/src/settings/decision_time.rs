@@ -1,7 +1,9 @@
 //! How long a policy takes to decide.
 
+use std::borrow::Cow;
 use std::fmt;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -27,7 +29,7 @@ impl Default for Rule {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct BySize {
     fixed: Seconds,
@@ -56,6 +58,21 @@ impl DecisionTime {
         [size.fixed, size.per_host, size.per_vm]
             .into_iter()
             .try_for_each(|part| SettingError::not_negative("decision_time", part.0))
+    }
+}
+
+impl JsonSchema for DecisionTime {
+    fn schema_name() -> Cow<'static, str> {
+        "DecisionTime".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let forms = [
+            json_schema!({ "const": "measured" }),
+            generator.subschema_for::<Seconds>(),
+            generator.subschema_for::<BySize>(),
+        ];
+        json_schema!({ "anyOf": forms })
     }
 }
 

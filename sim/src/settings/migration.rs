@@ -1,12 +1,13 @@
 //! How VMs move.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::SettingError;
 use crate::units::Seconds;
 
 /// What a migration sends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum MigrationModel {
@@ -17,7 +18,7 @@ pub enum MigrationModel {
 }
 
 /// What becomes of a migration that is out of time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum OnTimeout {
@@ -28,7 +29,7 @@ pub enum OnTimeout {
 }
 
 /// The `[migration]` table.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct MigrationSettings {
@@ -78,7 +79,7 @@ impl MigrationSettings {
 }
 
 /// Throttling of a migrating VM, as shares of its vCPUs' time. The defaults are QEMU's.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct AutoConverge {

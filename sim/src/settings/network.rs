@@ -1,5 +1,6 @@
 //! The links between hosts, and how transfers share them.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::SettingError;
@@ -7,7 +8,7 @@ use crate::topology::{BCubeSettings, FatTreeSettings, LinkSettings, LinkSharing,
 use crate::units::Seconds;
 
 /// How a transfer behaves on its route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum NetworkModel {
@@ -18,7 +19,7 @@ pub enum NetworkModel {
 }
 
 /// How transfers share links and disks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Sharing {
@@ -31,7 +32,7 @@ pub enum Sharing {
 }
 
 /// The `[network]` table. Unless another shape is given, the network is a star.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NetworkSettings {
@@ -115,7 +116,7 @@ impl NetworkSettings {
 }
 
 /// The constants of the `tcp` model. The defaults are SimGrid's.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct TcpSettings {
@@ -164,7 +165,7 @@ impl TcpSettings {
 }
 
 /// A second network, which carries the migrations and nothing else: a star, or a tree.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct MigrationNetwork {

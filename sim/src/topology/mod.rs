@@ -13,6 +13,7 @@ mod sites;
 mod star;
 mod tree;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -28,7 +29,7 @@ pub use {fat_tree::FatTree, paths::Paths};
 use crate::HostId;
 
 /// Who shares a link's capacity.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum LinkSharing {

@@ -1,5 +1,6 @@
 //! The shapes that a network can have.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::LinkSharing;
@@ -8,7 +9,7 @@ use crate::units::Seconds;
 
 /// Hosts on edge switches, those on aggregate switches, and those on one root. A switch's uplink is given as a capacity,
 /// or as how many times smaller it is than the links below it together. Left out, it is as large as they are.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct TreeSettings {
@@ -33,7 +34,7 @@ pub struct TreeSettings {
 }
 
 /// A three-level fat tree, with room for a quarter of the cube of `ports` in hosts.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct FatTreeSettings {
@@ -44,7 +45,7 @@ pub struct FatTreeSettings {
 }
 
 /// A BCube with as many levels as the hosts need.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct BCubeSettings {
@@ -53,7 +54,7 @@ pub struct BCubeSettings {
 }
 
 /// A link of a network that is given link by link.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LinkSettings {
@@ -71,7 +72,7 @@ pub struct LinkSettings {
 }
 
 /// A data centre, with a network of its own in the shape that the other settings give.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct SiteSettings {

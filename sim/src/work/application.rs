@@ -1,11 +1,12 @@
 //! What can be submitted.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Step, TaskSpec, Template};
 
 /// How a VM is chosen from a group.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Mapping {
@@ -19,7 +20,7 @@ pub enum Mapping {
 /// Tasks that start together and can talk to each other. It has one of `tasks`, `template` and `steps`.
 ///
 /// If a task fails, so do the others of that submission.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Application {

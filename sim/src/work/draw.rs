@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use rand::RngExt;
+use schemars::JsonSchema;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Deserializer, Serialize};
@@ -12,8 +13,9 @@ use crate::SettingError;
 use crate::random::{Stream, normal};
 
 /// An amount. Files give it plainly, or as in `{ exponential = "2s" }`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schemars(deny_unknown_fields, rename = "Draw{U}")]
 #[non_exhaustive]
 pub enum Draw<U> {
     /// With this mean.

@@ -42,6 +42,7 @@ mod template;
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use application::{Application, Mapping};
@@ -54,7 +55,7 @@ pub use template::{Pattern, Template, Tier};
 use crate::units::Seconds;
 
 /// All software of a run.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Work {
@@ -73,7 +74,7 @@ pub struct Work {
 }
 
 /// How a VM's vCPUs go to the tasks that want them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Scheduling {
@@ -87,7 +88,7 @@ pub enum Scheduling {
 }
 
 /// VMs that are alike, made at the start of the run, or VMs of the workload.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct VmGroup {
@@ -119,7 +120,7 @@ impl VmGroup {
 }
 
 /// A stream of submissions: open, with `per_s` or `every`; closed, with `users`; or else `count` at once.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Arrivals {

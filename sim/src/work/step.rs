@@ -1,5 +1,6 @@
 //! One thing that a task does.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Draw;
@@ -7,7 +8,7 @@ use crate::units::{Bytes, Seconds};
 
 /// Either one action, or a block of `steps` or of a routine to `run`. A block can repeat, go to another VM, and hold
 /// tokens and memory meanwhile, in that order from the outside in.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Step {

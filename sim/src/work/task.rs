@@ -1,12 +1,13 @@
 //! One task of an application.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Step;
 use crate::units::Seconds;
 
 /// One task of an application.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct TaskSpec {
@@ -36,11 +37,19 @@ impl TaskSpec {
 }
 
 /// A task's memory at one point of its progress.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct MemoryPoint {
     /// The work that it has done, as in [`Step::compute`].
     pub after: Seconds,
     /// What it then uses.
     pub mib: f64,
+}
+
+impl MemoryPoint {
+    /// This much memory after this much work.
+    pub fn new(after: Seconds, mib: f64) -> Self {
+        Self { after, mib }
+    }
 }

@@ -1,5 +1,6 @@
 //! Common kinds of application.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Draw, Step, TaskSpec};
@@ -11,7 +12,7 @@ const MAX_TALKING_TASKS: u32 = 1024;
 const MAX_TASKS: u32 = 1_000_000;
 
 /// Who talks to whom.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Pattern {
@@ -28,7 +29,7 @@ pub enum Pattern {
 }
 
 /// An application by a common pattern. Its tasks are called by their numbers from 0.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Template {
@@ -48,13 +49,21 @@ pub struct Template {
 }
 
 /// One tier of a multi-tier application.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Tier {
     /// Its group of VMs.
     pub on: String,
     /// Its work for one request.
     pub compute: Draw<Seconds>,
+}
+
+impl Tier {
+    /// A tier on this group.
+    pub fn new(on: impl Into<String>, compute: Draw<Seconds>) -> Self {
+        Self { on: on.into(), compute }
+    }
 }
 
 impl Template {

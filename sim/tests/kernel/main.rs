@@ -7,6 +7,6 @@ mod migration;
 mod networks;
 mod paper;
 mod placement;
-mod random_runs;
+
 mod requests;
 mod rules;

@@ -7,14 +7,24 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use tempfile::SpooledTempFile;
 
-use super::member::Reader;
-use super::{Member, is_litter};
+use super::{Member, Reader, expansion, is_litter};
 use crate::error::Result;
 
 /// A compressed tar cannot be entered in the middle, so its files are copied to one temporary file.
 /// Larger ones than this are found again by decompressing from the start.
 const MAX_COPIED_FILE: u64 = 64 << 20;
 const MAX_COPIED_IN_MEMORY: usize = 32 << 20;
+
+/// Bitbrains has a file for each of 1,750 VMs, and Google 2011 has 1,500 parts.
+const MAX_ENTRIES: usize = 1_000_000;
+
+fn check_count(entries: usize) -> io::Result<()> {
+    if entries > MAX_ENTRIES {
+        Err(io::Error::other(format!("it has more entries than the limit of {MAX_ENTRIES}")))
+    } else {
+        Ok(())
+    }
+}
 
 /// None if the file is no archive.
 pub(super) fn members_of(file: &Member, path: &Path) -> Result<Option<Vec<Member>>> {
@@ -33,8 +43,8 @@ fn tar_members(file: &Member, path: &Path) -> io::Result<Vec<Member>> {
     let copies = Arc::new(Mutex::new(SpooledTempFile::new(MAX_COPIED_IN_MEMORY)));
     let (mut members, mut copied) = (Vec::new(), 0);
     let mut archive = tar::Archive::new(file.open_content()?);
-    for entry in archive.entries()? {
-        let mut entry = entry?;
+    for (count, entry) in (1..).zip(archive.entries()?) {
+        let mut entry = check_count(count).and(entry)?;
         let (name, size) = (String::from_utf8_lossy(&entry.path_bytes()).into_owned(), entry.size());
         if !entry.header().entry_type().is_file() || is_litter(&name) {
             continue;
@@ -80,7 +90,8 @@ impl Read for Shared {
 fn zip_members(file: &Member, path: &Path) -> io::Result<Vec<Member>> {
     let damaged = |error| io::Error::other(format!("the zip archive is cut short or damaged ({error})"));
     let mut archive = zip::ZipArchive::new(BufReader::new(File::open(path)?)).map_err(damaged)?;
-    let mut members = Vec::new();
+    let (mut members, mut unpacked_bytes, packed_bytes) = (Vec::new(), 0u64, path.metadata()?.len());
+    check_count(archive.len())?;
     for index in 0..archive.len() {
         let entry = archive.by_index_raw(index).map_err(damaged)?;
         let name = String::from_utf8_lossy(entry.name_raw()).replace('\\', "/");
@@ -93,14 +104,21 @@ fn zip_members(file: &Member, path: &Path) -> io::Result<Vec<Member>> {
                 "`{name}` is encrypted or not packed with deflate; unpack the archive first"
             )));
         }
+        // Entries can overlap, so the whole archive is held to the limit, and each entry to its stated size.
+        let size = entry.size();
+        unpacked_bytes = unpacked_bytes.saturating_add(size);
+        expansion::check(packed_bytes, unpacked_bytes)?;
         let start = entry.data_start().ok_or(io::ErrorKind::InvalidData)?;
         let (archive_path, length, checksum) = (path.to_owned(), entry.compressed_size(), entry.crc32());
         members.push(file.inner(path, &name, move || {
             let mut packed = File::open(&archive_path)?;
             packed.seek(SeekFrom::Start(start))?;
             let packed = packed.take(length);
-            let content: Reader =
-                if is_deflated { Box::new(flate2::read::DeflateDecoder::new(packed)) } else { Box::new(packed) };
+            let content: Reader = if is_deflated {
+                Box::new(flate2::read::DeflateDecoder::new(packed).take(size))
+            } else {
+                Box::new(packed)
+            };
             Ok(Box::new(Checked { content: flate2::CrcReader::new(content), checksum }))
         }));
     }

@@ -5,10 +5,9 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::{Reader, expansion};
 use crate::Location;
 use crate::error::Result;
-
-pub(crate) type Reader = Box<dyn Read + Send>;
 
 type Opener = Arc<dyn Fn() -> io::Result<Reader> + Send + Sync>;
 
@@ -73,11 +72,13 @@ impl Member {
 
     /// Its content. The first bytes decide whether it is compressed, whatever it is called.
     pub(super) fn open_content(&self) -> io::Result<Reader> {
-        let mut stored = BufReader::with_capacity(1 << 16, self.open_stored()?);
-        Ok(match stored.fill_buf()? {
-            [0x1f, 0x8b, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(stored)),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Box::new(zstd::Decoder::with_buffer(stored)?),
-            _ => Box::new(stored),
+        expansion::limited(self.open_stored()?, |stored| {
+            let mut stored = BufReader::with_capacity(1 << 16, stored);
+            Ok(match stored.fill_buf()? {
+                [0x1f, 0x8b, ..] => Box::new(flate2::bufread::MultiGzDecoder::new(stored)),
+                [0x28, 0xb5, 0x2f, 0xfd, ..] => Box::new(zstd::Decoder::with_buffer(stored)?),
+                _ => Box::new(stored),
+            })
         })
     }
 

@@ -1,6 +1,7 @@
 //! The files of a trace, whether they lie in a folder or in archives, compressed or not.
 
 mod archive;
+pub(crate) mod expansion;
 mod member;
 mod text;
 
@@ -16,6 +17,8 @@ pub(crate) use text::{decode_cell, decode_text, decoding};
 
 use crate::Location;
 use crate::error::Result;
+
+pub(crate) type Reader = Box<dyn Read + Send>;
 
 /// No publisher nests deeper, and a link that points upwards must not be followed for ever.
 const MAX_DEPTH: usize = 8;

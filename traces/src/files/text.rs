@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::member::Reader;
+use super::Reader;
 
 /// UTF-16 without a byte-order mark shows in the zero half of each ASCII character.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {

@@ -12,6 +12,7 @@ mod planetlab;
 use std::path::{Path, PathBuf};
 
 use restow_sim::SettingError;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::assemble::Assembly;
@@ -38,7 +39,7 @@ pub fn format_names() -> impl Iterator<Item = &'static str> {
 }
 
 /// What a normalised trace's 1.0 stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LargestMachine {

@@ -9,6 +9,7 @@ use rand::RngExt;
 use restow_sim::random::{Stream, stream};
 use restow_sim::units::Seconds;
 use restow_sim::{Change, Event, HostId, HostSpec, SettingError};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::exponential;
@@ -18,7 +19,7 @@ use crate::replay::BATCH;
 const MAX_CRASHES: f64 = 1e7;
 
 /// What becomes of the VMs on a host that crashes.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum CrashedVms {
@@ -29,7 +30,7 @@ pub enum CrashedVms {
 }
 
 /// The `[failures]` table. Nothing fails unless it has a period.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Failures {

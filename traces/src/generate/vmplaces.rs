@@ -10,6 +10,7 @@ use rand_distr::StandardNormal;
 use restow_sim::random::{Stream, stream};
 use restow_sim::units::{MBIT_S, MIB, Seconds};
 use restow_sim::{Change, Event, HostSpec, Resources, SettingError, VmSpec};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::exponential;
@@ -19,7 +20,7 @@ use crate::replay::BATCH;
 const MAX_VMS: f64 = 5e7;
 
 /// A kind of VM. Each VM draws one uniformly.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct VmClass {
@@ -49,7 +50,7 @@ impl VmClass {
 }
 
 /// The settings of the generator.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct VmPlaces {

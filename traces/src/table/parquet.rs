@@ -11,17 +11,18 @@ use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType, FieldRef, Schema, TimeUnit};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
-use parquet::file::reader::ChunkReader;
+use parquet::file::reader::{ChunkReader, Length};
 
 use super::header::Header;
 use super::number::{self, DecimalMark};
 use super::{Cells, Column, Kind, time};
 use crate::error::Result;
-use crate::files::Member;
+use crate::files::{Member, expansion};
 use crate::notes::Notes;
 use crate::{InputError, Location};
 
 const BATCH_ROWS: usize = 16_384;
+const MAX_PACKED_BYTES: u64 = 2 << 30;
 
 enum Values {
     Absent,
@@ -140,8 +141,22 @@ impl Content {
             return Ok(Self::File(file));
         }
         let mut content = Vec::new();
-        member.open()?.read_to_end(&mut content).map_err(|error| member.location.unreadable(error))?;
+        member
+            .open()?
+            .take(MAX_PACKED_BYTES + 1)
+            .read_to_end(&mut content)
+            .map_err(|error| member.location.unreadable(error))?;
+        if content.len() as u64 > MAX_PACKED_BYTES {
+            return Err(member.location.error("packed Parquet is over the limit of 2 GiB; unpack it first"));
+        }
         Ok(Self::Bytes(content.into()))
+    }
+
+    fn len(&self) -> u64 {
+        match self {
+            Self::File(file) => Length::len(file),
+            Self::Bytes(bytes) => bytes.len() as u64,
+        }
     }
 
     fn metadata(&self) -> parquet::errors::Result<ArrowReaderMetadata> {
@@ -194,6 +209,11 @@ pub(super) fn read(
 ) -> Result<()> {
     let (file, content) = (&member.location, Content::of(member)?);
     let metadata = content.metadata().map_err(|error| damaged(file, error))?;
+    // A repeated value takes no room even when it is not compressed, so each row counts as a byte at least.
+    let groups = metadata.metadata().row_groups().iter();
+    let unpacked =
+        groups.map(|group| group.total_byte_size().max(group.num_rows()).unsigned_abs()).fold(0, u64::saturating_add);
+    expansion::check(content.len(), unpacked).map_err(|error| file.unreadable(error))?;
     let leaves = Leaf::all_of(metadata.schema());
     let positions =
         Header::new(leaves.iter().map(Leaf::full_name)).positions(columns, notes).map_err(|cause| file.error(cause))?;

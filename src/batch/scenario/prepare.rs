@@ -1,59 +1,23 @@
-//! What all runs at one point of a sweep have in common: hosts, workload and duration.
+//! Reads a scenario's inputs, and checks all that can be checked before a run.
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
-use restow_policies::Setup;
-use restow_sim::rules::{Resource, Rule};
-use restow_sim::topology::Routing;
-use restow_sim::units::Seconds;
-use restow_sim::work::Application;
-use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
-use restow_traces::{AtEnd, Filter, InputError, Note, Replay, Trace, VmPlaces, merge_events};
+use restow_sim::HostSpec;
+use restow_traces::{AtEnd, InputError, Note, Trace};
 
-use super::Cut;
-
-use super::infrastructure::Infrastructure;
-use super::inputs::{Inputs, Platform, must_exist};
-use super::tariff::Tariff;
+use super::{Scenario, Workload};
+use crate::batch::infrastructure::Infrastructure;
+use crate::batch::inputs::{Inputs, Platform, must_exist};
+use crate::batch::tariff::Tariff;
 use crate::error::{Failure, Result};
-use crate::experiment::{Engine, Point, PolicyEntry, Spec, rules};
+use crate::experiment::{Engine, Point, Spec, rules};
 
 const MAX_TIMELINE_ROWS: f64 = 1e7;
 
-enum Workload<'e> {
-    Trace(Arc<Trace>),
-    Generated(&'e VmPlaces),
-    /// All VMs come from applications or a script.
-    Empty,
-}
-
-struct NoEvents;
-
-impl Replay for NoEvents {
-    fn next_batch(&mut self) -> std::result::Result<&[Event], InputError> {
-        Ok(&[])
-    }
-}
-
-pub(crate) struct Scenario<'e> {
-    pub point: &'e Point,
-    pub hosts: Arc<[HostSpec]>,
-    pub duration_s: f64,
-    pub notes: Vec<Note>,
-    pub tariff: Tariff,
-    /// The time on the trace's own clock at which a run starts.
-    origin_s: f64,
-    workload: Workload<'e>,
-    infrastructure: Infrastructure,
-    cut: OnceLock<Cut>,
-    uses_trace_hosts: bool,
-    rules: Vec<NamedConstraint>,
-}
-
 impl<'e> Scenario<'e> {
-    pub(super) fn prepare(point: &'e Point, seeds: &[u64], inputs: &mut Inputs) -> Result<Self> {
+    pub(in crate::batch) fn prepare(point: &'e Point, seeds: &[u64], inputs: &mut Inputs) -> Result<Self> {
         let (spec, document) = (&point.spec, &point.document);
         let platform = inputs.platform(point)?;
         let workload = match (&spec.workload.trace, &spec.workload.vmplaces) {
@@ -183,112 +147,6 @@ impl<'e> Scenario<'e> {
             })
         })
     }
-
-    pub fn has_applications(&self) -> bool {
-        !self.infrastructure.work.application.is_empty()
-    }
-
-    /// Whether one submission can have tasks on several hosts.
-    pub fn has_teams(&self) -> bool {
-        let can_span = |application: &Application| application.tasks.len() > 1 || application.template.is_some();
-        self.infrastructure.work.application.iter().any(can_span)
-    }
-
-    pub fn routing(&self) -> Arc<dyn Routing> {
-        self.infrastructure.routing.clone()
-    }
-
-    pub fn cut(&self) -> &Cut {
-        self.cut.get_or_init(|| Cut::of(&self.hosts, &*self.routing(), self.point.spec.partitions.count as usize))
-    }
-
-    pub fn warm_up_s(&self) -> f64 {
-        self.point.spec.warm_up.map_or(0.0, |warm_up| warm_up.0)
-    }
-
-    pub fn settings(&self, policy: &PolicyEntry) -> Settings {
-        let mut settings = self.point.spec.settings();
-        (settings.decision_time, settings.power_off_after) =
-            (policy.common.decision_time, policy.common.power_off_after);
-        settings.routing = Some(Plugin(self.routing()));
-        settings.work.clone_from(&self.infrastructure.work);
-        settings.rules.clone_from(&self.rules);
-        settings.timeline_interval.get_or_insert(round_interval(self.duration_s));
-        settings
-    }
-
-    pub fn setup<'a>(&'a self, policy: &'a PolicyEntry, seed: u64, settings: &'a Settings) -> Setup<'a> {
-        let mut setup = Setup::new(&policy.name, seed, &self.hosts, settings);
-        if let Workload::Trace(trace) = &self.workload {
-            setup.trace_start_s = self.origin_s;
-            setup.has_recorded_hosts =
-                trace.facts().vms_with_recorded_host > 0 && (self.uses_trace_hosts || trace.hosts().is_empty());
-        }
-        setup
-    }
-
-    fn replay(&self, seed: u64) -> Result<Box<dyn Replay + '_>> {
-        match &self.workload {
-            Workload::Trace(trace) => Ok(self.point.spec.workload.select.replay(trace, seed)?),
-            Workload::Empty => Ok(Box::new(NoEvents)),
-            Workload::Generated(generator) => match generator.replay(&self.hosts, seed) {
-                Ok(replay) => Ok(Box::new(replay)),
-                Err(error) => Err(self.point.document.invalid("workload.vmplaces", error)),
-            },
-        }
-    }
-
-    /// What happens to hosts, links and disks, in time order.
-    pub fn platform_events(&self, seed: u64) -> Vec<Event> {
-        let mut events = self.point.spec.failures.crashes(&self.hosts, self.duration_s, seed);
-        if let (Workload::Trace(trace), true) = (&self.workload, self.uses_trace_hosts) {
-            events.extend(self.point.spec.workload.select.host_events(trace));
-        }
-        events.extend(self.infrastructure.events(self.point, self.duration_s, seed));
-        events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-        events
-    }
-
-    /// About the most VMs that exist at once. A long trace has far more than that in all.
-    pub fn most_vms(&self) -> u64 {
-        self.infrastructure.vms.len() as u64
-            + match &self.workload {
-                Workload::Empty => 0,
-                Workload::Trace(trace) => trace.facts().vms.min(100_000 + 50 * self.hosts.len() as u64),
-                Workload::Generated(generator) => generator.vm_count(&self.hosts) as u64,
-            }
-    }
-
-    /// The most times its memory that any host may have booked.
-    pub fn most_memory_overcommit(&self) -> f64 {
-        let of_rules = self.rules.iter().filter_map(|constraint| match constraint.rule {
-            Rule::Overbook { resource: Resource::Memory, ratio, .. } => Some(ratio),
-            _ => None,
-        });
-        of_rules.fold(self.point.spec.admission.memory_overcommit, f64::max).min(1e6)
-    }
-
-    /// The VMs that a filter keeps, in slots of their own, if the workload is a trace that can skip the rest unread.
-    pub fn replay_some<'a>(&'a self, keeps: Filter<'a>) -> Result<Option<Box<dyn Replay + 'a>>> {
-        let spec = &self.point.spec;
-        match &self.workload {
-            Workload::Trace(trace) if spec.workload.select.is_whole() && spec.failures.suspend_period.is_none() => {
-                Ok(trace.replay_some(keeps)?)
-            }
-            _ => Ok(None),
-        }
-    }
-
-    /// Hands `deliver` all events of a run with this seed, in time order.
-    pub fn play(&self, seed: u64, deliver: impl FnMut(&[Event]) -> Result) -> Result {
-        let failures = &self.point.spec.failures;
-        merge_events(
-            &mut *failures.suspend(self.replay(seed)?, self.duration_s, seed),
-            &self.platform_events(seed),
-            self.duration_s,
-            deliver,
-        )
-    }
 }
 
 /// Whether a `hosts` file is the trace's own table, so that the trace's host events apply to it.
@@ -327,11 +185,4 @@ fn notes_on(trace: &Trace, uses_its_hosts: bool, duration_s: f64, spec: &Spec) -
     let applies =
         move |note: &&Note| uses_its_hosts || !(note.name.starts_with("host_") || note.name.starts_with("machines_"));
     facts.notes.iter().filter(applies).cloned().chain(of_this_run.into_iter().filter(|note| note.count > 0)).collect()
-}
-
-/// A round length of time that cuts a run into at most 500 rows.
-fn round_interval(duration_s: f64) -> Seconds {
-    const ROUND_S: [f64; 14] = [0.001, 0.01, 0.1, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1800.0, 3600.0];
-    let least_s = duration_s / 500.0;
-    Seconds(ROUND_S.into_iter().find(|&round_s| round_s >= least_s).unwrap_or((least_s / 3600.0).ceil() * 3600.0))
 }

@@ -1,0 +1,77 @@
+//! A results folder and an imported trace of each schema version, as that version wrote them. They are never made again.
+
+use std::path::Path;
+
+use crate::fixtures::{DEMAND_CORE_S, assert_refused};
+use crate::support::{Sandbox, assert_within, project};
+
+fn copy(from: &Path, to: &str, sandbox: &Sandbox) {
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        let (path, to) = (entry.path(), format!("{to}/{}", entry.file_name().display()));
+        if path.is_dir() { copy(&path, &to, sandbox) } else { _ = sandbox.write(&to, std::fs::read(path).unwrap()) }
+    }
+}
+
+fn version_1() -> Sandbox {
+    let sandbox = Sandbox::new();
+    copy(project("tests/stored/v1").as_ref(), ".", &sandbox);
+    sandbox
+}
+
+#[test]
+fn a_trace_of_version_1_replays_whole() {
+    let sandbox = version_1();
+    let facts = sandbox.json(&["trace", "info", "trace", "--json"]);
+    assert_eq!([&facts["vms"], &facts["hosts"], &facts["samples"]], [2, 2, 4]);
+    let run = &sandbox.run("out", &["e.toml", "--policy", "static", "--set", "seeds=1"])[0];
+    assert_within(run.number("cpu_demand_core_s"), DEMAND_CORE_S, 1e-12);
+    // The first host is overloaded from 40 s until `db` is suspended at 90 s, and the second leaves at 95 s.
+    assert_eq!(run.number("violation_host_s"), 50.0);
+    assert_eq!(sandbox.table("out/hosts")[1].number("powered_s"), 95.0);
+}
+
+#[test]
+fn results_of_version_1_are_compared_and_drawn() {
+    let sandbox = version_1();
+    let check = || {
+        let pairs = sandbox.json(&["compare", "results", "--json", "--metric", "migrations"]);
+        assert_eq!(
+            (&pairs["pairs"][0]["policy"], pairs["pairs"][0]["mean_difference"].as_f64()),
+            (&"ffd".into(), Some(1.0))
+        );
+        sandbox.succeed(&["report", "results"]);
+        assert!(sandbox.path("results/charts/migrations.svg").exists());
+    };
+    check();
+    // The receipts of that version still give the table of runs.
+    let runs = sandbox.table("results/runs.parquet");
+    std::fs::remove_file(sandbox.path("results/runs.parquet")).unwrap();
+    check();
+    for (old, new) in runs.iter().zip(sandbox.table("results/runs.parquet")) {
+        assert!(old.0.iter().all(|(column, cell)| new.text(column) == cell));
+    }
+}
+
+#[test]
+fn a_newer_schema_is_refused_and_left_as_it_is() {
+    let sandbox = version_1();
+    let raise = |file: &str, old: &[u8]| {
+        let mut bytes = std::fs::read(sandbox.path(file)).unwrap();
+        let at = bytes.windows(old.len()).position(|window| window == old).unwrap();
+        bytes[at + old.len() - 1] = b'9';
+        sandbox.write(file, bytes);
+    };
+    // In Parquet's metadata, a key is followed by the tag and the length of its value.
+    ["trace/vms.parquet", "results/runs.parquet"]
+        .iter()
+        .for_each(|file| raise(file, b"restow.schema_version\x18\x011"));
+    for arguments in
+        [&["trace", "info", "trace"][..], &["run", "e.toml"], &["compare", "results"], &["report", "results"]]
+    {
+        assert_refused(&sandbox, arguments, &["schema version 9", "newer"]);
+    }
+    raise("results/.batch/manifest.json", b"\"schema_version\":1");
+    std::fs::remove_file(sandbox.path("results/runs.parquet")).unwrap();
+    assert_refused(&sandbox, &["compare", "results"], &["schema version 9"]);
+    assert!(!sandbox.path("results/runs.parquet").exists());
+}
