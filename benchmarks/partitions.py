@@ -19,8 +19,9 @@ CROSSING = """
 duration = "1h"
 seeds = 6
 platform.hosts = { count = 64, cores = 8, memory_mib = 32768 }
+platform.service_nodes = 9
 workload.vmplaces.vms_per_host = 12
-policy = [{ kind = "entropy" }, { kind = "dvms" }]
+policy = [{ kind = "entropy" }, { kind = "dvms" }, { kind = "snooze" }]
 """
 
 # A migration that outlasts the run keeps the parts meeting at every step.
@@ -68,7 +69,11 @@ def total(rows: Rows, column: str) -> float:
 def step_error() -> Iterator[Figure]:
     with TemporaryDirectory() as scratch:
         experiment = write(scratch, CROSSING)
-        for policy, steps in [("entropy", ["0.1s", "1s", "10s"]), ("dvms", ["0.01s", "0.1s", "0.4s"])]:
+        for policy, steps in [
+            ("entropy", ["0.1s", "1s", "10s"]),
+            ("dvms", ["0.01s", "0.1s", "0.4s"]),
+            ("snooze", ["0.1s"]),
+        ]:
             whole = run(experiment, f"--policy={policy}", repeats=1)[1]
             for step in steps:
                 settings = [f"--policy={policy}", "--partitions=4", f"--set=partitions.step={step}"]

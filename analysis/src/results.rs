@@ -33,6 +33,8 @@ impl Results {
         if !file.exists() {
             let cause = if folder.join("experiment.toml").exists() {
                 "no run has finished yet"
+            } else if folder.is_file() {
+                "this is a file; name the folder that `restow run` wrote"
             } else if folder.is_dir() {
                 "this is not a results folder: it has no runs.parquet"
             } else {

@@ -126,7 +126,7 @@ macro_rules! quantity {
             }
 
             fn json_schema(_: &mut SchemaGenerator) -> Schema {
-                json_schema!({ "description": concat!("A number, or ", $wanted), "type": ["number", "string"], "minimum": 0 })
+                json_schema!({ "description": concat!("A number, or ", $wanted), "type": ["number", "string"], "minimum": 0, "pattern": "^ *[0-9.]" })
             }
         }
 

@@ -22,6 +22,14 @@ fn estimate_bytes(scenario: &Scenario<'_>) -> u64 {
     32 * MIB + 2048 * scenario.hosts.len() as u64 + 1024 * scenario.most_vms()
 }
 
+/// Says so if even a run that never migrates is unlikely to fit. A trace's VMs are not counted, since not all live at once.
+pub(crate) fn shortage(scenario: &Scenario<'_>) -> Option<String> {
+    let generated = scenario.point.spec.workload.vmplaces.as_ref().map_or(0, |it| it.vm_count(&scenario.hosts));
+    let least_bytes = 800 * scenario.hosts.len() as u64 + 480 * generated as u64;
+    let available = (least_bytes > 1024 * MIB).then(available_bytes).filter(|&available| available < least_bytes)?;
+    Some(format!("a run needs {} MiB or more, and this machine has {} MiB free", least_bytes / MIB, available / MIB))
+}
+
 pub(super) struct Gate {
     /// None if only one run is in flight anyway.
     budget_bytes: Option<u64>,

@@ -21,6 +21,7 @@ use restow_traces::Note;
 
 pub(crate) use bound::Demand;
 pub(crate) use cut::Cut;
+pub(crate) use memory::shortage;
 pub(crate) use precision::{Next, next_seeds};
 pub(crate) use readings::Readings;
 pub(crate) use runner::{Options, Runner, Simulate, describe_panic};

@@ -7,7 +7,7 @@ use restow_analysis::text::{counted, grouped, table};
 
 use super::Changes;
 use super::output::{notes, say, warn};
-use crate::batch::Batch;
+use crate::batch::{Batch, shortage};
 use crate::error::Result;
 use crate::experiment::{Kinds, plain_text};
 use crate::partition::Division;
@@ -57,8 +57,11 @@ pub(super) fn show_notes(batch: &Batch<'_>) {
     });
     for (name, why) in central.collect::<BTreeSet<_>>() {
         warn(format_args!(
-            "note: `{name}` decides on the first worker{why}; each part places new VMs by its `placement` or else first fit"
+            "note: `{name}` decides on the first worker{why}; each part places new VMs by its `placement` or else first fit, so results can differ from an unpartitioned run's"
         ));
+    }
+    if let Some(shortage) = batch.scenarios.iter().find_map(shortage).filter(|_| batch.experiment.partitions() == 1) {
+        warn(format_args!("warning: {shortage}"));
     }
     for (name, command, _) in batch.experiment.points[0].spec.programs.list() {
         warn(format_args!("note: each task that runs `{name}` starts a program: {command}"));

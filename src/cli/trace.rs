@@ -41,7 +41,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
-    /// Write a seeded look-alike of any size
+    /// Write a seeded look-alike, larger or smaller
     Generate(Generate),
 }
 

@@ -191,6 +191,7 @@ fn in_plain_words(message: &str) -> String {
     let wanted = match wanted {
         "f64" => "a number",
         "u32" | "u64" | "usize" => "a whole number of 0 or more",
+        "u16" => "a whole number from 0 to 65535",
         "a sequence" => "a list",
         "a string" | "path string" => "text in quotes",
         "a boolean" => "true or false",

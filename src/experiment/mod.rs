@@ -70,6 +70,7 @@ impl Experiment {
             *path = joined.to_string_lossy().into_owned();
         });
         settings.iter().try_for_each(|setting| overrides::apply_argument(&mut document, setting, kinds))?;
+        kinds.fill_in_directories(&mut document.table);
         preset::apply(&mut document)?;
         let sweep = Sweep::take_from(&mut document)?;
         let points = sweep.combinations().into_iter().map(|values| {
@@ -85,6 +86,12 @@ impl Experiment {
             Ok(Point { values, document, spec, rules, policies })
         });
         let points: Vec<Point> = points.collect::<Result<_>>()?;
+        let names = |point: &Point| Vec::from_iter(point.policies.iter().map(|policy| policy.name.clone()));
+        if points.iter().any(|point| names(point) != names(&points[0])) {
+            return Err(
+                document.error("sweep", "the sweep changes a policy's name; give each kind a [[policy]] of its own")
+            );
+        }
         let seeds = points[0].spec.seeds.list();
         let most_seeds = points[0].spec.precision.as_ref().map_or(seeds.len(), |precision| precision.max_seeds);
         sweep::check_size(&document, points.len() * points[0].policies.len(), most_seeds)?;

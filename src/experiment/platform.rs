@@ -108,7 +108,7 @@ impl Platform {
         let templates: Vec<HostSpec> = templates.collect::<Result<_, _>>()?;
         if !(1..=MAX_HOSTS).contains(&total) {
             return Err(SettingError::new(
-                "hosts",
+                if groups.len() == 1 { format!("{}.count", key(0)) } else { "hosts".to_owned() },
                 format!("makes {total} hosts, and there must be from 1 to {MAX_HOSTS}"),
             ));
         }

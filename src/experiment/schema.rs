@@ -54,7 +54,7 @@ pub(crate) fn schema(kinds: &Kinds) -> Value {
     let keys = &mut whole["properties"];
     (keys["policy"], keys["rule"]) = (list_of(policies), list_of(rules));
     keys["preset"] = json!({ "description": "Calibrated values for the keys that are left out.", "enum": ["ec2"] });
-    keys["sweep"] = json!({ "description": "Dotted keys, each with a list of values to try.", "type": "object" });
+    keys["sweep"] = json!({ "description": "Dotted keys, each with a list of values to try.", "type": "object", "additionalProperties": { "type": ["array", "object"] } });
     (whole["title"], whole["required"]) = ("A restow experiment".into(), json!(["policy"]));
     drop_nulls(&mut whole);
     whole

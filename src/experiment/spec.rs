@@ -102,6 +102,7 @@ pub(crate) struct Output {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Partitions {
     /// How many parts.
+    #[schemars(range(min = 1, max = MAX_PARTS))]
     pub count: u32,
     /// The longest that anything waits at a cut.
     pub step: Seconds,
@@ -218,7 +219,7 @@ pub(crate) fn trace_cache() -> Option<PathBuf> {
 #[derive(Serialize, JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Seeds {
-    UpTo(u64),
+    UpTo(#[schemars(range(min = 1, max = MAX_SEEDS))] u64),
     Listed(Vec<u64>),
 }
 

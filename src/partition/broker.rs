@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use restow_sim::{Action, HostId, Outcome, Refusal, VmId};
 
-use super::messages::{News, Order};
+use super::messages::{News, Order, Verdict};
 use crate::batch::Cut;
 
 struct Crossing {
@@ -23,23 +23,14 @@ pub(super) enum Client {
     Part(usize, u64),
 }
 
-pub(super) struct Conclusion {
-    pub client: Client,
-    pub outcome: Outcome,
-    /// The VM, if it was a migration.
-    pub vm: Option<Arc<str>>,
-    /// A refusal that no part has counted.
-    pub is_uncounted: bool,
-}
-
 pub(super) struct Broker<'a> {
     cut: &'a Cut,
     requests_taken: u64,
-    open: BTreeMap<u64, (Client, Option<Arc<str>>)>,
+    open: BTreeMap<u64, Client>,
     crossings: BTreeMap<u64, Crossing>,
     /// For each part.
     pub orders: Vec<Vec<Order>>,
-    pub conclusions: Vec<Conclusion>,
+    pub conclusions: Vec<(Client, Verdict)>,
 }
 
 impl<'a> Broker<'a> {
@@ -63,8 +54,7 @@ impl<'a> Broker<'a> {
     pub fn take_request(&mut self, client: Client, action: Action, vms: Option<Vec<(Arc<str>, usize)>>) {
         let (number, mut hosts) = (self.requests_taken, Vec::new());
         self.requests_taken += 1;
-        let moved = vms.as_ref().filter(|_| matches!(action, Action::Migrate { .. })).map(|vms| vms[0].0.clone());
-        self.open.insert(number, (client, moved));
+        self.open.insert(number, client);
         action.clone().visit(|_| {}, |host| hosts.push(self.cut.part_of(*host)));
         let Some((names, mut parts)): Option<(Vec<_>, Vec<_>)> = vms.map(|vms| vms.into_iter().unzip()) else {
             return self.refuse(number, Refusal::VmGone);
@@ -89,12 +79,12 @@ impl<'a> Broker<'a> {
         }
     }
 
-    pub fn take_outcome(&mut self, number: u64, outcome: Outcome) {
+    pub fn take_outcome(&mut self, number: u64, outcome: Outcome, followers_may_go: bool) {
         match self.crossings.get(&number) {
             Some(crossing) if outcome == Outcome::Done => {
                 self.orders[crossing.source].push(Order::Release(number, crossing.vm.clone()))
             }
-            _ => self.conclude(number, outcome),
+            _ => self.conclude(number, outcome, followers_may_go),
         }
     }
 
@@ -116,27 +106,28 @@ impl<'a> Broker<'a> {
             News::Dropped(_) if crossing.is_copying => {
                 self.orders[crossing.source].push(Order::Abort(crossing.vm.clone()))
             }
-            News::Dropped(_) | News::Left(_, None) => self.conclude(number, Outcome::Aborted),
+            News::Dropped(_) => self.conclude(number, Outcome::Aborted, false),
+            News::Left(_, None) => self.conclude(number, Outcome::Aborted, true),
             News::Left(_, Some(emigrant)) => {
                 self.orders[crossing.destination].push(Order::Adopt(number, emigrant));
-                self.conclude(number, Outcome::Done);
+                self.conclude(number, Outcome::Done, true);
             }
         }
     }
 
-    fn end(&mut self, number: u64, outcome: Outcome, is_uncounted: bool) {
+    fn end(&mut self, number: u64, verdict: Verdict) {
         if let Some(crossing) = self.crossings.remove(&number) {
             self.orders[crossing.destination].push(Order::Unreserve(number));
         }
-        let ended = self.open.remove(&number);
-        self.conclusions.extend(ended.map(|(client, vm)| Conclusion { client, outcome, vm, is_uncounted }));
+        self.conclusions.extend(self.open.remove(&number).map(|client| (client, verdict)));
     }
 
-    fn conclude(&mut self, number: u64, outcome: Outcome) {
-        self.end(number, outcome, false);
+    fn conclude(&mut self, number: u64, outcome: Outcome, followers_may_go: bool) {
+        self.end(number, Verdict { outcome, followers_may_go, is_uncounted: false });
     }
 
     fn refuse(&mut self, number: u64, refusal: Refusal) {
-        self.end(number, Outcome::Refused(refusal), true);
+        let (outcome, followers_may_go) = (Outcome::Refused(refusal), refusal == Refusal::VmGone);
+        self.end(number, Verdict { outcome, followers_may_go, is_uncounted: true });
     }
 }

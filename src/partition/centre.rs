@@ -7,9 +7,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use restow_sim::border::Report;
-use restow_sim::{Action, Outcome, Simulation, Summary, VmId};
+use restow_sim::{Action, Simulation, Summary, VmId};
 
-use super::broker::{Broker, Client, Conclusion};
+use super::broker::{Broker, Client};
 use super::messages::{News, Order, Orders};
 use crate::batch::Cut;
 use crate::error::Result;
@@ -94,7 +94,10 @@ impl<'a> Centre<'a> {
             .letters
             .into_iter()
             .for_each(|letter| self.broker.orders[part_of(letter.to)].push(Order::Letter(letter)));
-        report.outcomes.into_iter().for_each(|(number, outcome)| self.broker.take_outcome(number, outcome));
+        report
+            .outcomes
+            .into_iter()
+            .for_each(|(number, outcome, may_go)| self.broker.take_outcome(number, outcome, may_go));
         for (number, action) in report.requests {
             if let Action::MigrateAbroad { vm, from, to, .. } = action {
                 let migration = Action::Migrate { vm: VmId::NONE, to };
@@ -105,7 +108,12 @@ impl<'a> Centre<'a> {
 
     fn let_policy_decide(&mut self) -> Result {
         loop {
-            std::mem::take(&mut self.broker.conclusions).into_iter().for_each(|conclusion| self.pass_on(conclusion));
+            for (client, verdict) in std::mem::take(&mut self.broker.conclusions) {
+                match client {
+                    Client::Part(part, number) => self.broker.orders[part].push(Order::Conclude(number, verdict)),
+                    Client::Mirror(number) => self.mirror.iter_mut().for_each(|mirror| verdict.tell(mirror, number)),
+                }
+            }
             // The policy waits until no VM is between two parts.
             let is_quiet = self.is_quiet();
             let Some(mirror) = self.mirror.as_mut().filter(|_| is_quiet) else { return Ok(()) };
@@ -122,21 +130,6 @@ impl<'a> Centre<'a> {
                     .visit(|vm| vms.push(mirror.cluster().vm(*vm).and_then(|vm| with_part(vm.name()))), |_| {});
                 self.broker.take_request(Client::Mirror(number), action, vms.into_iter().collect());
             }
-        }
-    }
-
-    fn pass_on(&mut self, Conclusion { client, outcome, vm, is_uncounted }: Conclusion) {
-        match (client, &mut self.mirror) {
-            (Client::Part(part, number), _) => {
-                self.broker.orders[part].push(Order::Conclude { number, outcome, is_uncounted });
-            }
-            (Client::Mirror(number), Some(mirror)) => {
-                if let (Outcome::Refused(refusal), true) = (outcome, is_uncounted) {
-                    mirror.count_refusal(refusal);
-                }
-                mirror.conclude_request(number, outcome, vm.is_some_and(|vm| !self.owners.contains_key(&vm)));
-            }
-            (Client::Mirror(_), None) => {}
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use restow_sim::border::{Emigrant, Letter, Post, Report, VmReport};
-use restow_sim::{Action, HostId, Outcome, Refusal};
+use restow_sim::{Action, HostId, Outcome, Refusal, Simulation};
 use serde::{Deserialize, Serialize};
 
 use super::merge::PartResult;
@@ -49,6 +49,24 @@ pub(super) enum News {
     Left(u64, Option<Box<Emigrant>>),
 }
 
+/// How a request has ended.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Verdict {
+    pub outcome: Outcome,
+    pub followers_may_go: bool,
+    /// A refusal that no part has counted.
+    pub is_uncounted: bool,
+}
+
+impl Verdict {
+    pub fn tell(self, simulation: &mut Simulation<'_>, number: u64) {
+        if let (Outcome::Refused(refusal), true) = (self.outcome, self.is_uncounted) {
+            simulation.count_refusal(refusal);
+        }
+        simulation.conclude_request(number, self.outcome, self.followers_may_go);
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum Orders {
     /// Do these, run up to this time, and meet.
@@ -67,11 +85,7 @@ pub(super) enum Order {
     Deliver(Post),
     Letter(Letter),
     /// Ends a request that the part's agents made of others.
-    Conclude {
-        number: u64,
-        outcome: Outcome,
-        is_uncounted: bool,
-    },
+    Conclude(u64, Verdict),
     Describe(u64, Arc<str>),
     Reserve(u64, VmReport, HostId),
     Unreserve(u64),

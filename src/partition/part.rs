@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use restow_policies::Territory;
-use restow_sim::{Event, HostState, Outcome, Simulation, VmId};
+use restow_sim::{Event, HostState, Simulation, VmId};
 use restow_traces::merge_events;
 
 use super::division::{Division, parts_of};
@@ -57,12 +57,7 @@ impl Part<'_, '_> {
             }
             Order::Deliver(post) => simulation.take_post(&post),
             Order::Letter(letter) => simulation.take_letter(letter),
-            Order::Conclude { number, outcome, is_uncounted } => {
-                if let (Outcome::Refused(refusal), true) = (outcome, is_uncounted) {
-                    simulation.count_refusal(refusal);
-                }
-                simulation.conclude_request(number, outcome, false);
-            }
+            Order::Conclude(number, verdict) => verdict.tell(simulation, number),
             Order::Reserve(number, vm, host) => match simulation.reserve(&vm, self.cut.as_seen_by(self.index, host)) {
                 Ok(id) => _ = self.reservations.insert(number, (id, Some(false))),
                 Err(refusal) => self.news.push(News::Refused(number, refusal)),

@@ -22,6 +22,8 @@ fn faults_in_an_experiment_show_their_line() {
         ("[sweep]\n\"network.modl\" = [\"tcp\"]", &["e.toml:7:", "did you mean `model`"]),
         ("[sweep]\n\"network.model\" = []", &["e.toml:7:", "one or more values"]),
         ("[sweep]\n\"policy.period\" = [1]", &["e.toml:7:", "no policy"]),
+        ("[sweep]\n\"policy.kind\" = [\"ffd\", \"entropy\"]", &["e.toml:6:", "changes a policy's name"]),
+        ("[[policy]]\nkind = \"beloglazov\"\nparameter = 80", &["e.toml:8:", "from 0 to 1"]),
         ("[network", &["e.toml:6:"]),
     ];
     let sandbox = small();

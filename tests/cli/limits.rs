@@ -134,3 +134,21 @@ fn a_dead_link_and_a_pile_of_events_at_one_instant_come_to_an_end() {
     assert_eq!(outcome.status, Some(0), "{}", outcome.stderr);
     assert_eq!(sandbox.table("out/migrations")[0].text("outcome"), "unfinished");
 }
+
+#[test]
+fn a_run_that_would_in_effect_never_end_is_refused() {
+    let arrivals = "work={ vms = [{ name = \"w\", vcpus = 1, memory_mib = 1 }], arrivals = [{ application = \"a\", every = \"1us\" }], \
+                    application = [{ name = \"a\", on = \"w\", steps = [] }] }";
+    let cases = [
+        ("duration=1e300", "100 years"),
+        ("policy=[{ kind = \"ffd\", period = \"1ms\" }]", "3e10 periods"),
+        ("workload.vmplaces.load_period=1ms", "changes of load"),
+        ("failures.suspend_period=1ms", "suspensions"),
+        (arrivals, "3e13 arrivals"),
+    ];
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["init", "demo"]);
+    for (setting, cause) in cases {
+        assert_refused(&sandbox, &format!("check demo.toml --set duration=365d --set '{setting}'"), cause);
+    }
+}

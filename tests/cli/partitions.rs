@@ -126,6 +126,21 @@ fn a_dvms_request_takes_its_partition_from_part_to_part() {
 }
 
 #[test]
+fn no_host_is_twice_in_a_dvms_partition_that_comes_back_from_another_part() {
+    // The six hosts are nearly full, so partitions go round the ring and take each other over.
+    let vms: String = (0..48).map(|vm| format!("v{vm},2,64,h{}\n", vm / 8)).collect();
+    let usage: String =
+        (0..2880u64).map(|n| format!("{},v{},{}\n", n / 7, n % 48, (n * n * 7919 % 211) as f64 / 100.0)).collect();
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("t/vms.csv", format!("vm,vcpus,memory_mib,host\n{vms}"))
+        .write("t/usage.csv", format!("time_s,vm,cpu_cores\n{usage}"))
+        .write("e.toml", "platform.hosts = { count = 6, cores = 8, memory_mib = 32768 }\nworkload.trace = \"t\"\npolicy = [{ kind = \"dvms\", decision_time = 0.05 }]");
+    sandbox.run("out", &["e.toml", "--partitions", "2"]);
+    assert_eq!(sandbox.table("out/decisions").iter().map(|row| row.number("hosts")).fold(0.0, f64::max), 6.0);
+}
+
+#[test]
 fn agents_in_parts_outlive_crashes_and_snooze_keeps_each_group_in_one_part() {
     let sandbox = racks(
         "platform.service_nodes = 5\nfailures = { crash_period = \"1h\", leader_crash_period = 500 }\n\

@@ -31,10 +31,8 @@ fn a_pipe_gets_no_progress_and_no_color_means_none() {
 #[test]
 fn check_names_the_programs_that_an_experiment_would_start_and_starts_none() {
     let sandbox = small();
-    let settings = [
-        "policy=[{ kind = 'external', command = ['touch', 'a'], directory = '.' }]",
-        "programs.p={ command = ['touch', 'b'], directory = '.' }",
-    ];
+    let settings =
+        ["policy=[{ kind = 'external', command = ['touch', 'a'] }]", "programs.p={ command = ['touch', 'b'] }"];
     let notes = sandbox.succeed(&["check", "e.toml", "--set", settings[0], "--set", settings[1]]).stderr;
     assert!(notes.contains("starts a program: touch a") && notes.contains("starts a program: touch b"), "{notes}");
     assert!(!sandbox.path("a").exists() && !sandbox.path("b").exists());

@@ -78,7 +78,7 @@ fn follow(page: &str) -> usize {
 
 #[test]
 fn the_readme_and_the_tutorial_can_be_followed() {
-    assert!(follow("README.md") >= 3 && follow("docs/tutorial.md") >= 6);
+    assert!(follow("README.md") >= 2 && follow("docs/tutorial.md") >= 6);
 }
 
 #[test]

@@ -88,7 +88,7 @@ fn draw(comparison: &Comparison<'_>, key: &str, stops: &[Stop], is_scale: bool) 
             false => Axis { ticks: 0, ..Axis::new(-0.5..stops[stops.len() - 1].at + 0.5, &title) },
         };
         let floor = y.range.start;
-        let mut plot = axes(area, &metric.title(), 56, x, y)?;
+        let mut plot = axes(area, &metric.title(), 68, x, y)?;
         for stop in stops.iter().step_by((room as usize).div_ceil(900).max(1)).filter(|_| !is_scale) {
             let (x, y) = pixel(area, &plot, (stop.at, floor));
             area.draw_text(&label(&stop.name), &anchored(HPos::Center), (x, y + 13))?;

@@ -49,7 +49,8 @@ impl Beloglazov {
 impl PolicyKind for Beloglazov {
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
-        SettingError::not_negative("parameter", self.parameter.unwrap_or(0.0))
+        let check = if self.detector == Detector::Thr { SettingError::fraction } else { SettingError::not_negative };
+        check("parameter", self.parameter.unwrap_or(0.0))
     }
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {

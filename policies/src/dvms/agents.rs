@@ -33,6 +33,8 @@ struct Partition {
     kept_alive_s: f64,
     /// Of members in other parts, as they were when the request left there.
     sheets: Vec<Sheet>,
+    /// Its request is in another part, so this copy may be out of date.
+    is_away: bool,
 }
 
 /// What one agent knows.
@@ -107,7 +109,8 @@ impl Policy for Agents {
         let (message, id, mut to, record): Letter = territory::open(content)?;
         if let Some(record) = record {
             let busy_with = self.partitions.get(&id).map_or(0, |known| known.busy_with);
-            self.partitions.insert(id, Partition { busy_with, kept_alive_s: cluster.now_s(), ..record });
+            self.partitions
+                .insert(id, Partition { busy_with, is_away: false, kept_alive_s: cluster.now_s(), ..record });
             // The sender could not know who is up here.
             to = self.next_on_ring(id, to.index(), cluster);
         }
@@ -150,7 +153,7 @@ impl Agents {
         if matches!(message, Message::Grow) {
             let sheets = self.sheets(id, cluster);
             let Some(partition) = self.partitions.get_mut(&id) else { return Ok(()) };
-            partition.sheets = sheets;
+            (partition.sheets, partition.is_away) = (sheets, true);
             record = Some(partition.clone());
         }
         territory::hand_over(to, &(message, id, to, record), decision)
@@ -233,6 +236,7 @@ impl Agents {
                         busy_with: 0,
                         kept_alive_s: now_s,
                         sheets: Vec::new(),
+                        is_away: false,
                     },
                 );
                 self.memberships.insert(host, Membership { partition: id, last_news_s: now_s });
@@ -295,7 +299,7 @@ impl Agents {
 
     /// Only then can it be taken over without a word to another part.
     fn is_all_here(&self, partition: &Partition) -> bool {
-        partition.members.iter().all(|&member| self.territory.has(member))
+        !partition.is_away && partition.members.iter().all(|&member| self.territory.has(member))
     }
 
     /// The request is back at the initiator: the first time to look for others that are blocked, then to give up.
@@ -316,7 +320,7 @@ impl Agents {
     ) {
         let Some(partition) = self.partitions.get_mut(&id) else { return };
         for host in hosts {
-            if self.memberships.get(&host).is_none_or(|membership| membership.partition != id) {
+            if !partition.members.contains(&host) {
                 partition.members.push(host);
             }
             self.memberships.insert(host, Membership { partition: id, last_news_s: cluster.now_s() });

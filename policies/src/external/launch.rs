@@ -1,6 +1,6 @@
 //! Starts a user's program, and greets it.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
@@ -17,11 +17,6 @@ const PYTHON_HELPER: &str = include_str!("../../python/restow_policy.py");
 pub(super) fn validate(command: &[String], timeout: Seconds) -> Result<(), SettingError> {
     SettingError::period("timeout", timeout.0)?;
     if command.is_empty() { Err(SettingError::new("command", "must name a program")) } else { Ok(()) }
-}
-
-/// The words of a command that are files.
-pub(super) fn files(command: &[String], directory: &Path) -> Vec<PathBuf> {
-    command.iter().map(|word| directory.join(word)).filter(|path| path.is_file()).collect()
 }
 
 pub(super) struct Conversation {
@@ -64,7 +59,8 @@ impl Conversation {
     pub fn ask<T: DeserializeOwned>(&mut self, question: &impl Serialize) -> PolicyResult<T> {
         let line = self.child.ask(serde_json::to_string(question)?, self.timeout)?;
         let shown = || line.trim().chars().take(200).collect::<String>();
+        let hint = if line.starts_with(['{', '[']) { "" } else { "; anything else must be printed to standard error" };
         Ok(serde_json::from_str(&line)
-            .map_err(|error| format!("the program's answer is not valid ({error}): {}", shown()))?)
+            .map_err(|error| format!("the program's answer is not valid ({error}): {}{hint}", shown()))?)
     }
 }

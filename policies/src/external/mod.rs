@@ -3,6 +3,7 @@
 mod child;
 mod launch;
 mod protocol;
+mod sources;
 mod task;
 
 use std::collections::BTreeMap;
@@ -58,7 +59,7 @@ impl PolicyKind for External {
     }
 
     fn files(&self) -> Vec<PathBuf> {
-        launch::files(&self.command, &self.directory)
+        sources::files(&self.command, &self.directory)
     }
 
     fn program(&self) -> Option<String> {

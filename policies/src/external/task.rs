@@ -43,7 +43,9 @@ impl TaskPrograms {
 
     /// The name, the command and the files of each.
     pub fn list(&self) -> impl Iterator<Item = (&str, String, Vec<PathBuf>)> {
-        self.0.iter().map(|(name, it)| (name.as_str(), it.command.join(" "), launch::files(&it.command, &it.directory)))
+        self.0
+            .iter()
+            .map(|(name, it)| (name.as_str(), it.command.join(" "), super::sources::files(&it.command, &it.directory)))
     }
 }
 

@@ -84,11 +84,11 @@ impl PolicyKind for Snooze {
 
     fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<Result<(), String>> {
         let services = |part: usize| parts.hosts[part].iter().filter(|host| !hosts[host.index()].takes_vms).count();
-        // The leader manages no group.
-        Some(if (0..parts.hosts.len()).all(|part| services(part) > usize::from(part == 0)) {
+        // A leader manages no group, so each part needs a manager to spare, and the first one beside its leader.
+        Some(if (0..parts.hosts.len()).all(|part| services(part) > 1 + usize::from(part == 0)) {
             parts.suit_timeout(self.timeout.0)
         } else {
-            Err("there are not more service nodes than parts".to_owned())
+            Err("there are too few service nodes: two for each part, and one more".to_owned())
         })
     }
 

@@ -137,7 +137,7 @@ impl Simulation<'_> {
         if id.0 & RELAYED == 0 {
             self.calls.push_back(Call::Notice(Notice::Finished(id, outcome)));
         } else {
-            self.border.outcomes.push((id.0 & !RELAYED, outcome));
+            self.border.outcomes.push((id.0 & !RELAYED, outcome, followers_may_go));
         }
     }
 }

@@ -22,7 +22,8 @@ fn within_one_site(hosts: &[HostSpec], settings: &NetworkSettings) -> Built {
     } else if let Some(fat_tree) = &settings.fat_tree {
         let mbit_s = fat_tree.mbit_s.unwrap_or_else(|| hosts.iter().map(|host| host.nic_mbit_s).fold(0.0, f64::max));
         let tree = FatTree::of_switches(fat_tree.ports as usize, mbit_s, links);
-        let tree = tree.ok_or_else(|| SettingError::new("fat_tree.ports", "makes too many links"))?;
+        let tree =
+            tree.ok_or_else(|| SettingError::new("fat_tree.ports", "makes more links than the limit of 100 million"))?;
         if tree.hosts() < hosts.len() {
             let problem = format!("gives room for {} hosts, and there are {}", tree.hosts(), hosts.len());
             return Err(SettingError::new("fat_tree.ports", problem));

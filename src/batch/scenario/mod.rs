@@ -1,5 +1,6 @@
 //! What all runs at one point of a sweep have in common: hosts, workload and duration.
 
+mod effort;
 mod prepare;
 
 use std::sync::{Arc, OnceLock};

@@ -56,6 +56,7 @@ impl<'e> Scenario<'e> {
         let duration_s = duration_s.ok_or_else(|| {
             document.error("workload", "the workload does not end by itself; give a `duration` at the top of the file")
         })?;
+        super::effort::check_duration(point, duration_s)?;
         if let Some(trace) = trace {
             trace.check_start_hosts(&hosts)?;
             notes.extend(notes_on(trace, uses_trace_hosts, duration_s, spec));
@@ -130,6 +131,7 @@ impl<'e> Scenario<'e> {
                 .error("partitions.count", format_args!("there are more parts than the {} hosts", self.hosts.len())));
         }
         self.check_application_vms()?;
+        self.check_effort()?;
         let names = OnceCell::new();
         let has_vm = |name: &str| {
             names

@@ -39,8 +39,8 @@ impl Recipe {
                 + model.hosts() as f64);
         if at_once > MAX_TASKS_AT_START || duration_s > 1e8 - 1e3 {
             return Err(SettingError::new(
-                "scale",
-                format!("and `duration` go beyond the limits of {MAX_TASKS_AT_START} tasks at once and three years"),
+                "duration",
+                format!("or the size goes beyond the limits of three years and {MAX_TASKS_AT_START} tasks at once"),
             ));
         }
         Ok(Self { scale, duration_s, seed })

@@ -17,9 +17,8 @@ impl Simulation<'_> {
         self.border.asked.iter_mut().flat_map(|asked| asked.drain(..)).map(|(id, action)| (id.0, action)).collect()
     }
 
-    pub fn conclude_request(&mut self, number: u64, outcome: Outcome, vm_has_ended: bool) {
-        let may_go_on = vm_has_ended || matches!(outcome, Outcome::Done | Outcome::Refused(Refusal::VmGone));
-        self.conclude_with(RequestId(number), outcome, may_go_on);
+    pub fn conclude_request(&mut self, number: u64, outcome: Outcome, followers_may_go: bool) {
+        self.conclude_with(RequestId(number), outcome, followers_may_go);
     }
 
     /// When the policy next has to be called or a decision of it takes effect.

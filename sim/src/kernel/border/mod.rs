@@ -23,7 +23,7 @@ pub(super) struct Border {
     /// Of a part: all hosts, and the number in the whole of each of its own.
     pub all_hosts: Arc<[HostSpec]>,
     pub own_hosts: Arc<[HostId]>,
-    pub outcomes: Vec<(u64, Outcome)>,
+    pub outcomes: Vec<(u64, Outcome, bool)>,
     pub reservations: usize,
     pub posts: Vec<Post>,
     /// What the agents of a part have for other parts.
@@ -92,8 +92,8 @@ pub struct Report {
     pub requests: Vec<(u64, Action)>,
     /// From when on it may have more for other parts.
     pub due_s: f64,
-    /// Of the requests that were relayed to it, by their numbers.
-    pub outcomes: Vec<(u64, Outcome)>,
+    /// Of the requests that were relayed to it, by their numbers, each with whether those that wait for it may go on.
+    pub outcomes: Vec<(u64, Outcome, bool)>,
 }
 
 /// The whole network, as a part numbers the hosts.
