@@ -165,10 +165,7 @@ impl<'a> Runner<'a> {
             ..Receipt::default()
         };
         match outcome {
-            Ok(Ok((figures, table_bytes))) => {
-                receipt.fill_in(&figures);
-                receipt.table_bytes = table_bytes;
-            }
+            Ok(Ok((figures, table_bytes))) => receipt.fill_in(&figures, table_bytes),
             Ok(Err(failure)) => receipt.error = Some(failure.to_string()),
             Err(panic) => receipt.error = Some(describe_panic(&*panic)),
         }

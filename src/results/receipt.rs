@@ -97,8 +97,18 @@ impl Figures {
 }
 
 impl Receipt {
-    pub fn fill_in(&mut self, figures: &Figures) {
+    /// A figure that is not a finite number fails the run, since it would otherwise pass for a missing one.
+    pub fn fill_in(&mut self, figures: &Figures, table_bytes: BTreeMap<String, u64>) {
         let digest = format!("{:016x}", figures.summary.digest);
+        for (name, cell) in figures.cells(&digest) {
+            if let Cell::Float(Some(value)) = cell
+                && !value.is_finite()
+            {
+                self.error = Some(format!("`{name}` came out as {value}; some input is too large to calculate with"));
+                return;
+            }
+        }
+        self.table_bytes = table_bytes;
         self.figures =
             figures.cells(&digest).into_iter().map(|(name, cell)| (name.to_owned(), cell.to_json())).collect();
         self.warnings = figures.warnings();

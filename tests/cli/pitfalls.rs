@@ -85,6 +85,8 @@ fn a_day_runs_to_its_end_and_every_figure_is_a_number() {
         assert!(["slatah", "pdm", "slav", "unserved_cpu"].iter().all(|name| (0.0..=1.0).contains(&run.number(name))));
         assert!(run.0.values().all(|cell| cell != "NaN" && cell != "inf"), "{run:?}");
     }
+    let overflow = sandbox.restow(&["run", "e.toml", "--set", "platform.hosts.power=[1e308, 1e308]"]);
+    assert!(overflow.status == Some(1) && overflow.stderr.contains("`energy_kwh` came out as"), "{}", overflow.stderr);
 }
 
 #[test]

@@ -25,3 +25,11 @@ fn the_archive_runs_every_built_in_experiment_that_needs_no_download() {
     }
     assert_eq!(ran, 10);
 }
+
+#[test]
+fn restow_is_the_only_binary_so_that_cargo_installs_it_from_git_unasked() {
+    let listed = Sandbox::new().shell(&format!("cd {} && cargo metadata --no-deps --format-version 1", project("")));
+    let metadata: serde_json::Value = serde_json::from_str(&listed.stdout).unwrap();
+    let targets = metadata["packages"].as_array().unwrap().iter().flat_map(|it| it["targets"].as_array().unwrap());
+    assert_eq!(targets.filter(|it| it["kind"][0] == "bin").map(|it| &it["name"]).collect::<Vec<_>>(), ["restow"]);
+}

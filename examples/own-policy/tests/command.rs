@@ -5,8 +5,9 @@ use std::process::Command;
 #[test]
 fn the_new_policy_runs_beside_a_built_in_one_and_migrates() {
     let out = format!("{}/shed-{}", env!("CARGO_TARGET_TMPDIR"), std::process::id());
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_own-policy")).args(["run", "shed.toml", "--out", &out]).output().unwrap();
+    // `cargo test` builds examples beside the folder of the tests.
+    let program = std::env::current_exe().unwrap().with_file_name("../examples/own-policy");
+    let output = Command::new(program).args(["run", "shed.toml", "--out", &out]).output().unwrap();
     std::fs::remove_dir_all(out).unwrap();
     let stdout = String::from_utf8(output.stdout).unwrap();
     // After the name and the number of runs come a mean, "±" and a margin for each metric.
