@@ -29,8 +29,11 @@ impl SettingError {
         Self::new(format!("{parent}.{}", self.key), self.problem)
     }
 
-    /// Passes a finite value above zero.
+    /// Passes a finite value above zero, unless it is so near zero that dividing by it could overflow.
     pub fn positive(key: &str, value: f64) -> Result<(), Self> {
+        if value > 0.0 && value < 1e-100 {
+            return Err(Self::new(key, format!("is {value:e}, which is too small to calculate with")));
+        }
         Self::unless(value > 0.0 && value.is_finite(), key, "a finite number above 0", value)
     }
 

@@ -28,7 +28,7 @@ impl FromStr for Seconds {
         let seconds = text.trim().parse().ok().or_else(|| sum_of_parts(text));
         seconds.and_then(Self::checked).ok_or_else(|| {
             format!(
-                "`{text}` is not a length of time; write a number of 0 or more and one of the \
+                "`{text}` is not a length of time; write 0, or a picosecond or more in one of the \
                  units ns, us, ms, s, m, h, d, as in \"90s\" or \"1h 30m\""
             )
         })
@@ -37,7 +37,8 @@ impl FromStr for Seconds {
 
 impl Seconds {
     fn checked(seconds: f64) -> Option<Self> {
-        (seconds >= 0.0 && seconds.is_finite()).then_some(Self(seconds))
+        // Anything shorter than a picosecond would make rates overflow.
+        (seconds == 0.0 || seconds >= 1e-12 && seconds.is_finite()).then_some(Self(seconds))
     }
 }
 
@@ -195,7 +196,7 @@ mod tests {
 
     #[test]
     fn refuses_what_is_no_length_of_time() {
-        for text in ["", "h", "-1s", "-3", "1h 30", "5 parsecs", "inf", "NaN", "1e999s", "1,5h"] {
+        for text in ["", "h", "-1s", "-3", "1h 30", "5 parsecs", "inf", "NaN", "1e999s", "5e-324", "1,5h"] {
             assert!(text.parse::<Seconds>().is_err(), "{text}");
         }
     }

@@ -119,6 +119,7 @@ fn zero_periods_and_capacities_are_refused() {
     for setting in of_policies.iter().map(String::as_str).chain(others) {
         assert_refused(&sandbox, &format!("run e.toml --set '{setting}'"), "must be");
     }
+    assert_refused(&sandbox, "run e.toml --set network.backbone_mbit_s=5e-324", "too small");
 }
 
 #[test]

@@ -75,3 +75,16 @@ fn a_newer_schema_is_refused_and_left_as_it_is() {
     assert_refused(&sandbox, &["compare", "results"], &["schema version 9"]);
     assert!(!sandbox.path("results/runs.parquet").exists());
 }
+
+#[test]
+fn a_damaged_offset_in_a_stored_trace_is_refused_without_a_panic() {
+    let sandbox = version_1();
+    let mut bytes = std::fs::read(sandbox.path("trace/vm_events.parquet")).unwrap();
+    bytes[655] = 255;
+    let outcome = sandbox.write("trace/vm_events.parquet", bytes).restow(&["trace", "info", "trace"]);
+    assert!(
+        outcome.status == Some(2) && outcome.stderr.starts_with("error: trace/vm_events.parquet"),
+        "{}",
+        outcome.stderr
+    );
+}

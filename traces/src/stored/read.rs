@@ -17,7 +17,7 @@ use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
 use crate::assemble::{Key, Merger, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
 
-use crate::table::damaged;
+use crate::table::{check_offsets, damaged, next_batch};
 use crate::{Filter, Location, Replay};
 
 /// Decoded rows of this size stay in the cache until they are used.
@@ -25,7 +25,9 @@ const BATCH_BYTES: usize = 64 << 10;
 
 fn open(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
     let file = File::open(path).map_err(|error| Location::of(path).unreadable(error))?;
-    ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| damaged(&Location::of(path), error))
+    let builder =
+        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| damaged(&Location::of(path), error))?;
+    check_offsets(builder.metadata(), &Location::of(path)).map(|()| builder)
 }
 
 /// The manifest of a folder that is an imported trace, with its tables of VMs as they were written.
@@ -79,7 +81,7 @@ impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Rows<T, D> {
     #[cold]
     fn next_from_next_batch(&mut self) -> Option<Result<T>> {
         while self.rows.len() == 0 {
-            let (batch, at) = (self.batches.as_mut()?.next()?, self.file.row(self.rows_before + 1));
+            let (batch, at) = (next_batch(self.batches.as_mut()?)?, self.file.row(self.rows_before + 1));
             let rows = batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
                 let rows = (self.decode)(&Columns(&batch), self.rows_before);
                 self.rows_before += batch.num_rows() as Key;

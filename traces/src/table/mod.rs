@@ -12,7 +12,7 @@ use std::borrow::Cow;
 use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use header::normalised;
-pub(crate) use parquet::{column_names, damaged};
+pub(crate) use parquet::{check_offsets, column_names, damaged, next_batch};
 
 use crate::error::{Result, excerpt};
 use crate::files::Member;

@@ -11,6 +11,7 @@ use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType, FieldRef, Schema, TimeUnit};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 
 use super::header::Header;
@@ -188,6 +189,22 @@ impl Content {
     }
 }
 
+/// The Parquet reader would panic on these.
+pub(crate) fn check_offsets(metadata: &ParquetMetaData, file: &Location) -> Result<()> {
+    let mut chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
+    let is_sound =
+        chunks.all(|it| it.dictionary_page_offset().unwrap_or(it.data_page_offset()).min(it.compressed_size()) >= 0);
+    if is_sound { Ok(()) } else { Err(damaged(file, "a column has a negative offset or size")) }
+}
+
+/// Other damage that makes it panic is still a fault of the input.
+pub(crate) fn next_batch(
+    batches: &mut ParquetRecordBatchReader,
+) -> Option<std::result::Result<RecordBatch, ArrowError>> {
+    let next = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| batches.next()));
+    next.unwrap_or_else(|_| Some(Err(ArrowError::ParquetError("its pages cannot be decoded".to_owned()))))
+}
+
 /// Empty if the file is damaged, which whoever reads it will report.
 pub(crate) fn column_names(member: &Member) -> Result<Vec<String>> {
     let leaves = Content::of(member)?.metadata().map(|metadata| Leaf::all_of(metadata.schema())).unwrap_or_default();
@@ -209,6 +226,7 @@ pub(super) fn read(
 ) -> Result<()> {
     let (file, content) = (&member.location, Content::of(member)?);
     let metadata = content.metadata().map_err(|error| damaged(file, error))?;
+    check_offsets(metadata.metadata(), file)?;
     // A repeated value takes no room even when it is not compressed, so each row counts as a byte at least.
     let groups = metadata.metadata().row_groups().iter();
     let unpacked =
@@ -219,9 +237,9 @@ pub(super) fn read(
         Header::new(leaves.iter().map(Leaf::full_name)).positions(columns, notes).map_err(|cause| file.error(cause))?;
     let names: Vec<Option<Leaf>> = positions.into_iter().map(|position| Some(leaves[position?].clone())).collect();
     let mask = ProjectionMask::roots(metadata.parquet_schema(), names.iter().flatten().map(|leaf| leaf.root));
-    let batches = content.batches(metadata, mask).map_err(|error| damaged(file, error))?;
+    let mut batches = content.batches(metadata, mask).map_err(|error| damaged(file, error))?;
     let mut rows_before = 0;
-    for batch in batches {
+    while let Some(batch) = next_batch(&mut batches) {
         let batch = batch.map_err(|error| damaged(&file.row(rows_before + 1), error))?;
         let values = columns.iter().zip(&names).map(|(column, name)| values_of(&batch, name.as_ref(), column, file));
         let mut cells = BatchRow { file, values: values.collect::<Result<_>>()?, rows_before, row: 0 };
