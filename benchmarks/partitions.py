@@ -48,8 +48,11 @@ def two_workers() -> Iterator[Figure]:
         experiment, raw = write(scratch, REPLAY), Path(scratch) / "raw"
         measure([RESTOW, "trace", "generate", "--hosts=100000", "--duration=1h", "--out", raw])
         measure([RESTOW, "trace", "import", raw, "--out", Path(scratch) / "kept"])
-        one, two = run(experiment, repeats=5)[0], run(experiment, TWO_PROCESSES, repeats=5)[0]
-    speed = f"{one.wall_s / two.wall_s:.2f} times ({one.wall_s:.1f} s and {two.wall_s:.1f} s)"
+        pairs = [(run(experiment, repeats=1)[0], run(experiment, TWO_PROCESSES, repeats=1)[0]) for _ in range(11)]
+    pairs.sort(key=lambda pair: pair[0].wall_s / pair[1].wall_s)
+    ratios, (one, two) = [one.wall_s / two.wall_s for one, two in pairs], pairs[5]
+    times = f"{one.wall_s:.1f} s and {two.wall_s:.1f} s"
+    speed = f"{ratios[5]:.2f} times ({times}); {ratios[0]:.2f} to {ratios[-1]:.2f} in 11 pairs"
     yield Figure("Two workers over one, 100,000 hosts", speed, "1.6")
     memory = f"{two.peak_mib / one.peak_mib:.2f} of it ({two.peak_mib:.0f} of {one.peak_mib:.0f} MiB)"
     yield Figure("Memory of the larger of those two", memory, "0.6")

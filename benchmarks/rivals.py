@@ -10,7 +10,7 @@ PLANETLAB = f"--set=workload.trace={REFERENCE / 'data/traces/planetlab/20110303.
 
 def cloudsim() -> Iterator[Figure]:
     cost, _ = run(shipped("planetlab-cloudsim"), PLANETLAB, "--policy=thr-mmt", repeats=9)
-    yield Figure("`thr-mmt` on the CloudSim engine", f"{cost.cpu_s:.2f} s of CPU", "0.15 s")
+    yield Figure("`thr-mmt` on the CloudSim engine", f"{cost.cpu_s:.3f} s of CPU", "0.15 s")
 
 
 def entropy() -> Iterator[Figure]:

@@ -45,7 +45,9 @@ def lay_out(root: Path, binary: Path, metadata: str) -> None:
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         return root / name
 
-    shutil.copy(binary, place(f"bin/{binary.name}"))
+    packed = shutil.copy(binary, place(f"bin/{binary.name}"))
+    if shutil.which("strip"):
+        output_of("strip", packed)
     output_of(binary, "man", "--out", root / "share/man/man1")
     for shell, name in COMPLETIONS.items():
         place(f"share/{name}").write_text(output_of(binary, "completions", shell))

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::{Scope, ScopedJoinHandle};
 
 use restow_sim::{Change, Simulation};
 use timely::CommunicationConfig;
@@ -54,12 +55,12 @@ struct Member<'a> {
 }
 
 /// Runs the workers of this process: all, or with a seat one. If the first is among them, returns what `lead` does.
-pub(crate) fn with_team<T>(
+pub(crate) fn with_team<T: Send>(
     batch: &Batch<'_>,
     folder: &Folder,
     audit: bool,
     seat: Option<&Seat>,
-    lead: impl FnOnce(&Leader) -> T,
+    lead: impl FnOnce(&Leader) -> T + Send,
 ) -> Result<Option<T>> {
     let connections = match seat {
         Some(seat) => rendezvous::connect(seat, folder, &batch.manifest)?,
@@ -67,21 +68,25 @@ pub(crate) fn with_team<T>(
     };
     let (clocks, guards) = Clock::start(connections, seat.map_or(0, |seat| seat.index))?;
     let (jobs, queue) = channel();
-    let mut queue = seat.is_none_or(|seat| seat.index == 0).then_some(queue);
+    let queue = seat.is_none_or(|seat| seat.index == 0).then_some(queue);
     let leader = queue.is_some().then_some(Leader(jobs));
     let outcome = std::thread::scope(|scope| {
-        for clock in clocks {
-            let queue = queue.take();
-            let serve = move || Member { batch, folder, audit, clock }.serve(queue);
-            // The others would wait for ever.
-            if let Err(error) = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, serve) {
-                rendezvous::give_up(&format!("cannot start a worker's thread: {error}"));
-            }
-        }
-        leader.map(|leader| lead(&leader))
+        let mut members = clocks.into_iter().map(|clock| Member { batch, folder, audit, clock });
+        let first = members.next();
+        members.for_each(|member| drop(spawn(scope, move || member.serve(None))));
+        let leading = leader.map(|leader| spawn(scope, move || lead(&leader)));
+        // On this thread, whose heap has the room that reading the inputs left.
+        first.into_iter().zip([queue]).for_each(|(member, queue)| member.serve(queue));
+        leading.map(|leading| leading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
     drop(guards);
     Ok(outcome)
+}
+
+/// Without the thread, the other workers would wait for ever.
+fn spawn<'s, T: Send + 's>(scope: &'s Scope<'s, '_>, work: impl FnOnce() -> T + Send + 's) -> ScopedJoinHandle<'s, T> {
+    let started = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, work);
+    started.unwrap_or_else(|error| rendezvous::give_up(&format!("cannot start a worker's thread: {error}")))
 }
 
 fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -19,6 +19,8 @@ pub(super) struct Endings {
     horizon: u64,
     later: BTreeMap<u64, Vec<Ending>>,
     count: u64,
+    /// How many may be filed again, so that this costs each push a constant.
+    credit: usize,
 }
 
 impl Endings {
@@ -30,9 +32,10 @@ impl Endings {
     pub fn push(&mut self, time_s: f64, key: Key) {
         let (bucket, ending) = ((time_s / BUCKET_S) as u64, Reverse((time_s.to_bits(), self.count, key)));
         self.count += 1;
-        if bucket < self.horizon && self.soon.len() < 64 || self.soon.is_empty() {
+        self.credit += 2;
+        if bucket < self.horizon && self.soon.len() <= self.credit || self.soon.is_empty() {
             // An early arrival that ends late must not keep everything after it in the heap.
-            self.horizon = bucket;
+            (self.horizon, self.credit) = (bucket, self.credit - self.soon.len());
             for ending in std::mem::take(&mut self.soon) {
                 self.file(ending);
             }

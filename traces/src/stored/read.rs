@@ -10,7 +10,6 @@ use arrow_array::types::{Float64Type, Int64Type};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use restow_sim::{Size, VmSpec};
-use rustc_hash::FxHashSet;
 
 use super::columns::Columns;
 use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
@@ -121,29 +120,14 @@ impl Skipped {
     }
 }
 
-/// Names that many VMs have in common.
-#[derive(Default)]
-struct SharedTexts {
-    hosts: FxHashSet<Arc<str>>,
-    /// Jobs come and go, and the VMs of one tend to be neighbours.
-    last_job: Arc<str>,
-}
+/// The last start host, job and recorded host. Neighbours often have the same, and then share its text.
+type SharedTexts = [Arc<str>; 3];
 
-impl SharedTexts {
-    fn host(&mut self, name: &str) -> Arc<str> {
-        self.hosts.get(name).cloned().unwrap_or_else(|| {
-            let name: Arc<str> = name.into();
-            self.hosts.insert(name.clone());
-            name
-        })
+fn shared(last: &mut Arc<str>, text: &str) -> Arc<str> {
+    if **last != *text {
+        *last = text.into();
     }
-
-    fn job(&mut self, name: &str) -> Arc<str> {
-        if *self.last_job != *name {
-            self.last_job = name.into();
-        }
-        self.last_job.clone()
-    }
+    last.clone()
 }
 
 fn sizes<'a>(columns: &Columns<'a>) -> Option<impl Fn(usize) -> Option<Size> + 'a> {
@@ -177,8 +161,8 @@ fn vms(
         (spec.size, spec.priority, spec.cpu_priority, spec.cpu_cap_cores) =
             (size(row)?, priority(row), cpu_priority(row)?, cap(row));
         (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (core_mhz(row), dirty(row), mbit_s(row));
-        [spec.host, spec.recorded_host] = [host(row), recorded(row)].map(|name| name.map(|name| texts.host(name)));
-        spec.job = job(row).map(|name| texts.job(name));
+        let given = [host(row), job(row), recorded(row)];
+        [spec.host, spec.job, spec.recorded_host] = std::array::from_fn(|at| Some(shared(&mut texts[at], given[at]?)));
         Some(VmRow { key: rows_before + row as Key, start_s: start_s(row), end_s: end_s(row), spec })
     };
     let mut rows = Vec::with_capacity(columns.0.num_rows());
@@ -195,19 +179,17 @@ fn vms(
 fn usage(columns: &Columns<'_>, skipped: &Skipped) -> Option<Vec<Sample>> {
     let (time_s, cores) = (columns.all::<Float64Type>("time_s")?, columns.all::<Float64Type>("cpu_cores")?);
     let (keys, memory_mib) = (columns.all::<Int64Type>("vm_row")?, columns.floats("memory_mib")?);
-    let rows = time_s.iter().zip(keys).zip(cores).enumerate();
-    let mut samples: Vec<Sample> =
-        rows.map(|(row, ((&time_s, &key), &cores))| Sample::new(time_s, key as Key, cores, memory_mib(row))).collect();
-    if !skipped.0.is_empty() {
-        // Without a branch, since which rows stay is as good as random.
-        let mut kept = 0;
-        for row in 0..samples.len() {
-            samples[kept] = samples[row];
-            kept += usize::from(!skipped.contains(samples[row].key));
-        }
-        samples.truncate(kept);
+    let sample = |row: usize| Sample::new(time_s[row], keys[row] as Key, cores[row], memory_mib(row));
+    if skipped.0.is_empty() {
+        return Some((0..keys.len()).map(sample).collect());
     }
-    Some(samples)
+    // Without a branch, since which rows stay is as good as random.
+    let (mut kept, mut count) = (vec![0; keys.len()], 0);
+    for (row, &key) in keys.iter().enumerate() {
+        kept[count] = row;
+        count += usize::from(!skipped.contains(key as Key));
+    }
+    Some(kept[..count].iter().copied().map(sample).collect())
 }
 
 fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {

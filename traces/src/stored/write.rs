@@ -44,6 +44,8 @@ impl Table {
         for column in ["vm", "vm_row", "cpu_cores", "memory_mib"] {
             properties = properties.set_column_dictionary_enabled(column.into(), false);
         }
+        // Measured figures hardly compress, and every replay would pay to unpack them.
+        properties = properties.set_column_compression("cpu_cores".into(), Compression::UNCOMPRESSED);
         let properties = properties.set_column_encoding("vm_row".into(), Encoding::DELTA_BINARY_PACKED).build();
         let encoder = std::thread::spawn(move || {
             let mut writer = None;

@@ -40,9 +40,16 @@ pub fn read_hosts(path: &Path) -> Result<(Vec<HostSpec>, Vec<Note>)> {
 
 pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSpec>> {
     let (mut hosts, mut seen, mut defaults) = (Vec::new(), FxHashMap::default(), [0; 3]);
+    let mut last_power: Option<(Option<String>, _, Option<PowerCurve>)> = None;
     table::read(table, &HOSTS, notes, |row| {
         let mut host = HostSpec::new(row.name(0)?, row.needed_number(1)?, row.needed_number(2)?);
-        let (core_mhz, nic_mbit_s, power) = (row.number(3)?, row.number(4)?, power(row)?);
+        // Neighbours tend to be alike, and then share one table.
+        let (text, watts) = (row.text(6), [row.number(7)?, row.number(8)?]);
+        if last_power.as_ref().is_none_or(|last| (last.0.as_deref(), last.1) != (text.as_deref(), watts)) {
+            last_power = Some((text.map(String::from), watts, power(row)?));
+        }
+        let (core_mhz, nic_mbit_s, power) =
+            (row.number(3)?, row.number(4)?, last_power.as_ref().and_then(|last| last.2.clone()));
         for (count, is_default) in defaults.iter_mut().zip([core_mhz.is_none(), nic_mbit_s.is_none(), power.is_none()])
         {
             *count += u64::from(is_default);
@@ -50,9 +57,7 @@ pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSp
         host.core_mhz = core_mhz.unwrap_or(host.core_mhz);
         host.nic_mbit_s = nic_mbit_s.unwrap_or(host.nic_mbit_s);
         host.reserved_cores = row.number(5)?.unwrap_or(0.0);
-        // Neighbours tend to be alike, and then share one table.
-        let of_last = hosts.last().map(|last: &HostSpec| &last.power).filter(|last| Some(*last) == power.as_ref());
-        host.power = of_last.cloned().or(power).unwrap_or(host.power);
+        host.power = power.unwrap_or(host.power);
         host.validate().map_err(|error| row.error(error))?;
         if let Some(first) = seen.insert(host.name.clone(), row.location()) {
             return Err(row.error(format_args!("host {} is a duplicate of the one at {first}", excerpt(&host.name))));
