@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import NamedTemporaryFile, TemporaryDirectory, TemporaryFile
 from typing import Any
 
 import pyarrow.parquet as parquet
@@ -34,15 +34,17 @@ class Figure:
 
 def measure(command: Sequence[str | Path]) -> Cost:
     """Runs a command that must succeed."""
-    with TemporaryFile() as errors:
+    with TemporaryFile() as errors, NamedTemporaryFile() as peak:
+        # A child's peak memory starts from its parent's, so a small program has to stand between.
+        timed = ["time", "--format=%M", f"--output={peak.name}", *command]
         began = time.perf_counter()
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+        child = subprocess.Popen(timed, stdout=subprocess.DEVNULL, stderr=errors)
         _, status, usage = os.wait4(child.pid, 0)
         wall_s = time.perf_counter() - began
         if status != 0:
             errors.seek(0)
             raise SystemExit(f"{' '.join(map(str, command))} failed:\n{errors.read().decode()}")
-    return Cost(usage.ru_utime + usage.ru_stime, wall_s, usage.ru_maxrss / 1024)
+        return Cost(usage.ru_utime + usage.ru_stime, wall_s, int(peak.read()) / 1024)
 
 
 def run(experiment: Path, *arguments: str, repeats: int = 3, table: str = "runs.parquet") -> tuple[Cost, Rows]:
