@@ -9,7 +9,7 @@ use super::{Effort, Load, Problem, Solution, repair::Repaired};
 /// After this many bins in a row have resisted, the others are taken to resist too.
 const MAX_FAILURES: usize = 4;
 
-/// Resolves what [`repair`](super::repair) does, and empties as many bins as it can besides.
+/// Resolves what `repair` does, and empties as many bins as it can besides.
 pub fn consolidate(problem: &Problem, effort: Effort, random: &mut Stream) -> Solution {
     let Repaired { mut shop, floors, bound, .. } = Repaired::of(problem, effort, random);
     let unresolved = shop.state.open_jobs();
