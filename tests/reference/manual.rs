@@ -8,7 +8,7 @@ const START: &str = r#"
 duration = 60
 platform.hosts = [{ prefix = "rack1-", count = 2, cores = 8, memory_mib = 99 }, { prefix = "rack2-", count = 2, cores = 8, memory_mib = 99 }]
 network.tree = { hosts_per_edge = 2, edges_per_aggregate = 2 }
-work.vms = [{ name = "db-", count = 2, vcpus = 1, memory_mib = 1 }, { name = "web-", count = 2, vcpus = 1, memory_mib = 1 }]
+work.vms = [{ name = "db-", per_host = 1, vcpus = 1, memory_mib = 1 }, { name = "web-", per_host = 1, vcpus = 1, memory_mib = 1 }]
 policy = [{ kind = "static" }, { kind = "entropy" }]
 "#;
 
