@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::fixtures::{DEMAND_CORE_S, assert_refused};
+use crate::fixtures::{DEMAND_CORE_S, USAGE, assert_refused};
 use crate::support::{Sandbox, assert_within, project};
 
 fn copy(from: &Path, to: &str, sandbox: &Sandbox) {
@@ -76,11 +76,52 @@ fn a_newer_schema_is_refused_and_left_as_it_is() {
     assert!(!sandbox.path("results/runs.parquet").exists());
 }
 
+fn flip_a_value(sandbox: &Sandbox, file: &str) {
+    let mut bytes = std::fs::read(sandbox.path(file)).unwrap();
+    // Past the headers of the file and of its first page.
+    bytes[30] ^= 1;
+    sandbox.write(file, bytes);
+}
+
 #[test]
-fn a_damaged_offset_in_a_stored_trace_is_refused_without_a_panic() {
+fn a_flipped_bit_in_a_stored_trace_is_refused() {
+    for table in ["trace/vms.parquet", "trace/usage.parquet", "trace/vm_events.parquet"] {
+        let sandbox = version_1();
+        flip_a_value(&sandbox, table);
+        assert_refused(&sandbox, &["run", "e.toml"], &[table, "checksum"]);
+    }
+}
+
+#[test]
+fn a_damaged_conversion_in_the_cache_is_replaced() {
+    let sandbox = Sandbox::new();
+    sandbox.write("day/vm", "50\n".repeat(288)).succeed(&["trace", "info", "day"]);
+    let entry = sandbox.path(".cache/traces").read_dir().unwrap().next().unwrap().unwrap();
+    let usage = format!(".cache/traces/{}/usage.parquet", entry.file_name().display());
+    let whole = std::fs::read(sandbox.path(&usage)).unwrap();
+    flip_a_value(&sandbox, &usage);
+    sandbox.succeed(&["trace", "info", "day"]);
+    assert_eq!(std::fs::read(sandbox.path(&usage)).unwrap(), whole);
+}
+
+#[test]
+fn a_table_that_goes_missing_while_a_trace_is_open_is_not_taken_for_empty() {
+    for table in ["vms.parquet", "usage.parquet", "vm_events.parquet"] {
+        let sandbox = version_1();
+        let trace = restow_traces::Trace::open(&sandbox.path("trace"), &Default::default()).unwrap();
+        std::fs::remove_file(sandbox.path("trace").join(table)).unwrap();
+        let error = trace.vm_names().unwrap_err().to_string();
+        assert!(error.ends_with(&format!("{table}: there is no such file or folder")), "{error}");
+    }
+}
+
+#[test]
+fn a_damaged_offset_in_an_edited_trace_is_refused_without_a_panic() {
     let sandbox = version_1();
     let mut bytes = std::fs::read(sandbox.path("trace/vm_events.parquet")).unwrap();
     bytes[655] = 255;
+    std::fs::remove_file(sandbox.path("trace/usage.parquet")).unwrap();
+    sandbox.write("trace/usage.csv", USAGE);
     let outcome = sandbox.write("trace/vm_events.parquet", bytes).restow(&["trace", "info", "trace"]);
     assert!(
         outcome.status == Some(2) && outcome.stderr.starts_with("error: trace/vm_events.parquet"),

@@ -46,16 +46,18 @@ impl Trace {
         Ok(facts)
     }
 
-    fn stored(folder: &Path, Manifest { facts, start_hosts, .. }: Manifest, named_at: &Path) -> Result<Self> {
+    fn stored(folder: &Path, manifest: Manifest, named_at: &Path, draft: Option<tempfile::TempDir>) -> Result<Self> {
+        let body = Body::Stored(stored::Tables::of(folder, &manifest), draft);
+        let Manifest { facts, start_hosts, .. } = manifest;
         let tables: Vec<Member> = files::top_level(folder)?.into_iter().filter(plain::is_table).collect();
         let (hosts, host_events) = plain::read_platform(&Location::of(folder), &tables, &mut Notes::default())?;
         let start_hosts = start_hosts.into_iter().map(|host| (host.into(), Location::of(named_at))).collect();
-        Ok(Self { facts, hosts: hosts.into(), host_events, start_hosts, body: Body::Stored(folder.to_owned(), None) })
+        Ok(Self { facts, hosts: hosts.into(), host_events, start_hosts, body })
     }
 
     /// Its tables of hosts may have been edited, so they count towards its hash.
     fn imported(folder: &Path, manifest: Manifest) -> Result<Self> {
-        let mut trace = Self::stored(folder, manifest, &folder.join("vms.parquet"))?;
+        let mut trace = Self::stored(folder, manifest, &folder.join("vms.parquet"), None)?;
         let of_hosts: Vec<Member> = files::top_level(folder)?
             .into_iter()
             .filter(|file| plain::is_table(file) && file.name.starts_with("host"))
@@ -128,10 +130,12 @@ impl<'a> Source<'a> {
         let name = format!("{}-{}-{cores}-{memory_mib}-{}", self.format.name, self.hash, env!("CARGO_PKG_VERSION"));
         let cache = self.options.cache.clone();
         let cached = cache.as_ref().map(|cache| cache.join(&name));
-        if let Some((folder, manifest)) =
-            cached.as_ref().and_then(|folder| Some((folder, stored::manifest_of(folder).ok()??)))
-        {
-            return Trace::stored(folder, manifest, self.path);
+        if let Some(folder) = cached.as_ref().filter(|folder| folder.exists()) {
+            match stored::manifest_of(folder) {
+                Ok(Some(manifest)) => return Trace::stored(folder, manifest, self.path, None),
+                // It is damaged, and would keep the new conversion out.
+                _ => drop(std::fs::remove_dir_all(folder)),
+            }
         }
         let mut assembled = self.assemble(&cache.clone().unwrap_or_else(std::env::temp_dir))?;
         if !assembled.is_large && (self.format.name == "plain" || cache.is_none() || assembled.facts.problem.is_some())
@@ -158,6 +162,6 @@ impl<'a> Source<'a> {
             .unwrap_or_else(|| draft.path().to_owned());
         let manifest = stored::manifest_of(&folder)?
             .ok_or_else(|| Location::of(&folder).error("the conversion cannot be read back"))?;
-        Ok(Trace { body: Body::Stored(folder.clone(), Some(draft)), ..Trace::stored(&folder, manifest, self.path)? })
+        Trace::stored(&folder, manifest, self.path, Some(draft))
     }
 }

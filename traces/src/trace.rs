@@ -1,6 +1,5 @@
 //! A trace that has been read.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use restow_sim::{Change, Event, HostSpec};
@@ -25,8 +24,8 @@ pub struct Trace {
 
 pub(crate) enum Body {
     Memory(Arc<Vec<Event>>),
-    /// The folder of an imported trace, and what removes it afterwards if it is only temporary.
-    Stored(PathBuf, #[expect(dead_code, reason = "it is held for its drop")] Option<tempfile::TempDir>),
+    /// An imported trace, and what removes it afterwards if it is only temporary.
+    Stored(stored::Tables, #[expect(dead_code, reason = "it is held for its drop")] Option<tempfile::TempDir>),
 }
 
 impl Trace {
@@ -68,15 +67,15 @@ impl Trace {
     pub fn replay(&self) -> Result<Box<dyn Replay + '_>> {
         Ok(match &self.body {
             Body::Memory(events) => Box::new(InMemory { events: events.clone(), next: 0 }),
-            Body::Stored(folder, _) => Box::new(stored::replay(folder, None)?),
+            Body::Stored(tables, _) => Box::new(stored::replay(tables, None)?),
         })
     }
 
     /// The same for some of them, if it is streamed from disk, where that saves most of the work for the others.
     #[doc(hidden)]
     pub fn replay_some<'a>(&self, keeps: Filter<'a>) -> Result<Option<Box<dyn Replay + 'a>>> {
-        let Body::Stored(folder, _) = &self.body else { return Ok(None) };
-        Ok(Some(Box::new(stored::replay(folder, Some(keeps))?)))
+        let Body::Stored(tables, _) = &self.body else { return Ok(None) };
+        Ok(Some(Box::new(stored::replay(tables, Some(keeps))?)))
     }
 
     /// The names of all its VMs.

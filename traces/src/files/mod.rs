@@ -92,13 +92,14 @@ fn hash_into(hasher: &mut Xxh3, mut reader: impl Read) -> std::io::Result<()> {
     }
 }
 
+pub(crate) fn hash_stream(reader: impl Read) -> std::io::Result<String> {
+    let mut hasher = Xxh3::new();
+    hash_into(&mut hasher, reader).map(|()| format!("{:032x}", hasher.digest128()))
+}
+
 /// The XXH3-128 of a file, in hexadecimal.
 pub fn hash_file(path: &Path) -> Result<String> {
-    let mut hasher = Xxh3::new();
-    File::open(path)
-        .and_then(|file| hash_into(&mut hasher, file))
-        .map_err(|error| Location::of(path).unreadable(error))?;
-    Ok(format!("{:032x}", hasher.digest128()))
+    File::open(path).and_then(hash_stream).map_err(|error| Location::of(path).unreadable(error))
 }
 
 /// A hash of the names and stored bytes of some files, wherever they lie.

@@ -4,29 +4,10 @@
 //! tables a `vm_row` column, with which restow replays it without sorting or looking up a name.
 
 mod columns;
+mod manifest;
 mod read;
 mod write;
 
-use std::collections::BTreeMap;
-
-use serde::{Deserialize, Serialize};
-
-pub(crate) use read::{manifest_of, replay};
+pub(crate) use manifest::{Manifest, manifest_of};
+pub(crate) use read::{Tables, replay};
 pub(crate) use write::{Writer, write_hosts};
-
-use crate::Facts;
-
-/// Raised when what is stored, or what a reader makes of its files, changes.
-pub(crate) const VERSION: u32 = 1;
-
-const VERSION_KEY: &str = "restow.schema_version";
-const MANIFEST_KEY: &str = "restow.trace";
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Manifest {
-    pub facts: Facts,
-    /// The hosts that VMs are to start on.
-    pub start_hosts: Vec<String>,
-    /// The size of each other table of VMs. If one has been edited, the trace is read as any plain one.
-    sizes: BTreeMap<String, u64>,
-}

@@ -1,57 +1,24 @@
 //! Streams an imported trace.
 
 use std::cell::RefCell;
-use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use arrow_array::types::{Float64Type, Int64Type};
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use restow_sim::{Size, VmSpec};
 
 use super::columns::Columns;
-use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
+use super::manifest::{Manifest, open};
 use crate::assemble::{Key, Merger, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
-
-use crate::table::{check_offsets, damaged, next_batch};
+use crate::table::{damaged, next_batch};
 use crate::{Filter, Location, Replay};
 
 /// Decoded rows of this size stay in the cache until they are used.
 const BATCH_BYTES: usize = 64 << 10;
-
-fn open(path: &Path) -> Result<ParquetRecordBatchReaderBuilder<File>> {
-    let file = File::open(path).map_err(|error| Location::of(path).unreadable(error))?;
-    let builder =
-        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|error| damaged(&Location::of(path), error))?;
-    check_offsets(builder.metadata(), &Location::of(path)).map(|()| builder)
-}
-
-/// The manifest of a folder that is an imported trace, with its tables of VMs as they were written.
-pub(crate) fn manifest_of(folder: &Path) -> Result<Option<Manifest>> {
-    let path = folder.join("vms.parquet");
-    let Ok(vms) = open(&path) else { return Ok(None) };
-    let file = vms.metadata().file_metadata();
-    let value = |key: &str| file.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref();
-    let Some(manifest) = value(MANIFEST_KEY) else { return Ok(None) };
-    if let Some(version) =
-        value(VERSION_KEY).filter(|version| !version.parse().is_ok_and(|version: u32| version <= VERSION))
-    {
-        return Err(Location::of(&path).error(format_args!(
-            "the trace has schema version {version}, and this restow reads up to {VERSION}; use a newer restow"
-        )));
-    }
-    let size_of = |name: &str| folder.join(name).metadata().ok().map(|metadata| metadata.len());
-    let is_intact = |manifest: &Manifest| {
-        let tables = ["usage.parquet", "vm_events.parquet", "vm_events.csv", "usage.csv", "vms.csv"];
-        let is_ours = file.created_by().is_some_and(|writer| writer.starts_with("parquet-rs"))
-            && manifest.facts.vms == file.num_rows() as u64;
-        is_ours && tables.into_iter().all(|name| size_of(name) == manifest.sizes.get(name).copied())
-    };
-    Ok(serde_json::from_str(manifest).ok().filter(is_intact))
-}
 
 /// The rows of a table, decoded a batch at a time. Decoding gives `None` if the batch is not as it was written.
 struct Rows<T, D> {
@@ -63,8 +30,8 @@ struct Rows<T, D> {
 }
 
 impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Rows<T, D> {
-    fn of(path: &Path, skipped: &str, decode: D) -> Result<Self> {
-        let (file, builder) = (Location::of(path), path.exists().then(|| open(path)).transpose()?);
+    fn of(path: &Path, is_written: bool, skipped: &str, decode: D) -> Result<Self> {
+        let (file, builder) = (Location::of(path), is_written.then(|| open(path)).transpose()?);
         let batches = builder.map(|builder| {
             let wanted = builder.schema().fields().iter().enumerate().filter(|(_, field)| field.name() != skipped);
             let mask = ProjectionMask::roots(builder.parquet_schema(), wanted.map(|(index, _)| index));
@@ -206,14 +173,26 @@ fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
     (0..columns.0.num_rows()).map(event).collect()
 }
 
-pub(crate) fn replay<'a>(folder: &Path, mut keeps: Option<Filter<'a>>) -> Result<impl Replay + use<'a>> {
-    let (table, skipped) = (|name: &str| folder.join(format!("{name}.parquet")), Rc::new(RefCell::default()));
+/// The folder of an imported trace that has been checked.
+pub(crate) struct Tables {
+    folder: PathBuf,
+    has_vm_events: bool,
+}
+
+impl Tables {
+    pub fn of(folder: &Path, manifest: &Manifest) -> Self {
+        Self { folder: folder.to_owned(), has_vm_events: manifest.seals.contains_key("vm_events.parquet") }
+    }
+}
+
+pub(crate) fn replay<'a>(tables: &Tables, mut keeps: Option<Filter<'a>>) -> Result<impl Replay + use<'a>> {
+    let (table, skipped) = (|name: &str| tables.folder.join(format!("{name}.parquet")), Rc::new(RefCell::default()));
     let (of_vms, mut texts) = (Rc::clone(&skipped), SharedTexts::default());
     Merger::new(
-        Rows::of(&table("vms"), "", move |columns, before| {
+        Rows::of(&table("vms"), true, "", move |columns, before| {
             vms(columns, before, &mut keeps, &mut texts, &mut of_vms.borrow_mut())
         })?,
-        Rows::of(&table("usage"), "vm", move |columns, _| usage(columns, &skipped.borrow()))?,
-        Rows::of(&table("vm_events"), "vm", vm_events)?,
+        Rows::of(&table("usage"), true, "vm", move |columns, _| usage(columns, &skipped.borrow()))?,
+        Rows::of(&table("vm_events"), tables.has_vm_events, "vm", vm_events)?,
     )
 }

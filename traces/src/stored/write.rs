@@ -16,7 +16,7 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use restow_sim::{Change, Event, HostSpec, Size, VmSpec};
 
 use super::columns::{floats, integers, texts};
-use super::{MANIFEST_KEY, Manifest, VERSION, VERSION_KEY};
+use super::manifest::{MANIFEST_KEY, Manifest, Seal, VERSION, VERSION_KEY};
 use crate::error::Result;
 use crate::{Facts, Location};
 
@@ -73,25 +73,31 @@ impl Table {
         self.batches.send(columns).ok();
     }
 
-    /// Returns its name and size, unless nothing was written.
-    fn close(self, manifest: Option<String>) -> Result<Option<(String, u64)>> {
+    /// Returns its name and seal, unless nothing was written or it is to hold the manifest.
+    fn close(self, mut manifest: Option<Manifest>) -> Result<Option<(String, Seal)>> {
         let failed =
             |cause: &dyn std::fmt::Display| Location::of(&self.path).error(format_args!("cannot be written: {cause}"));
         drop(self.batches);
         let writer = self.encoder.join().map_err(|_| failed(&"the encoder failed"))?.map_err(|error| failed(&error))?;
         let Some(mut writer) = writer else { return Ok(None) };
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        if let Some(manifest) = &mut manifest {
+            writer.flush().map_err(|error| failed(&error))?;
+            let seal = writer.sync().and_then(|()| Seal::of(&self.path, writer.bytes_written() as u64));
+            manifest.seals.insert(name.clone(), seal.map_err(|error| failed(&error))?);
+        }
         let entries = [
             (VERSION_KEY, Some(VERSION.to_string())),
             ("restow.version", Some(env!("CARGO_PKG_VERSION").to_owned())),
-            (MANIFEST_KEY, manifest),
+            (MANIFEST_KEY, manifest.as_ref().map(|manifest| serde_json::json!(manifest).to_string())),
         ];
         entries
             .into_iter()
             .filter(|entry| entry.1.is_some())
             .for_each(|(key, value)| writer.append_key_value_metadata(KeyValue::new(key.to_owned(), value)));
         writer.close().map_err(|error| failed(&error))?;
-        let size = self.path.metadata().map_err(|error| failed(&error))?.len();
-        Ok(Some((self.path.file_name().unwrap_or_default().to_string_lossy().into_owned(), size)))
+        let seal = manifest.is_none().then(|| Seal::of(&self.path, self.path.metadata()?.len()));
+        Ok(seal.transpose().map_err(|error| failed(&error))?.map(|seal| (name, seal)))
     }
 }
 
@@ -190,8 +196,8 @@ impl Writer {
     pub fn finish(mut self, facts: &Facts, start_hosts: Vec<String>) -> Result<()> {
         self.flush(0);
         let [vms, usage, vm_events] = self.tables;
-        let sizes = [usage.close(None)?, vm_events.close(None)?].into_iter().flatten().collect();
-        vms.close(serde_json::to_string(&Manifest { facts: facts.clone(), start_hosts, sizes }).ok()).map(drop)
+        let seals = [usage.close(None)?, vm_events.close(None)?].into_iter().flatten().collect();
+        vms.close(Some(Manifest { facts: facts.clone(), start_hosts, seals })).map(drop)
     }
 }
 
