@@ -1,8 +1,8 @@
 //! A comparison as text for people, and as data.
 
 mod data;
+mod latex;
 mod prose;
 pub(crate) mod tables;
 
 pub use data::Part;
-pub(crate) use prose::squeezed;

@@ -1,6 +1,7 @@
 //! The verdict and its tables for a terminal, in Markdown and in LaTeX.
 
-use super::tables::Table;
+use super::latex::{in_latex, latex};
+use super::tables::{Table, squeezed};
 use crate::Comparison;
 use crate::comparison::Findings;
 use crate::text::{self, counted};
@@ -29,43 +30,6 @@ fn in_markdown(table: Table) -> String {
         (0..table.header.len()).map(|column| if column < table.labels { "---|" } else { "--:|" }).collect();
     let rows: String = table.rows.iter().map(|row| line(row)).collect();
     format!("{}:\n\n{}|{rule}\n{}", markdown(&table.caption), line(&table.header), rows.trim_end())
-}
-
-/// Without the spaces that align a column in a terminal.
-pub(crate) fn squeezed(cell: &str) -> String {
-    cell.split_once(" ± ").map_or(cell.to_owned(), |(mean, margin)| format!("{mean} ± {}", margin.trim_start()))
-}
-
-fn latex(text: &str) -> String {
-    let escaped = |c: char| match c {
-        '&' | '%' | '$' | '#' | '_' | '{' | '}' => format!("\\{c}"),
-        // After `\\` or `\item`, these would be taken for options.
-        '[' | ']' | '*' => format!("{{{c}}}"),
-        '\\' => r"\textbackslash{}".to_owned(),
-        '~' => r"\textasciitilde{}".to_owned(),
-        '^' => r"\textasciicircum{}".to_owned(),
-        '<' => r"\textless{}".to_owned(),
-        '>' => r"\textgreater{}".to_owned(),
-        '|' => r"\textbar{}".to_owned(),
-        '`' => r"\textasciigrave{}".to_owned(),
-        '±' => r"$\pm$".to_owned(),
-        '·' => r"$\cdot$".to_owned(),
-        _ => c.to_string(),
-    };
-    text.chars().map(escaped).collect()
-}
-
-fn in_latex(table: Table) -> String {
-    let line =
-        |cells: &[String]| cells.iter().map(|cell| latex(&squeezed(cell))).collect::<Vec<_>>().join(" & ") + " \\\\\n";
-    let columns = "l".repeat(table.labels) + &"r".repeat(table.header.len() - table.labels);
-    let rows: String = table.rows.iter().map(|row| line(row)).collect();
-    format!(
-        "\\begin{{table}}[!htbp]\n\\centering\\scriptsize\n\\caption{{{}}}\n\\begin{{tabular}}{{{columns}}}\n\\hline\n\
-         {}\\hline\n{rows}\\hline\n\\end{{tabular}}\n\\end{{table}}",
-        latex(&table.caption),
-        line(&table.header)
-    )
 }
 
 impl Comparison<'_> {

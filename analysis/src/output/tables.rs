@@ -14,6 +14,11 @@ pub(crate) struct Table {
     pub labels: usize,
 }
 
+/// Without the spaces that align a column in a terminal.
+pub(crate) fn squeezed(cell: &str) -> String {
+    cell.split_once(" ± ").map_or(cell.to_owned(), |(mean, margin)| format!("{mean} ± {}", margin.trim_start()))
+}
+
 type Show<'a> = &'a dyn Fn(&Mean<'_>) -> String;
 
 const MISSING: &str = "-";

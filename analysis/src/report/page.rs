@@ -8,8 +8,7 @@ use super::Chart;
 use crate::Comparison;
 use crate::comparison::Findings;
 use crate::error::Result;
-use crate::output::squeezed;
-use crate::output::tables::Table;
+use crate::output::tables::{Table, squeezed};
 use crate::text::{counted, printable, rounded};
 
 const MOST_SETTINGS: usize = 48;
