@@ -21,7 +21,7 @@ use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 use restow_policies::PolicyKind;
 
 use crate::error::Result;
-use crate::experiment::{Experiment, Kinds, Source, built_in};
+use crate::experiment::{Experiment, Kinds, Override, Source, built_in};
 
 /// Replays cluster traces against VM placement policies, and says which is better.
 #[derive(Parser)]
@@ -72,13 +72,17 @@ struct Changes {
     /// Refuse a trace that needs repairs
     #[arg(long)]
     strict: bool,
+    /// What other flags of the command set.
+    #[arg(skip)]
+    implied: Vec<Override>,
 }
 
 impl Changes {
     fn apply_to(&self, file: Option<&PathBuf>, kinds: &Kinds) -> Result<Experiment> {
         let source = file.map_or_else(|| Ok(Source::built_in(&built_in::ALL[0])), |file| Source::read(file))?;
-        let settings: Vec<String> =
-            self.settings.iter().cloned().chain(self.strict.then(|| "workload.strict=true".to_owned())).collect();
+        let given = self.settings.iter().map(|it| Override { setting: it.clone(), typed: format!("--set {it}") });
+        let strict = self.strict.then(|| Override { setting: "workload.strict=true".into(), typed: "--strict".into() });
+        let settings: Vec<Override> = given.chain(strict).chain(self.implied.iter().cloned()).collect();
         Experiment::load(source, &settings, &self.policies, kinds)
     }
 }

@@ -13,7 +13,7 @@ use super::output::{say, warn};
 use super::{Changes, compare};
 use crate::batch::{Batch, Next, Options, Run, Runner, Simulate, next_seeds, simulate};
 use crate::error::{Failure, Result};
-use crate::experiment::Kinds;
+use crate::experiment::{Kinds, Override};
 use crate::partition::{Deployment, Leader, Role, with_team};
 use crate::results::{Folder, Receipt};
 
@@ -73,7 +73,14 @@ impl Shard {
 pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
     let mut changes = arguments.changes.clone();
     let machines = NonZeroUsize::new(arguments.deployment.machines()?.len());
-    changes.settings.extend(arguments.partitions.or(machines).map(|count| format!("partitions.count={count}")));
+    changes.implied.extend(arguments.partitions.or(machines).map(|count| Override {
+        setting: format!("partitions.count={count}"),
+        typed: if arguments.partitions.is_some() {
+            format!("--partitions {count}")
+        } else {
+            format!("{count} workers")
+        },
+    }));
     let experiment = changes.apply_to(arguments.file.as_ref(), kinds)?;
     // Before the trace is read, which can take long.
     arguments.out.as_deref().map_or(Ok(()), Folder::check_usable)?;

@@ -21,7 +21,12 @@ pub(super) struct ManArguments {
     out: Option<PathBuf>,
 }
 
-pub(super) fn completions(arguments: &CompletionsArguments, mut command: clap::Command) -> Result {
+pub(super) fn completions(arguments: &CompletionsArguments, command: clap::Command) -> Result {
+    // The generator would offer hidden flags too.
+    let mut command = command.mut_subcommand("run", |run| {
+        let shown = run.get_arguments().filter(|argument| !argument.is_hide_set());
+        clap::Command::new("run").about(run.get_about().cloned().unwrap_or_default()).args(shown)
+    });
     let mut script = Vec::new();
     clap_complete::generate(arguments.shell, &mut command, "restow", &mut script);
     say_bytes(&script)

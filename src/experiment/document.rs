@@ -24,7 +24,7 @@ pub(super) fn key_of(dotted: &str) -> Key {
 /// Where a value comes from that the file does not give in its own place.
 #[derive(Clone)]
 pub(super) enum Origin {
-    /// An argument of `--set`.
+    /// A flag with its value, as it was typed.
     Argument(String),
     /// Another key.
     Key(Key),
@@ -112,7 +112,7 @@ impl Document {
                 || set.starts_with(key) && self.source.offset_of(key) == self.source.offset_of(&key[..key.len() - 1])
         };
         match self.origins.iter().rev().find(|(set, _)| !key.is_empty() && is_related(set)) {
-            Some((_, Origin::Argument(argument))) => Failure::Input(format!("--set {argument}: {cause}")),
+            Some((_, Origin::Argument(argument))) => Failure::Input(format!("{argument}: {cause}")),
             Some((_, Origin::Key(other))) => self.error_at(other, cause),
             None => self.source.error_at(self.source.offset_of(key), cause),
         }

@@ -22,6 +22,7 @@ use toml::{Table, Value};
 pub(crate) use capacity::{Capacity, Subject};
 pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
+pub(crate) use overrides::Override;
 pub(crate) use platform::Hosts;
 pub(crate) use policies::{Kinds, PolicyEntry};
 pub(crate) use precision::{IntervalOf, Precision};
@@ -56,8 +57,8 @@ pub(crate) struct Experiment {
 }
 
 impl Experiment {
-    /// `settings` are the arguments of `--set`, and `only` those of `--policy`.
-    pub fn load(source: Source, settings: &[String], only: &[String], kinds: &Kinds) -> Result<Self> {
+    /// `only` has the arguments of `--policy`.
+    pub fn load(source: Source, settings: &[Override], only: &[String], kinds: &Kinds) -> Result<Self> {
         let name = source.name().to_owned();
         let code_page =
             || Note::assumption("windows_1252", 1, "experiment file is not UTF-8, and was read as Windows-1252");

@@ -7,12 +7,21 @@ use super::document::{Document, Key, Origin, choices, key_of};
 use super::policies::name_of;
 use crate::error::{Failure, Result};
 
+/// A change that the command line asks for.
+#[derive(Clone)]
+pub(crate) struct Override {
+    /// `KEY=VALUE`
+    pub setting: String,
+    /// The flag that it stands for, with its value.
+    pub typed: String,
+}
+
 /// Applies one `KEY=VALUE`. The value is TOML, or else text. An empty one removes the key.
-pub(super) fn apply_argument(document: &mut Document, argument: &str, kinds: &Kinds) -> Result {
-    let Some((dotted, text)) = argument.split_once('=').filter(|(key, _)| !key.trim().is_empty()) else {
-        return Err(Failure::Input(format!("--set {argument}: expected KEY=VALUE, as in --set network.model=tcp")));
+pub(super) fn apply_argument(document: &mut Document, Override { setting, typed }: &Override, kinds: &Kinds) -> Result {
+    let Some((dotted, text)) = setting.split_once('=').filter(|(key, _)| !key.trim().is_empty()) else {
+        return Err(Failure::Input(format!("{typed}: expected KEY=VALUE, as in --set network.model=tcp")));
     };
-    let (key, text, origin) = (key_of(dotted), text.trim(), Origin::Argument(argument.to_owned()));
+    let (key, text, origin) = (key_of(dotted), text.trim(), Origin::Argument(typed.clone()));
     let value = (!text.is_empty()).then(|| match text.parse() {
         // A folder may well be called 20110303.
         Ok(Value::Integer(_) | Value::Float(_) | Value::Boolean(_)) if kinds.is_path(&key) && key[0] != "cost" => {

@@ -106,3 +106,8 @@ fn faults_in_a_script_name_file_and_line() {
         assert_refused(&sandbox, &["check", "e.toml"], &["actions.csv:2:", cause]);
     }
 }
+
+#[test]
+fn a_flag_that_stands_for_a_key_is_named_as_it_was_typed() {
+    assert_refused(&small(), &["run", "e.toml", "--partitions", "3"], &["error: --partitions 3: "]);
+}

@@ -9,6 +9,7 @@ fn completions_and_man_pages_know_every_command() {
     for shell in ["bash", "zsh", "fish", "powershell"] {
         let script = sandbox.succeed(&["completions", shell]).stdout;
         assert!(["partition", "no-report", "import"].iter().all(|word| script.contains(word)), "{shell}");
+        assert!(!script.contains("seat"), "{shell}");
     }
     assert!(sandbox.succeed(&["man"]).stdout.contains(".TH restow 1"));
     sandbox.succeed(&["man", "--out", "man1"]);
