@@ -28,6 +28,7 @@
 //! ```
 
 mod agenda;
+mod cache;
 mod cluster;
 mod error;
 mod event;

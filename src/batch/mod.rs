@@ -17,6 +17,7 @@ mod tariff;
 
 use std::collections::HashMap;
 
+use restow_sim::Basis;
 use restow_traces::Note;
 
 pub(crate) use bound::Demand;
@@ -57,6 +58,7 @@ impl<'e> Batch<'e> {
     pub fn prepare(experiment: &'e Experiment) -> Result<Self> {
         let mut inputs = Inputs::default();
         inputs.has_many_runs = experiment.runs_per_seed() * experiment.seeds.len() > 1;
+        inputs.books_used_memory = experiment.points.iter().any(|point| point.spec.admission.memory == Basis::Use);
         let (mut scenarios, mut combinations, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
         let (mut seen, mut hosts) = (HashMap::new(), 0);
         for point in &experiment.points {

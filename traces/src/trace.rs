@@ -43,6 +43,14 @@ impl Trace {
         Ok(())
     }
 
+    /// Lets a replay from disk leave out the memory that VMs use, for runs that book what they request.
+    #[doc(hidden)]
+    pub fn skip_memory_use(&mut self) {
+        if let Body::Stored(tables, _) = &mut self.body {
+            tables.skips_memory = true;
+        }
+    }
+
     /// Its size, and what was done to read it.
     pub fn facts(&self) -> &Facts {
         &self.facts

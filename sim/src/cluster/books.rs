@@ -1,7 +1,7 @@
 //! Changes to the cluster that keep its sums, queue and indexes true.
 
 use super::Sharing;
-use crate::{Basis, Change, Cluster, Event, Host, HostId, Resources, Vm, VmId, VmState};
+use crate::{Basis, Cluster, Host, HostId, Resources, Vm, VmId, VmState};
 
 const UNSHARED: u8 = 1;
 const UNINDEXED: u8 = 2;
@@ -11,6 +11,9 @@ const UNSEEN: u8 = 16;
 
 /// With fewer VMs than this, solving a host in full costs little, and sums it afresh.
 const CROWD: usize = 4;
+
+/// How many places ahead on a list a host is asked into the cache.
+const READ_AHEAD: usize = 8;
 
 /// Work that changes have left to do. A host is on each list at most once.
 #[derive(Default)]
@@ -91,38 +94,6 @@ impl Cluster {
             by_name.remove(vm.name());
         }
         self.vm_count -= 1;
-    }
-
-    /// The hosts that some events will touch. Reading them ahead, with nothing waiting on each read,
-    /// overlaps the cache misses that would otherwise come one after another.
-    #[inline]
-    pub(crate) fn hosts_ahead<'a>(
-        &'a self,
-        events: &'a [Event],
-        own: impl Fn(u32) -> u32,
-    ) -> impl Iterator<Item = &'a Host> {
-        events.iter().filter_map(move |event| match event.change {
-            Change::Cpu { slot, .. } | Change::Usage { slot, .. } => {
-                self.hosts.get(self.vms.get(own(slot) as usize)?.steady_on?.index())
-            }
-            _ => None,
-        })
-    }
-
-    /// The same for the rows of the VMs that end.
-    #[inline]
-    pub(crate) fn read_endings_ahead(&self, events: &[Event], own: impl Fn(u32) -> u32) {
-        let ending = events.iter().filter_map(|event| match event.change {
-            Change::End { slot } => self.vms.get(own(slot) as usize),
-            _ => None,
-        });
-        let read = |vm: &Vm| {
-            let host = vm.steady_on.map(|host| self.host(host));
-            let names = [Some(vm.name()), vm.job(), vm.recorded_host(), host.map(Host::name)];
-            let bytes: usize = names.iter().filter_map(|name| (*name)?.bytes().next()).map(usize::from).sum();
-            bytes + vm.history.evictions as usize + host.map_or(0, |host| host.vms[0].index())
-        };
-        std::hint::black_box(ending.map(read).sum::<usize>());
     }
 
     /// Sets the demand of the VM in a slot, if it is steady. Most events of a replay end here.
@@ -270,7 +241,11 @@ impl Cluster {
 
     /// Brings what a policy reads up to date, and lists the hosts that may admit a waiting VM.
     pub(crate) fn refresh(&mut self) {
-        for id in self.lists.unindexed.drain(..) {
+        for (position, &id) in self.lists.unindexed.iter().enumerate() {
+            if let Some(later) = self.lists.unindexed.get(position + READ_AHEAD) {
+                self.hosts[later.index()].prefetch();
+                self.indexes.prefetch(*later);
+            }
             let host = &mut self.hosts[id.index()];
             if host.marks & UNREVIEWED == 0 {
                 self.lists.unreviewed.push(id);
@@ -289,6 +264,7 @@ impl Cluster {
                 self.lists.freed.push(id);
             }
         }
+        self.lists.unindexed.clear();
     }
 
     pub(crate) fn mark_reviewed(&mut self) {

@@ -1,5 +1,7 @@
 //! Finds the first position whose room covers a need, without visiting the others.
 
+use prefetch_index::prefetch_index;
+
 use crate::Resources;
 
 const LANES: usize = 8;
@@ -52,6 +54,12 @@ impl FitTree {
 
     pub fn get(&self, position: usize) -> Profile {
         self.nodes[self.positions() + position]
+    }
+
+    /// Asks for the nodes that `set` nearly always visits.
+    #[inline]
+    pub fn prefetch(&self, position: usize) {
+        (0..3).for_each(|level| prefetch_index(&self.nodes, (self.positions() + position) >> level));
     }
 
     pub fn set(&mut self, position: usize, mut profile: Profile) {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::cache::prefetch;
 use crate::resources::{SLACK, exceeds};
 use crate::{Admission, HostId, HostSpec, PowerCurve, Resources, VmId};
 
@@ -69,13 +70,14 @@ pub struct Host {
     pub(crate) marks: u8,
     /// How much work it is to share out its CPU again.
     pub(crate) sharing: Sharing,
+    pub(crate) takes_vms: bool,
 
+    /// What admission lets be booked.
+    pub(crate) limit: Resources,
     pub(crate) power: PowerCurve,
     pub(crate) vms: Vec<VmId>,
     pub(crate) incoming: Vec<VmId>,
     pub(crate) tasks: Vec<usize>,
-    /// What admission lets be booked.
-    pub(crate) limit: Resources,
     pub(crate) name: Arc<str>,
     pub(crate) cores: f64,
     pub(crate) core_mhz: f64,
@@ -83,7 +85,6 @@ pub struct Host {
     pub(crate) rated_mhz: f64,
     pub(crate) memory_mib: f64,
     reserved_cores: f64,
-    pub(crate) takes_vms: bool,
     /// The ratios of CPU and memory that an `overbook` rule gives it.
     pub(crate) overbooking: [Option<f64>; 2],
     nic_mbit_s: f64,
@@ -132,6 +133,20 @@ impl Host {
             times(offered_mhz, self.overbooking[0].unwrap_or(admission.cpu_overcommit)),
             self.capacity.memory_mib,
         );
+    }
+
+    /// Asks its first two cache lines in.
+    #[inline]
+    pub(crate) fn prefetch(&self) {
+        prefetch(self);
+        prefetch(&self.limit);
+    }
+
+    /// The third too, which says where its lists are.
+    #[inline]
+    pub(crate) fn prefetch_lists(&self) {
+        self.prefetch();
+        prefetch(&self.incoming);
     }
 
     /// Its handle.

@@ -2,6 +2,8 @@
 
 use std::cell::OnceCell;
 
+use prefetch_index::prefetch_index;
+
 use super::Supposing;
 use super::fit_tree::{FitTree, Profile};
 use super::room_order::RoomOrder;
@@ -43,6 +45,12 @@ impl Indexes {
 
     pub fn profile(&self, amount: Resources) -> Profile {
         Profile::new(amount, self.typical_mib_per_mhz)
+    }
+
+    #[inline]
+    pub fn prefetch(&self, host: HostId) {
+        self.listings.get().inspect(|listings| prefetch_index(listings, host.index()));
+        self.by_number.get().inspect(|trees| trees[0].prefetch(host.index()));
     }
 
     /// Returns whether the host may now admit a VM that it did not before.

@@ -14,6 +14,7 @@ mod ledger;
 mod meter;
 mod migration;
 mod placement;
+mod read_ahead;
 mod requests;
 mod slots;
 mod storage;
@@ -34,7 +35,7 @@ use crate::network::{Network, TransferId};
 use crate::topology::Routing;
 
 use crate::{
-    Cluster, Consumption, Decision, Event, Host, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
+    Cluster, Consumption, Decision, Event, HostId, HostSpec, Notice, Outcome, Policy, Recorder, RequestId,
     SettingError, Settings, SimError, Summary,
 };
 use audit::Auditor;
@@ -42,9 +43,6 @@ use ledger::Ledger;
 use meter::Meter;
 use migration::Migration;
 use requests::Requests;
-
-/// How many events' VMs and hosts are brought into the cache together.
-const READ_AHEAD: usize = 64;
 
 /// Something on the agenda.
 enum Due {
@@ -178,19 +176,15 @@ impl<'a> Simulation<'a> {
 
     /// Runs up to each event in turn and applies it.
     pub fn feed(&mut self, events: &[Event]) -> Result<(), SimError> {
-        for events in events.chunks(READ_AHEAD) {
-            // A host is metered once an instant, however many of its VMs change.
-            let is_one_instant = events[0].time_s == events[events.len() - 1].time_s;
-            let read =
-                |host: &Host| if is_one_instant { host.wanted_mhz } else { self.meters[host.id.index()].served_mhz };
-            std::hint::black_box(self.cluster.hosts_ahead(events, |slot| self.own_slot(slot)).map(read).sum::<f64>());
-            self.cluster.read_endings_ahead(events, |slot| self.own_slot(slot));
-            for event in events {
-                if event.time_s != self.cluster.now_s {
-                    self.run_until(event.time_s)?;
-                }
-                self.apply(&event.change).map_err(|problem| self.invalid_workload(problem))?;
+        let reads_ahead = self.outgrows_the_cache();
+        for (position, event) in events.iter().enumerate() {
+            if reads_ahead {
+                self.read_events_ahead(&events[position..]);
             }
+            if event.time_s != self.cluster.now_s {
+                self.run_until(event.time_s)?;
+            }
+            self.apply(&event.change).map_err(|problem| self.invalid_workload(problem))?;
         }
         self.ledger.summary.events += events.len() as u64;
         Ok(())
@@ -287,6 +281,9 @@ impl<'a> Simulation<'a> {
             return self.reshare_hosts_audited(network_changed);
         }
         while let Some(host) = self.cluster.lists.unshared.pop() {
+            if self.outgrows_the_cache() {
+                self.read_hosts_ahead();
+            }
             self.reshare_host(host);
         }
         Ok(())

@@ -7,14 +7,15 @@ mod ladder;
 
 use std::collections::BTreeMap;
 
+use prefetch_index::prefetch_index;
 use restow_sim::units::JOULES_PER_KWH;
 use restow_sim::{Basis, Change, Event, HostId, Size};
 
 use super::Scenario;
 use fleet::Fleet;
 
-/// How many events' VMs are brought into the cache together, so that the misses overlap.
-const READ_AHEAD: usize = 128;
+/// How many events ahead a VM is asked into the cache.
+const READ_AHEAD: usize = 48;
 
 /// What one VM needs. A vacant slot needs nothing.
 #[derive(Clone, Copy, Default)]
@@ -74,18 +75,12 @@ impl Demand {
 
     /// Takes events that the simulator has accepted.
     pub fn follow(&mut self, events: &[Event]) {
-        for events in events.chunks(READ_AHEAD) {
-            let ahead = events.iter().filter_map(|event| match event.change {
-                Change::Cpu { slot, .. } | Change::Usage { slot, .. } => self.needs.get(slot as usize),
-                _ => None,
-            });
-            std::hint::black_box(ahead.fold(0, |bits, need| bits ^ need.core_mhz.to_bits()));
-            self.follow_in_turn(events);
-        }
-    }
-
-    fn follow_in_turn(&mut self, events: &[Event]) {
-        for event in events {
+        for (position, event) in events.iter().enumerate() {
+            if let Some(&(Change::Cpu { slot, .. } | Change::Usage { slot, .. } | Change::End { slot })) =
+                events.get(position + READ_AHEAD).map(|event| &event.change)
+            {
+                prefetch_index(&self.needs, slot as usize);
+            }
             if event.time_s > self.now_s {
                 self.pass_time(event.time_s);
             }

@@ -1,5 +1,7 @@
 //! Merges sorted VMs, samples and VM events into the simulator's events, giving each VM a slot.
 
+use std::iter::Fuse;
+
 use restow_sim::{Change, Event};
 
 use super::endings::Endings;
@@ -29,10 +31,14 @@ impl<T, I: Iterator<Item = Result<T>>> Ahead<T, I> {
     }
 }
 
-/// Its sources are on the clock of a run.
+/// Its sources are on the clock of a run. Samples come many at a time.
 pub(crate) struct Merger<V, S, E> {
     vms: Ahead<VmRow, V>,
-    samples: Ahead<Sample, S>,
+    samples: Vec<Sample>,
+    next_sample: usize,
+    later_samples: Fuse<S>,
+    /// Scratch: the samples whose VM is alive, and its slot.
+    found: Vec<(usize, u32)>,
     vm_events: Ahead<VmEvent, E>,
     batch: Vec<Event>,
     slots: Slots,
@@ -42,13 +48,16 @@ pub(crate) struct Merger<V, S, E> {
 impl<V, S, E> Merger<V, S, E>
 where
     V: Iterator<Item = Result<VmRow>>,
-    S: Iterator<Item = Result<Sample>>,
+    S: Iterator<Item = Result<Vec<Sample>>>,
     E: Iterator<Item = Result<VmEvent>>,
 {
     pub fn new(vms: V, samples: S, vm_events: E) -> Result<Self> {
         Ok(Self {
             vms: Ahead::new(vms)?,
-            samples: Ahead::new(samples)?,
+            samples: Vec::new(),
+            next_sample: 0,
+            later_samples: samples.fuse(),
+            found: Vec::new(),
             vm_events: Ahead::new(vm_events)?,
             batch: Vec::new(),
             slots: Slots::default(),
@@ -64,13 +73,8 @@ where
             let arrival_s = self.vms.next.as_ref().map_or(f64::INFINITY, |vm| vm.start_s.unwrap_or(0.0));
             let change_s = self.vm_events.next.as_ref().map_or(f64::INFINITY, |event| event.time_s);
             let time_s = end_s.min(arrival_s).min(change_s);
-            while let Some(sample) = self.samples.take_if(|sample| sample.time_s < time_s)? {
-                self.add_usage(sample, events);
-                if events.len() >= limit {
-                    return Ok(());
-                }
-            }
-            let change = if time_s.is_infinite() {
+            self.add_usage(time_s, events, limit)?;
+            let change = if time_s.is_infinite() || events.len() >= limit {
                 return Ok(());
             } else if time_s == end_s {
                 self.end()
@@ -85,15 +89,32 @@ where
         Ok(())
     }
 
-    #[inline]
-    fn add_usage(&self, sample @ Sample { time_s, key, cores, .. }: Sample, events: &mut Vec<Event>) {
-        match (self.slots.of(key), sample.memory_mib()) {
-            (Some(slot), Some(memory_mib)) => {
-                events.push(Event::new(time_s, Change::Usage { slot, cores, memory_mib }))
+    /// Appends the samples before a time, up to `limit` events in all.
+    fn add_usage(&mut self, before_s: f64, events: &mut Vec<Event>, limit: usize) -> Result<()> {
+        while events.len() < limit {
+            let rest = &self.samples[self.next_sample..];
+            if rest.is_empty() {
+                let Some(samples) = self.later_samples.next().transpose()? else { break };
+                (self.samples, self.next_sample) = (samples, 0);
+                continue;
             }
-            (Some(slot), None) => events.push(Event::new(time_s, Change::Cpu { slot, cores })),
-            (None, _) => {}
+            let count = rest.iter().take(limit - events.len()).take_while(|sample| sample.time_s < before_s).count();
+            if count == 0 {
+                break;
+            }
+            self.next_sample += count;
+            self.found.clear();
+            self.found.extend((0..count).filter_map(|row| Some((row, self.slots.of(rest[row].key)?))));
+            // With their number known they are built in place, which is several times as fast as pushing each.
+            events.extend(self.found.iter().map(|&(row, slot)| {
+                let Sample { time_s, cores, .. } = rest[row];
+                match rest[row].memory_mib() {
+                    Some(memory_mib) => Event { time_s, change: Change::Usage { slot, cores, memory_mib } },
+                    None => Event { time_s, change: Change::Cpu { slot, cores } },
+                }
+            }));
         }
+        Ok(())
     }
 
     fn arrive(&mut self, mut vm: VmRow, time_s: f64) -> Change {
@@ -114,7 +135,7 @@ where
 impl<V, S, E> Replay for Merger<V, S, E>
 where
     V: Iterator<Item = Result<VmRow>>,
-    S: Iterator<Item = Result<Sample>>,
+    S: Iterator<Item = Result<Vec<Sample>>>,
     E: Iterator<Item = Result<VmEvent>>,
 {
     fn next_batch(&mut self) -> Result<&[Event]> {

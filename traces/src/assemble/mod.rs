@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::notes::Notes;
+use crate::replay::BATCH;
 use crate::{Facts, Location, Replay};
 pub(crate) use merge::Merger;
 pub(crate) use sorter::{Sortable, Sorter};
@@ -24,6 +25,7 @@ use tally::Tally;
 pub(crate) const FIRST_UNIX_TIME_S: f64 = 1e8;
 
 /// Identifies a VM among those of one trace.
+/// Tells a VM from the others. Readers count them up from 0.
 pub(crate) type Key = u64;
 
 /// Set in the key of a sample that is an estimate.
@@ -50,6 +52,10 @@ pub(crate) struct Sample {
 impl Sample {
     pub fn new(time_s: f64, key: Key, cores: f64, memory_mib: Option<f64>) -> Self {
         Self { time_s, key, cores, memory_mib: memory_mib.unwrap_or(f64::NAN) }
+    }
+
+    pub fn set_memory_mib(&mut self, memory_mib: Option<f64>) {
+        self.memory_mib = memory_mib.unwrap_or(f64::NAN);
     }
 
     pub fn memory_mib(&self) -> Option<f64> {
@@ -208,7 +214,7 @@ impl Assembly {
             .finish()?
             .map(move |event| event.map(|event| VmEvent { time_s: clock.run_time(event.time_s), ..event }));
         let estimate_factors = self.estimate_factors;
-        let samples = self.samples.finish()?.map(move |sample| {
+        let mut samples = self.samples.finish()?.map(move |sample| {
             let Sample { time_s, key, cores, memory_mib } = sample?;
             let (cpu, memory) = if key & ESTIMATE == 0 { (1.0, 1.0) } else { estimate_factors };
             Ok(Sample {
@@ -217,6 +223,12 @@ impl Assembly {
                 cores: cores * cpu,
                 memory_mib: memory_mib * memory,
             })
+        });
+        let samples = std::iter::from_fn(move || {
+            let mut batch = Vec::with_capacity(BATCH);
+            let outcome =
+                samples.by_ref().take(BATCH).try_for_each(|sample: Result<_>| sample.map(|it| batch.push(it)));
+            outcome.map(|()| Some(batch).filter(|batch| !batch.is_empty())).transpose()
         });
         let facts = Facts {
             format: self.format.to_owned(),

@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 use arrow_array::types::{Float64Type, Int64Type};
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
 use restow_sim::{Size, VmSpec};
 
 use super::columns::Columns;
@@ -21,54 +20,37 @@ use crate::{Filter, Location, Replay};
 const BATCH_BYTES: usize = 64 << 10;
 
 /// The rows of a table, decoded a batch at a time. Decoding gives `None` if the batch is not as it was written.
-struct Rows<T, D> {
-    batches: Option<ParquetRecordBatchReader>,
-    file: Location,
-    decode: D,
-    rows: std::vec::IntoIter<T>,
-    rows_before: Key,
+fn batches<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>>(
+    path: &Path,
+    skipped: &[&str],
+    mut decode: D,
+) -> Result<impl Iterator<Item = Result<Vec<T>>> + use<T, D>> {
+    let (file, builder, mut rows_before) = (Location::of(path), open(path)?, 0);
+    let wanted = builder.schema().fields().iter().enumerate().filter(|(_, it)| !skipped.contains(&it.name().as_str()));
+    let mask = ProjectionMask::roots(builder.parquet_schema(), wanted.map(|(index, _)| index));
+    let builder = builder.with_projection(mask).with_batch_size(BATCH_BYTES / size_of::<T>());
+    let mut reader = builder.build().map_err(|error| damaged(&file, error))?;
+    Ok(std::iter::from_fn(move || {
+        let (batch, at) = (next_batch(&mut reader)?, file.row(rows_before + 1));
+        Some(batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
+            let rows = decode(&Columns(&batch), rows_before);
+            rows_before += batch.num_rows() as Key;
+            rows.ok_or_else(|| damaged(&at, "a column or a value is missing"))
+        }))
+    }))
 }
 
-impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Rows<T, D> {
-    fn of(path: &Path, is_written: bool, skipped: &str, decode: D) -> Result<Self> {
-        let (file, builder) = (Location::of(path), is_written.then(|| open(path)).transpose()?);
-        let batches = builder.map(|builder| {
-            let wanted = builder.schema().fields().iter().enumerate().filter(|(_, field)| field.name() != skipped);
-            let mask = ProjectionMask::roots(builder.parquet_schema(), wanted.map(|(index, _)| index));
-            builder
-                .with_projection(mask)
-                .with_batch_size(BATCH_BYTES / size_of::<T>())
-                .build()
-                .map_err(|error| damaged(&file, error))
-        });
-        Ok(Self { batches: batches.transpose()?, file, decode, rows: Vec::new().into_iter(), rows_before: 0 })
-    }
-
-    #[cold]
-    fn next_from_next_batch(&mut self) -> Option<Result<T>> {
-        while self.rows.len() == 0 {
-            let (batch, at) = (next_batch(self.batches.as_mut()?)?, self.file.row(self.rows_before + 1));
-            let rows = batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
-                let rows = (self.decode)(&Columns(&batch), self.rows_before);
-                self.rows_before += batch.num_rows() as Key;
-                rows.ok_or_else(|| damaged(&at, "a column or a value is missing"))
-            });
-            match rows {
-                Ok(rows) => self.rows = rows.into_iter(),
+fn one_by_one<T>(mut batches: impl Iterator<Item = Result<Vec<T>>>) -> impl Iterator<Item = Result<T>> {
+    let mut rows = Vec::new().into_iter();
+    std::iter::from_fn(move || {
+        while rows.len() == 0 {
+            match batches.next()? {
+                Ok(batch) => rows = batch.into_iter(),
                 Err(error) => return Some(Err(error)),
             }
         }
-        self.rows.next().map(Ok)
-    }
-}
-
-impl<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>> Iterator for Rows<T, D> {
-    type Item = Result<T>;
-
-    #[inline]
-    fn next(&mut self) -> Option<Result<T>> {
-        self.rows.next().map(Ok).or_else(|| self.next_from_next_batch())
-    }
+        rows.next().map(Ok)
+    })
 }
 
 /// A bit for each row of `vms` that a filter has passed over so far.
@@ -143,20 +125,23 @@ fn vms(
     Some(rows)
 }
 
-fn usage(columns: &Columns<'_>, skipped: &Skipped) -> Option<Vec<Sample>> {
+fn usage(columns: &Columns<'_>, skipped: &Skipped, has_memory: bool) -> Option<Vec<Sample>> {
     let (time_s, cores) = (columns.all::<Float64Type>("time_s")?, columns.all::<Float64Type>("cpu_cores")?);
-    let (keys, memory_mib) = (columns.all::<Int64Type>("vm_row")?, columns.floats("memory_mib")?);
-    let sample = |row: usize| Sample::new(time_s[row], keys[row] as Key, cores[row], memory_mib(row));
-    if skipped.0.is_empty() {
-        return Some((0..keys.len()).map(sample).collect());
-    }
+    let keys = columns.all::<Int64Type>("vm_row")?;
     // Without a branch, since which rows stay is as good as random.
     let (mut kept, mut count) = (vec![0; keys.len()], 0);
     for (row, &key) in keys.iter().enumerate() {
         kept[count] = row;
         count += usize::from(!skipped.contains(key as Key));
     }
-    Some(kept[..count].iter().copied().map(sample).collect())
+    let kept = &kept[..count];
+    let mut samples: Vec<Sample> =
+        kept.iter().map(|&row| Sample::new(time_s[row], keys[row] as Key, cores[row], None)).collect();
+    if has_memory {
+        let memory_mib = columns.floats("memory_mib")?;
+        samples.iter_mut().zip(kept).for_each(|(sample, &row)| sample.set_memory_mib(memory_mib(row)));
+    }
+    Some(samples)
 }
 
 fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
@@ -177,22 +162,29 @@ fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
 pub(crate) struct Tables {
     folder: PathBuf,
     has_vm_events: bool,
+    /// Whether the memory that VMs use is left unread.
+    pub skips_memory: bool,
 }
 
 impl Tables {
     pub fn of(folder: &Path, manifest: &Manifest) -> Self {
-        Self { folder: folder.to_owned(), has_vm_events: manifest.seals.contains_key("vm_events.parquet") }
+        Self {
+            folder: folder.to_owned(),
+            has_vm_events: manifest.seals.contains_key("vm_events.parquet"),
+            skips_memory: false,
+        }
     }
 }
 
 pub(crate) fn replay<'a>(tables: &Tables, mut keeps: Option<Filter<'a>>) -> Result<impl Replay + use<'a>> {
     let (table, skipped) = (|name: &str| tables.folder.join(format!("{name}.parquet")), Rc::new(RefCell::default()));
     let (of_vms, mut texts) = (Rc::clone(&skipped), SharedTexts::default());
-    Merger::new(
-        Rows::of(&table("vms"), true, "", move |columns, before| {
-            vms(columns, before, &mut keeps, &mut texts, &mut of_vms.borrow_mut())
-        })?,
-        Rows::of(&table("usage"), true, "vm", move |columns, _| usage(columns, &skipped.borrow()))?,
-        Rows::of(&table("vm_events"), tables.has_vm_events, "vm", vm_events)?,
-    )
+    let has_memory = !tables.skips_memory;
+    let unread: &[&str] = if has_memory { &["vm"] } else { &["vm", "memory_mib"] };
+    let vms = batches(&table("vms"), &[], move |columns, before| {
+        vms(columns, before, &mut keeps, &mut texts, &mut of_vms.borrow_mut())
+    })?;
+    let usage = batches(&table("usage"), unread, move |columns, _| usage(columns, &skipped.borrow(), has_memory))?;
+    let vm_events = tables.has_vm_events.then(|| batches(&table("vm_events"), &["vm"], vm_events)).transpose()?;
+    Merger::new(one_by_one(vms), usage, one_by_one(vm_events.into_iter().flatten()))
 }

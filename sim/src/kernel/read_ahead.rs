@@ -1,0 +1,87 @@
+//! Asks for the memory that coming work will touch, so that a large run does not wait for each cache miss in turn.
+//!
+//! Each stage follows a pointer that the stage before it has asked for.
+
+use prefetch_index::prefetch_index;
+
+use crate::cache::prefetch;
+use crate::{Change, Event, Simulation, Vm};
+
+/// The events, and the hosts to be shared out, between one stage and the next.
+const EVENT_STRIDE: usize = 12;
+const HOST_STRIDE: usize = 3;
+
+/// Fewer VMs than this stay in the cache anyway.
+const FEW_VMS: usize = 4096;
+
+impl Simulation<'_> {
+    #[inline]
+    pub(super) fn outgrows_the_cache(&self) -> bool {
+        self.cluster.vms.len() > FEW_VMS
+    }
+
+    #[inline]
+    fn vm_ahead(&self, slot: u32) -> Option<&Vm> {
+        self.cluster.vms.get(self.own_slot(slot) as usize)
+    }
+
+    #[inline]
+    pub(super) fn read_events_ahead(&self, coming: &[Event]) {
+        let [near, middle, far] = [1, 2, 3].map(|stage| coming.get(stage * EVENT_STRIDE));
+        match far.map(|event| &event.change) {
+            Some(&(Change::Cpu { slot, .. } | Change::Usage { slot, .. })) => _ = self.vm_ahead(slot).map(prefetch),
+            Some(&Change::End { slot }) => _ = self.vm_ahead(slot).map(Vm::prefetch),
+            _ => {}
+        }
+        if let Some(&Change::End { slot }) = middle.map(|event| &event.change) {
+            self.vm_ahead(slot).inspect(|vm| self.read_ending_ahead(vm));
+        }
+        match near {
+            Some(&Event { time_s, change: Change::Cpu { slot, .. } | Change::Usage { slot, .. } }) => {
+                let Some(host) = self.vm_ahead(slot).and_then(|vm| vm.steady_on) else { return };
+                prefetch_index(&self.cluster.hosts, host.index());
+                // A host is metered once an instant, however many of its VMs change.
+                if time_s != self.cluster.now_s {
+                    prefetch_index(&self.meters, host.index());
+                }
+            }
+            Some(&Event { change: Change::End { slot }, .. }) => {
+                _ = self.vm_ahead(slot).map(|vm| self.read_row_ahead(vm))
+            }
+            _ => {}
+        }
+    }
+
+    fn read_ending_ahead(&self, vm: &Vm) {
+        [&vm.spec.job, &vm.spec.recorded_host].into_iter().for_each(prefetch);
+        prefetch(&vm.spec.name);
+        if let Some(id) = vm.host {
+            let host = self.cluster.host(id);
+            host.prefetch_lists();
+            prefetch(&host.name);
+            prefetch(&self.meters[id.index()]);
+        }
+    }
+
+    fn read_row_ahead(&self, vm: &Vm) {
+        let host = vm.host.map(|host| self.cluster.host(host));
+        let names = [Some(vm.name()), vm.job(), vm.recorded_host(), host.map(|host| host.name())];
+        names.into_iter().flatten().for_each(|name| prefetch_index(name, 0));
+        host.inspect(|host| prefetch_index(&host.vms, 0));
+    }
+
+    /// The list of hosts to be shared out is taken from its end.
+    #[inline]
+    pub(super) fn read_hosts_ahead(&self) {
+        let stage = |stage: usize| self.cluster.lists.unshared.iter().nth_back(stage * HOST_STRIDE).copied();
+        let contended =
+            |at: usize| stage(at).map(|id| self.cluster.host(id)).filter(|host| host.wanted_mhz > host.physical_mhz);
+        if let Some(id) = stage(3) {
+            let host = self.cluster.host(id);
+            host.prefetch_lists();
+            prefetch(&self.meters[id.index()]);
+        }
+        contended(2).inspect(|host| prefetch_index(&host.vms, 0));
+        contended(1).iter().flat_map(|host| &host.vms).for_each(|vm| prefetch_index(&self.cluster.vms, vm.index()));
+    }
+}
