@@ -1,7 +1,25 @@
-//! A hint to the processor, which changes no result.
+//! Hints to the processor, which change no result.
 
-/// Starts to bring the cache line in which a value begins into the cache, without waiting for it.
+const LINE_BYTES: usize = 64;
+/// The processor follows anything longer by itself.
+const MOST_BYTES: usize = 8 * LINE_BYTES;
+
+/// Starts to bring the line at an address into the cache, without waiting for it.
 #[inline(always)]
-pub(crate) fn prefetch<T>(value: &T) {
-    prefetch_index::prefetch_index(std::slice::from_ref(value), 0);
+pub(crate) fn prefetch<T: ?Sized>(address: *const T) {
+    branches::prefetch_read_data::<u8, 0>(address.cast());
+}
+
+/// The same for the start of an item, which need not exist.
+#[inline(always)]
+pub(crate) fn prefetch_at<T>(items: &[T], index: usize) {
+    prefetch(items.as_ptr().wrapping_add(index));
+}
+
+/// The same for all lines of a value.
+#[inline(always)]
+pub(crate) fn prefetch_whole<T: ?Sized>(value: &T) {
+    let start = std::ptr::from_ref(value).cast::<u8>();
+    let lines = start.addr() / LINE_BYTES * LINE_BYTES..start.addr() + size_of_val(value).min(MOST_BYTES);
+    lines.step_by(LINE_BYTES).for_each(|line| prefetch(start.with_addr(line)));
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::fixtures::{DEMAND_CORE_S, USAGE, assert_refused};
+use crate::fixtures::{DEMAND_CORE_S, USAGE, assert_refused, small};
 use crate::support::{Sandbox, assert_within, project};
 
 fn copy(from: &Path, to: &str, sandbox: &Sandbox) {
@@ -128,4 +128,15 @@ fn a_damaged_offset_in_an_edited_trace_is_refused_without_a_panic() {
         "{}",
         outcome.stderr
     );
+}
+
+#[test]
+fn used_memory_is_read_from_disk_if_any_run_of_the_batch_books_it() {
+    let sandbox = small();
+    sandbox.write("trace/usage.csv", "time_s,vm,cpu_cores,memory_mib\n0,web,1,1024\n0,db,1,2048\n60,db,1,4000\n");
+    sandbox.succeed(&["trace", "import", "trace", "--out", "kept"]);
+    let sweep = "sweep.admission.memory=['request', 'use']";
+    let runs = sandbox.run("out", &["e.toml", "--set", "workload.trace=kept", "--set", sweep]);
+    // From 60 s to the end at 100 s the two use more than their host's 4,096 MiB.
+    assert_eq!([0, 1].map(|run| runs[run].number("memory_overload_host_s")), [0.0, 40.0]);
 }

@@ -1,8 +1,7 @@
 //! Finds the first position whose room covers a need, without visiting the others.
 
-use prefetch_index::prefetch_index;
-
 use crate::Resources;
+use crate::cache::prefetch_at;
 
 const LANES: usize = 8;
 
@@ -59,7 +58,7 @@ impl FitTree {
     /// Asks for the nodes that `set` nearly always visits.
     #[inline]
     pub fn prefetch(&self, position: usize) {
-        (0..3).for_each(|level| prefetch_index(&self.nodes, (self.positions() + position) >> level));
+        (0..3).for_each(|level| prefetch_at(&self.nodes, (self.positions() + position) >> level));
     }
 
     pub fn set(&mut self, position: usize, mut profile: Profile) {

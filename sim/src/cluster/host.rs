@@ -142,13 +142,6 @@ impl Host {
         prefetch(&self.limit);
     }
 
-    /// The third too, which says where its lists are.
-    #[inline]
-    pub(crate) fn prefetch_lists(&self) {
-        self.prefetch();
-        prefetch(&self.incoming);
-    }
-
     /// Its handle.
     pub fn id(&self) -> HostId {
         self.id

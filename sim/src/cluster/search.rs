@@ -2,11 +2,10 @@
 
 use std::cell::OnceCell;
 
-use prefetch_index::prefetch_index;
-
 use super::Supposing;
 use super::fit_tree::{FitTree, Profile};
 use super::room_order::RoomOrder;
+use crate::cache::prefetch_at;
 use crate::{Cluster, Host, HostId, Refusal, Resources, Vm};
 
 /// Hosts that are awake are tried before those that would have to boot, so each index is a pair.
@@ -49,7 +48,7 @@ impl Indexes {
 
     #[inline]
     pub fn prefetch(&self, host: HostId) {
-        self.listings.get().inspect(|listings| prefetch_index(listings, host.index()));
+        self.listings.get().inspect(|listings| prefetch_at(listings, host.index()));
         self.by_number.get().inspect(|trees| trees[0].prefetch(host.index()));
     }
 

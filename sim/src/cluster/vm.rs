@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::extras::{self, Extras};
-use crate::cache::prefetch;
 use crate::{Admission, Basis, Host, HostId, HostState, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
@@ -107,14 +106,6 @@ impl Vm {
                 evictions: 0,
             },
         }
-    }
-
-    /// Asks all three of its cache lines in.
-    #[inline]
-    pub(crate) fn prefetch(&self) {
-        prefetch(self);
-        prefetch(&self.size);
-        prefetch(&self.history.evictions);
     }
 
     #[inline]

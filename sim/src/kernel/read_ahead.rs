@@ -2,10 +2,9 @@
 //!
 //! Each stage follows a pointer that the stage before it has asked for.
 
-use prefetch_index::prefetch_index;
-
-use crate::cache::prefetch;
-use crate::{Change, Event, Simulation, Vm};
+use crate::cache::{prefetch, prefetch_at, prefetch_whole};
+use crate::cluster::Sharing;
+use crate::{Change, Event, HostId, Simulation, Vm};
 
 /// The events, and the hosts to be shared out, between one stage and the next.
 const EVENT_STRIDE: usize = 12;
@@ -29,20 +28,29 @@ impl Simulation<'_> {
     pub(super) fn read_events_ahead(&self, coming: &[Event]) {
         let [near, middle, far] = [1, 2, 3].map(|stage| coming.get(stage * EVENT_STRIDE));
         match far.map(|event| &event.change) {
-            Some(&(Change::Cpu { slot, .. } | Change::Usage { slot, .. })) => _ = self.vm_ahead(slot).map(prefetch),
-            Some(&Change::End { slot }) => _ = self.vm_ahead(slot).map(Vm::prefetch),
+            Some(&(Change::Cpu { slot, .. } | Change::Usage { slot, .. })) => {
+                prefetch_at(&self.cluster.vms, self.own_slot(slot) as usize)
+            }
+            Some(&Change::End { slot }) => _ = self.vm_ahead(slot).map(prefetch_whole),
+            Some(Change::Arrive { slot, spec }) => {
+                self.vm_ahead(*slot).inspect(|&vm| prefetch_whole(vm));
+                prefetch_whole(&**spec);
+            }
             _ => {}
         }
-        if let Some(&Change::End { slot }) = middle.map(|event| &event.change) {
-            self.vm_ahead(slot).inspect(|vm| self.read_ending_ahead(vm));
+        match middle.map(|event| &event.change) {
+            Some(&Change::End { slot }) => _ = self.vm_ahead(slot).map(|vm| self.read_ending_ahead(vm)),
+            // The slot's last VM is let go of only now.
+            Some(&Change::Arrive { slot, .. }) => _ = self.vm_ahead(slot).map(|vm| prefetch_whole(&*vm.spec)),
+            _ => {}
         }
         match near {
             Some(&Event { time_s, change: Change::Cpu { slot, .. } | Change::Usage { slot, .. } }) => {
                 let Some(host) = self.vm_ahead(slot).and_then(|vm| vm.steady_on) else { return };
-                prefetch_index(&self.cluster.hosts, host.index());
+                prefetch_at(&self.cluster.hosts, host.index());
                 // A host is metered once an instant, however many of its VMs change.
                 if time_s != self.cluster.now_s {
-                    prefetch_index(&self.meters, host.index());
+                    prefetch_at(&self.meters, host.index());
                 }
             }
             Some(&Event { change: Change::End { slot }, .. }) => {
@@ -53,35 +61,34 @@ impl Simulation<'_> {
     }
 
     fn read_ending_ahead(&self, vm: &Vm) {
-        [&vm.spec.job, &vm.spec.recorded_host].into_iter().for_each(prefetch);
-        prefetch(&vm.spec.name);
-        if let Some(id) = vm.host {
-            let host = self.cluster.host(id);
-            host.prefetch_lists();
-            prefetch(&host.name);
-            prefetch(&self.meters[id.index()]);
-        }
+        prefetch_whole(&*vm.spec);
+        vm.host.inspect(|&host| self.read_host_ahead(host));
+    }
+
+    #[inline]
+    fn read_host_ahead(&self, host: HostId) {
+        self.cluster.hosts.get(host.index()).inspect(|&host| prefetch_whole(host));
+        prefetch_at(&self.meters, host.index());
     }
 
     fn read_row_ahead(&self, vm: &Vm) {
-        let host = vm.host.map(|host| self.cluster.host(host));
+        let host = vm.host.and_then(|host| self.cluster.hosts.get(host.index()));
         let names = [Some(vm.name()), vm.job(), vm.recorded_host(), host.map(|host| host.name())];
-        names.into_iter().flatten().for_each(|name| prefetch_index(name, 0));
-        host.inspect(|host| prefetch_index(&host.vms, 0));
+        names.into_iter().flatten().for_each(|name| prefetch(name));
+        host.inspect(|host| prefetch_whole(&*host.vms));
     }
 
     /// The list of hosts to be shared out is taken from its end.
     #[inline]
     pub(super) fn read_hosts_ahead(&self) {
         let stage = |stage: usize| self.cluster.lists.unshared.iter().nth_back(stage * HOST_STRIDE).copied();
-        let contended =
-            |at: usize| stage(at).map(|id| self.cluster.host(id)).filter(|host| host.wanted_mhz > host.physical_mhz);
-        if let Some(id) = stage(3) {
-            let host = self.cluster.host(id);
-            host.prefetch_lists();
-            prefetch(&self.meters[id.index()]);
-        }
-        contended(2).inspect(|host| prefetch_index(&host.vms, 0));
-        contended(1).iter().flat_map(|host| &host.vms).for_each(|vm| prefetch_index(&self.cluster.vms, vm.index()));
+        let contended = |at: usize| {
+            stage(at)
+                .map(|id| self.cluster.host(id))
+                .filter(|host| host.wanted_mhz > host.physical_mhz || host.sharing == Sharing::ContendedSteady)
+        };
+        stage(3).inspect(|&host| self.read_host_ahead(host));
+        contended(2).inspect(|host| prefetch_whole(&*host.vms));
+        contended(1).iter().flat_map(|host| &host.vms).for_each(|vm| prefetch_at(&self.cluster.vms, vm.index()));
     }
 }

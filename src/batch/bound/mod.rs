@@ -7,7 +7,6 @@ mod ladder;
 
 use std::collections::BTreeMap;
 
-use prefetch_index::prefetch_index;
 use restow_sim::units::JOULES_PER_KWH;
 use restow_sim::{Basis, Change, Event, HostId, Size};
 
@@ -79,7 +78,7 @@ impl Demand {
             if let Some(&(Change::Cpu { slot, .. } | Change::Usage { slot, .. } | Change::End { slot })) =
                 events.get(position + READ_AHEAD).map(|event| &event.change)
             {
-                prefetch_index(&self.needs, slot as usize);
+                branches::prefetch_read_data::<_, 0>(self.needs.as_ptr().wrapping_add(slot as usize));
             }
             if event.time_s > self.now_s {
                 self.pass_time(event.time_s);
