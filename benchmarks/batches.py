@@ -1,13 +1,11 @@
 """Batches: running them in parallel, and comparing very many runs."""
 
 import statistics
-import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import RESTOW, Figure, measure, run, shipped
+from measure import RESTOW, Figure, measure, run, shipped, two_at_once_s
 
 TINY = """
 duration = "10m"
@@ -18,15 +16,12 @@ policy = [{ kind = "static" }, { kind = "ffd" }, { kind = "random" }, { kind = "
 """
 
 
-def wall_s(jobs: int, processes: int) -> float:
-    began = time.perf_counter()
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda _: run(shipped("demo"), f"--jobs={jobs}", repeats=1), range(processes)))
-    return time.perf_counter() - began
+def wall_s(jobs: int) -> float:
+    return run(shipped("demo"), f"--jobs={jobs}", repeats=1)[0].wall_s
 
 
 def throughput() -> Iterator[Figure]:
-    rounds = [(wall_s(1, 1), wall_s(2, 1), wall_s(1, 2)) for _ in range(3)]
+    rounds = [(wall_s(1), wall_s(2), two_at_once_s(shipped("demo"), "--jobs=1")) for _ in range(7)]
     jobs = statistics.median(one / two for one, two, _ in rounds)
     processes = statistics.median(2 * one / both for one, _, both in rounds)
     yield Figure("Throughput of two jobs over one", f"{jobs:.2f} times; two processes get {processes:.2f}", "1.8")

@@ -4,6 +4,7 @@ import os
 import subprocess
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import NamedTemporaryFile, TemporaryDirectory, TemporaryFile
@@ -55,6 +56,12 @@ def run(experiment: Path, *arguments: str, repeats: int = 3, table: str = "runs.
             costs.append(measure([RESTOW, "run", experiment, "--no-report", "--out", out, *arguments]))
             rows: Rows = parquet.read_table(Path(out) / table).to_pylist()
     return sorted(costs, key=lambda cost: cost.cpu_s)[repeats // 2], rows
+
+
+def two_at_once_s(experiment: Path, *arguments: str) -> float:
+    """The mean time of two unrelated processes side by side, which shows what the machine's second core is worth."""
+    with ThreadPoolExecutor() as pool:
+        return sum(pool.map(lambda _: run(experiment, *arguments, repeats=1)[0].wall_s, range(2))) / 2
 
 
 def shipped(name: str) -> Path:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
-from measure import RESTOW, Figure, Rows, measure, run, write
+from measure import RESTOW, Figure, Rows, measure, run, two_at_once_s, write
 
 NODES = """
 duration = "1000s"
@@ -34,6 +35,7 @@ policy = [{ kind = "script", actions = "actions.csv" }]
 """
 
 TWO_PROCESSES = "--workers=127.0.0.1,127.0.0.1"
+ROUNDS = 21
 
 
 def seed() -> Iterator[Figure]:
@@ -48,13 +50,18 @@ def two_workers() -> Iterator[Figure]:
         experiment, raw = write(scratch, REPLAY), Path(scratch) / "raw"
         measure([RESTOW, "trace", "generate", "--hosts=100000", "--duration=1h", "--out", raw])
         measure([RESTOW, "trace", "import", raw, "--out", Path(scratch) / "kept"])
-        pairs = [(run(experiment, repeats=1)[0], run(experiment, TWO_PROCESSES, repeats=1)[0]) for _ in range(11)]
-    pairs.sort(key=lambda pair: pair[0].wall_s / pair[1].wall_s)
-    ratios, (one, two) = [one.wall_s / two.wall_s for one, two in pairs], pairs[5]
-    times = f"{one.wall_s:.1f} s and {two.wall_s:.1f} s"
-    speed = f"{ratios[5]:.2f} times ({times}); {ratios[0]:.2f} to {ratios[-1]:.2f} in 11 pairs"
+        rounds = [
+            (run(experiment, repeats=1)[0], run(experiment, TWO_PROCESSES, repeats=1)[0], two_at_once_s(experiment))
+            for _ in range(ROUNDS)
+        ]
+    ratios = [one.wall_s / two.wall_s for one, two, _ in rounds]
+    processes = median(2 * one.wall_s / both_s for one, _, both_s in rounds)
+    speed = (
+        f"{median(ratios):.2f} times, from {min(ratios):.2f} to {max(ratios):.2f}; two processes get {processes:.2f}"
+    )
     yield Figure("Two workers over one, 100,000 hosts", speed, "1.6")
-    memory = f"{two.peak_mib / one.peak_mib:.2f} of it ({two.peak_mib:.0f} of {one.peak_mib:.0f} MiB)"
+    one_mib, two_mib = median(it[0].peak_mib for it in rounds), median(it[1].peak_mib for it in rounds)
+    memory = f"{two_mib / one_mib:.2f} of it ({two_mib:.0f} of {one_mib:.0f} MiB)"
     yield Figure("Memory of the larger of those two", memory, "0.6")
 
 
