@@ -1,14 +1,20 @@
 //! Statistics and reports on the results of restow.
 //!
-//! [`Results::open`] reads a results folder, [`Comparison::of`] works out which policy is better and how sure that is,
+//! [`Results::open`] reads a results folder, [`Comparison::of`] works out which policy to take and how sure that is,
 //! and [`Report::of`] draws it.
 
+mod answer;
+mod basis;
 mod capacity;
+mod chance;
 mod comparison;
+mod earlier;
 mod error;
 mod frame;
+mod goal;
 mod metrics;
 mod output;
+mod recommendation;
 mod report;
 mod results;
 mod rows;
@@ -17,9 +23,11 @@ mod stats;
 #[doc(hidden)]
 pub mod text;
 mod verdict;
+mod words;
 
 pub use comparison::Comparison;
 pub use error::Error;
+pub use goal::Goal;
 #[doc(hidden)]
 pub use metrics::metric_names;
 pub use output::Part;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
+use crate::Goal;
 use crate::error::{Error, Result};
 use crate::frame::Frame;
 
@@ -68,6 +69,28 @@ impl Results {
         let order: Vec<&str> = policy_names(&experiment).collect();
         policies.sort_by_key(|name| order.iter().position(|listed| listed == name).unwrap_or(usize::MAX));
         Ok(Self { folder: folder.to_owned(), runs, experiment_text, experiment, setting_keys, policies })
+    }
+
+    /// The `[goal]` of the experiment, or else the default one.
+    pub fn goal(&self) -> Result<Goal> {
+        let refuse = |cause: String| Error::in_file(&self.folder.join("experiment.toml"), cause);
+        let Some(table) = self.experiment.get("goal") else { return Ok(Goal::default()) };
+        let goal: Goal = table
+            .clone()
+            .try_into()
+            .map_err(|cause: toml::de::Error| refuse(format!("in `goal`, {}", cause.message())))?;
+        goal.check().map_err(|fault| refuse(format!("`goal.{}` {}", fault.key, fault.problem)))?;
+        Ok(goal)
+    }
+
+    /// The numbers in a column of `runs.parquet`. One that an earlier release did not write has none.
+    pub(crate) fn column(&self, name: &str) -> Result<Vec<Option<f64>>> {
+        if self.runs.has(name) { self.runs.numbers(name) } else { Ok(vec![None; self.runs.len()]) }
+    }
+
+    /// Whether the workload is a trace, of which there could be others.
+    pub(crate) fn replays_a_trace(&self) -> bool {
+        self.experiment.get("workload").is_none_or(|workload| workload.get("trace").is_some())
     }
 
     /// The experiment's first policy, whether or not it has run.

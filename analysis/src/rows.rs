@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::answer::Outcome;
 use crate::sample::{Measured, Sample};
 use crate::stats::{Estimate, SignedRank, bootstrap_interval};
 
@@ -58,6 +59,25 @@ pub(crate) struct Standing<'a> {
     pub violation_host_s: f64,
     pub migrations: f64,
     pub on_front: bool,
+    pub unserved_cpu: Option<f64>,
+    pub waited_vm_s: Option<f64>,
+    pub vms_rejected: Option<f64>,
+    pub stopped_vm_s: Option<f64>,
+    pub memory_overload_host_s: Option<f64>,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct JudgementRow<'a> {
+    pub policy: &'a str,
+    pub baseline: &'a str,
+    pub outcome: Outcome,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct WarningRow<'a> {
+    pub policy: &'a str,
+    pub kind: &'static str,
+    pub text: String,
 }
 
 fn ratio(part: f64, whole: f64) -> Option<f64> {
@@ -99,7 +119,7 @@ impl<'a> Pair<'a> {
     pub fn of(measured: &Measured, policy: (&'a str, &Sample), baseline: (&'a str, &Sample)) -> Option<Self> {
         let paired = policy.1.paired_with(baseline.1, &measured.values);
         let (differences, bases): (Vec<f64>, Vec<f64>) =
-            paired.iter().map(|(_, (own, base))| (own - base, *base)).unzip();
+            paired.iter().map(|&(_, (own, base))| (measured.difference(own, base), base)).unzip();
         let estimate = Estimate::of(&differences)?;
         let signed = SignedRank::of(&differences).filter(|_| estimate.n > 1);
         let ((ci_low, ci_high), (bootstrap_low, bootstrap_high)) =
@@ -125,12 +145,5 @@ impl<'a> Pair<'a> {
 
     pub fn is_clear(&self) -> bool {
         self.p_holm.is_some_and(|p| p < crate::stats::ALPHA)
-    }
-}
-
-impl Standing<'_> {
-    pub fn dominates(&self, other: &Self) -> bool {
-        let [own, others] = [self, other].map(|it| [it.energy_kwh, it.violation_host_s, it.migrations]);
-        own != others && own.iter().zip(others).all(|(own, other)| *own <= other)
     }
 }

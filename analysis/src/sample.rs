@@ -4,27 +4,42 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::Results;
 use crate::error::{Error, Result};
-use crate::metrics::{METRICS, Metric};
+use crate::metrics::{METRICS, Metric, Role, Whole};
 use crate::results::TRACE_KEY;
+use crate::stats::Estimate;
+use crate::{Results, chance, earlier};
 
 /// A metric with its value in each row of `runs.parquet`.
 pub(crate) struct Measured {
     pub metric: Metric,
     pub values: Vec<Option<f64>>,
     pub bounds: Option<Vec<Option<f64>>>,
+    /// What each value is a part of.
+    pub wholes: Vec<Option<f64>>,
+}
+
+impl Measured {
+    pub fn find<'m>(all: &'m [Self], column: &str) -> Option<&'m Self> {
+        all.iter().find(|measured| measured.metric.column == column)
+    }
+
+    /// One value less another. Sums that were taken in another order differ in their last digits, which is no difference.
+    pub fn difference(&self, own: f64, other: f64) -> f64 {
+        let size = if self.metric.unit == "%" { 1.0 } else { own.abs().max(other.abs()) };
+        if (own - other).abs() <= 1e-12 * size { 0.0 } else { own - other }
+    }
 }
 
 /// The number of a trace, and a seed. Runs that share them met the same workload.
 pub(crate) type Block = (usize, i64);
 
 /// One policy's runs at one setting.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Sample {
     pub rows: BTreeMap<Block, usize>,
     pub failed: usize,
-    /// Whether there are several seeds, and on each trace all gave the same figures.
+    /// Whether all seeds give the same figures on each trace, as seen from several or from the experiment.
     pub ignores_seeds: bool,
 }
 
@@ -37,15 +52,31 @@ pub(crate) struct Setting {
 
 /// The metrics that any run has.
 pub(crate) fn measure(results: &Results) -> Result<Vec<Measured>> {
-    let runs = &results.runs;
-    let read = |metric: &Metric| {
-        let bounds = metric.bound.filter(|bound| runs.has(bound)).map(|bound| runs.numbers(bound)).transpose()?;
-        Ok(Measured { metric: *metric, values: runs.numbers(metric.column)?, bounds })
-    };
-    let mut all: Vec<Measured> =
-        METRICS.iter().filter(|metric| runs.has(metric.column)).map(read).collect::<Result<_>>()?;
-    all.retain(|measured| measured.values.iter().any(Option::is_some));
+    let mut all: Vec<Measured> = Vec::new();
+    for metric in METRICS {
+        let values = earlier::completed(results, metric.column, results.column(metric.column)?)?;
+        if values.iter().any(Option::is_some) {
+            let bounds = metric.bound.map(|bound| results.column(bound)).transpose()?;
+            all.push(Measured { metric: *metric, values, bounds, wholes: Vec::new() });
+        }
+    }
+    for index in 0..all.len() {
+        all[index].wholes = (0..results.runs.len()).map(|row| whole_of(&all[index], &all, row)).collect();
+    }
     Ok(all)
+}
+
+fn whole_of(measured: &Measured, all: &[Measured], row: usize) -> Option<f64> {
+    let figure = |column: &str| Measured::find(all, column).and_then(|it| it.values[row]).unwrap_or(0.0);
+    let value = measured.values[row]?;
+    Some(match measured.metric.whole {
+        Whole::One => 1.0,
+        Whole::HostTime => figure("mean_active_hosts") * figure("duration_s"),
+        Whole::VmTime => 3600.0 * figure("vm_hours") + figure("waited_vm_s") + figure("stopped_vm_s"),
+        Whole::Vms => figure("vms"),
+        Whole::Requests => figure("requests_completed") + figure("requests_failed") + figure("requests_unfinished"),
+        Whole::Itself => value.abs(),
+    })
 }
 
 pub(crate) fn settings(results: &Results, measured: &[Measured]) -> Result<Vec<Setting>> {
@@ -58,6 +89,8 @@ pub(crate) fn settings(results: &Results, measured: &[Measured]) -> Result<Vec<S
         rows.iter().for_each(|&row| traces[row] = trace);
     }
     let policies: BTreeMap<&str, usize> = results.policies.iter().map(String::as_str).zip(0..).collect();
+    let is_fixed: Vec<bool> =
+        results.policies.iter().map(|policy| !chance::depends_on_seed(&results.experiment, policy)).collect();
     let setting_of = |rows: Vec<usize>| {
         let mut samples: Vec<Sample> = policies.iter().map(|_| Sample::default()).collect();
         for &row in &rows {
@@ -70,18 +103,37 @@ pub(crate) fn settings(results: &Results, measured: &[Measured]) -> Result<Vec<S
                 return Err(refuse("an earlier row has the same policy, seed and swept values"));
             }
         }
-        samples.iter_mut().for_each(|sample| sample.ignores_seeds = sample.repeats_itself(measured));
+        for (sample, &is_fixed) in samples.iter_mut().zip(&is_fixed) {
+            sample.ignores_seeds = sample.repeats_itself(measured).unwrap_or(is_fixed);
+        }
         Ok(Setting { values: results.setting_keys.iter().map(|key| runs.value(key, rows[0])).collect(), samples })
     };
     runs.groups(&results.setting_keys)?.into_iter().map(setting_of).collect()
 }
 
 impl Sample {
-    fn repeats_itself(&self, measured: &[Measured]) -> bool {
+    /// None if no trace has several seeds.
+    fn repeats_itself(&self, measured: &[Measured]) -> Option<bool> {
         let neighbours = self.rows.iter().zip(self.rows.iter().skip(1));
         let mut of_one_trace = neighbours.filter(|(a, b)| a.0.0 == b.0.0).map(|(a, b)| (*a.1, *b.1)).peekable();
-        of_one_trace.peek().is_some()
-            && of_one_trace.all(|(a, b)| measured.iter().all(|it| it.values[a] == it.values[b]))
+        of_one_trace.peek()?;
+        let figures = || measured.iter().filter(|it| it.metric.role > Role::Goal);
+        Some(of_one_trace.all(|(a, b)| figures().all(|it| it.values[a] == it.values[b])))
+    }
+
+    pub fn estimate(&self, column: &[Option<f64>]) -> Option<Estimate> {
+        Estimate::of(&self.values(column).into_iter().map(|(_, value)| value).collect::<Vec<_>>())
+    }
+
+    pub fn mean(&self, column: &[Option<f64>]) -> Option<f64> {
+        self.estimate(column).map(|estimate| estimate.mean)
+    }
+
+    /// Its runs in the blocks that all of these have.
+    pub fn shared_with(&self, others: &[&Self]) -> Self {
+        let mut rows = self.rows.clone();
+        rows.retain(|block, _| others.iter().all(|other| other.rows.contains_key(block)));
+        Self { rows, ..*self }
     }
 
     /// Its values of a column. Copies of one run count once.
@@ -106,15 +158,6 @@ fn independent<T>(values: impl Iterator<Item = (Block, T)>, ignores_seeds: bool)
 }
 
 impl Setting {
-    /// A sample's runs in the blocks that every policy with runs has.
-    pub fn in_common(&self, sample: &Sample) -> Sample {
-        let mut rows = sample.rows.clone();
-        rows.retain(|block, _| {
-            self.samples.iter().all(|other| other.rows.is_empty() || other.rows.contains_key(block))
-        });
-        Sample { rows, ..*sample }
-    }
-
     pub fn traces(&self) -> BTreeSet<usize> {
         self.samples.iter().flat_map(|sample| sample.rows.keys()).map(|block| block.0).collect()
     }

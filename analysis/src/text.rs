@@ -54,6 +54,12 @@ pub(crate) fn plain(value: &serde_json::Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), printable)
 }
 
+/// As in "a = 1, b = x".
+pub(crate) fn settings_in_words<'a>(values: impl IntoIterator<Item = (&'a String, &'a serde_json::Value)>) -> String {
+    let each = values.into_iter().map(|(key, value)| format!("{} = {}", printable(key), plain(value)));
+    each.collect::<Vec<_>>().join(", ")
+}
+
 /// A number to so many significant digits, or all of its whole ones.
 pub(crate) fn rounded(value: f64, digits: i32) -> String {
     grouped(value, decimals_for(value, digits))

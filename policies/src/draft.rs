@@ -3,6 +3,8 @@
 use restow_sim::rules::Rule;
 use restow_sim::{Action, Cluster, Decision, HostId, HostState, RequestId, Vm};
 
+use crate::convergence::{self, Turns};
+
 pub(crate) struct DraftHost<'c> {
     /// Where each VM will be once the moves under way and those drafted have ended.
     pub vms: Vec<&'c Vm>,
@@ -51,12 +53,24 @@ impl<'c> Draft<'c> {
 
     /// Whether a VM of a drafted host is really there, and free to move.
     pub fn can_leave(&self, vm: &Vm, host: HostId) -> bool {
-        vm.is_movable() && vm.host() == Some(host)
+        vm.is_movable() && vm.host() == Some(host) && convergence::can_go_anywhere(self.cluster, vm)
     }
 
     /// Whether a host has the memory for a VM, and the rules allow it there.
     pub fn can_take(&self, vm: &Vm, host: HostId) -> bool {
         vm.need().memory_mib <= self.host(host).free_mib && self.cluster.may_move(vm, host)
+    }
+
+    /// Whether a migration of a VM to a host is expected to end.
+    pub fn can_reach(&self, vm: &Vm, host: HostId) -> bool {
+        convergence::can_go_to(self.cluster, vm, host)
+    }
+
+    /// The memory that a host's VMs will have beyond its capacity, if any.
+    pub fn excess_mib(&self, host: HostId) -> Option<f64> {
+        let memory_mib: f64 = self.host(host).vms.iter().map(|vm| vm.need().memory_mib).sum();
+        let capacity_mib = self.cluster.host(host).capacity().memory_mib;
+        (memory_mib > capacity_mib * (1.0 + 1e-9)).then_some(memory_mib - capacity_mib)
     }
 
     fn add(&mut self, vm: &'c Vm, to: HostId) {
@@ -106,10 +120,17 @@ impl<'c> Draft<'c> {
     pub fn request(&self, decision: &mut Decision, one_at_a_time: bool) {
         let mut departures: Vec<Vec<RequestId>> = vec![Vec::new(); self.hosts.len()];
         let mut last_arrival: Vec<Option<RequestId>> = vec![None; self.hosts.len()];
+        let mut turns = Turns::default();
         for &(vm, from, to) in &self.moves {
-            let earlier = [departures[from.index()].last().copied(), last_arrival[to.index()]];
-            let after: Vec<RequestId> = earlier.into_iter().flatten().filter(|_| one_at_a_time).collect();
-            let request = decision.request_after(Action::Migrate { vm: vm.id(), to }, &after);
+            let mut request_behind =
+                |rivals: Vec<RequestId>| decision.request_in_turn(Action::Migrate { vm: vm.id(), to }, &[], &rivals);
+            let request = if one_at_a_time {
+                request_behind(
+                    departures[from.index()].last().copied().into_iter().chain(last_arrival[to.index()]).collect(),
+                )
+            } else {
+                turns.take(self.cluster, (vm, from, to), request_behind)
+            };
             departures[from.index()].push(request);
             last_arrival[to.index()] = Some(request);
         }

@@ -62,6 +62,8 @@ impl Entropy {
 }
 
 impl PolicyKind for Entropy {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
         SettingError::positive("effort", self.effort)?;
@@ -102,13 +104,15 @@ impl Policy for Running {
             decision.set_status("idle");
             return Ok(());
         }
-        let snapshot = Snapshot::of(cluster, cluster.hosts().iter().map(Host::id), Transit::CpuAndMemory);
-        let (problem, effort) = (&snapshot.problem, Effort::times(self.settings.effort));
-        let solution = if packs {
-            consolidate(problem, effort, &mut self.random)
-        } else {
-            self.solver.repair(problem, effort, &mut self.random)
-        };
+        let mut snapshot = Snapshot::of(cluster, cluster.hosts().iter().map(Host::id), Transit::CpuAndMemory);
+        let effort = Effort::times(self.settings.effort);
+        let solution = snapshot.solve(|snapshot| {
+            if packs {
+                consolidate(&snapshot.problem, effort, &mut self.random)
+            } else {
+                self.solver.repair(&snapshot.problem, effort, &mut self.random)
+            }
+        });
         let requests = snapshot.request(&solution.plan, decision);
         decision.set_status(solution.status());
         if solution.is_complete() {

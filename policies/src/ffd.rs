@@ -37,6 +37,8 @@ impl Default for Ffd {
 }
 
 impl PolicyKind for Ffd {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)
     }
@@ -78,7 +80,10 @@ pub(crate) fn repair(
     eviction: Eviction,
 ) -> (Snapshot<'_>, Solution) {
     let snapshot = Snapshot::of(cluster, hosts, Transit::MemoryOnly);
-    let may_move = |item: usize, bin: usize| cluster.may_move(snapshot.vm(item), snapshot.host(bin));
+    let has_rules = !snapshot.problem.rules.list.is_empty();
+    let may_move = |item: usize, bin: usize| {
+        (!has_rules || cluster.may_move(snapshot.vm(item), snapshot.host(bin))) && snapshot.can_reach(item, bin)
+    };
     let moves = first_fit_decreasing(&snapshot.problem, eviction, |item| snapshot.vm(item).name(), may_move);
     let solution = Solution::of(&snapshot.problem, &moves, 0.0);
     (snapshot, solution)
@@ -119,8 +124,7 @@ pub(crate) fn first_fit_decreasing<'n>(
         let item = &problem.items[index];
         let block_of = |block: usize| block * BLOCK..problem.bins.len().min((block + 1) * BLOCK);
         let mut bins = (0..most.len()).filter(|&block| item.need.fits_in(most[block])).flat_map(block_of);
-        let obeys_rules = |bin: usize| problem.rules.list.is_empty() || may_move(index, bin);
-        let is_open = |bin: usize| item.home == Some(bin) || problem.bins[bin].takes_arrivals && obeys_rules(bin);
+        let is_open = |bin: usize| item.home == Some(bin) || problem.bins[bin].takes_arrivals && may_move(index, bin);
         let Some(bin) = bins.find(|&bin| item.need.fits_in(free[bin]) && is_open(bin)) else { break };
         free[bin] -= item.need;
         most[bin / BLOCK] = most_in(&free[block_of(bin / BLOCK)]);

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::ffd::{self, Eviction, first_fit_decreasing};
-use crate::planner::{Bin, Effort, Item, Problem, Solution, repair};
+use crate::planner::{Bin, Effort, Item, Problem, Solution, Step, repair};
 use crate::snapshot::{Snapshot, Transit};
 
 /// A group is small, and another attempt follows soon.
@@ -62,8 +62,8 @@ impl Inner {
         let (snapshot, solution) = if let Some(eviction) = self.eviction() {
             ffd::repair(cluster, hosts, eviction)
         } else {
-            let snapshot = Snapshot::of(cluster, hosts, Transit::CpuAndMemory);
-            let solution = repair(&snapshot.problem, Effort::times(EFFORT), random);
+            let mut snapshot = Snapshot::of(cluster, hosts, Transit::CpuAndMemory);
+            let solution = snapshot.solve(|snapshot| repair(&snapshot.problem, Effort::times(EFFORT), random));
             (snapshot, solution)
         };
         let is_applied = solution.is_complete() || accepts_partial;
@@ -106,13 +106,16 @@ impl Inner {
         };
         decision.set_status(if solution.is_complete() { solution.status() } else { "failed" });
         let mut places: Vec<usize> = problem.items.iter().filter_map(|item| item.home).collect();
-        let migration = |item: usize, to: usize| Action::MigrateAbroad {
-            vm: names[item].clone(),
-            memory_mib: problem.items[item].cost,
-            from: sheets[std::mem::replace(&mut places[item], to)].host,
-            to: sheets[to].host,
+        let request = |step: &Step, after: &[RequestId]| {
+            let migration = Action::MigrateAbroad {
+                vm: names[step.item].clone(),
+                memory_mib: problem.items[step.item].cost,
+                from: sheets[std::mem::replace(&mut places[step.item], step.to)].host,
+                to: sheets[step.to].host,
+            };
+            decision.request_after(migration, after)
         };
-        solution.is_complete().then(|| solution.plan.request(migration, decision))
+        solution.is_complete().then(|| solution.plan.request(request))
     }
 }
 

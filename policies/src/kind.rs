@@ -19,6 +19,9 @@ pub trait PolicyKind: Serialize + DeserializeOwned + Send + Sync + 'static {
     /// defaults to that file's folder.
     const PATH_KEYS: &'static [&'static str] = &[];
 
+    /// Whether its migrations are aborted once they [stall](Settings::gives_up_on_stalls).
+    const GIVES_UP_ON_STALLS: bool = false;
+
     /// The files that it reads. Their content becomes part of each run's identity.
     fn files(&self) -> Vec<PathBuf> {
         Vec::new()

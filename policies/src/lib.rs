@@ -9,6 +9,7 @@ mod beloglazov;
 pub mod btrplace;
 #[doc(hidden)]
 pub mod cloudsim;
+mod convergence;
 mod draft;
 mod dvms;
 mod entropy;

@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
-use crate::{PolicyKind, Setup};
+use crate::{PolicyKind, Setup, convergence};
 
 /// Destinations are sought at the hosts of so many of a VM's partners, and so many host numbers to either side of those.
 const PARTNERS_TRIED: usize = 4;
@@ -43,6 +43,8 @@ impl Default for NetworkAware {
 }
 
 impl PolicyKind for NetworkAware {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
         SettingError::positive("horizon", self.horizon.0)?;
@@ -99,6 +101,7 @@ impl Outlook<'_> {
         there.map(|other| other.size().vcpus).sum::<f64>() + vcpus + vm.size().vcpus <= vcpus_per_core * host.cores()
             && vm.need().memory_mib + memory_mib <= host.room().memory_mib
             && self.cluster.may_move(vm, id)
+            && convergence::can_go_to(self.cluster, vm, id)
     }
 }
 

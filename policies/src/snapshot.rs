@@ -6,10 +6,14 @@ use restow_sim::rules::{Constraint, Rule};
 use restow_sim::{Action, Cluster, Decision, HostId, HostState, RequestId, Resources, Vm, VmId};
 use rustc_hash::FxHashMap;
 
-use crate::planner::{Bin, Item, Load, Plan, Problem};
+use crate::convergence::{self, Turns};
+use crate::planner::{Bin, Item, Load, Plan, Problem, Solution, Step};
 
 /// Loads that exceed a capacity only by rounding error must fit here as they do in the simulator.
 const ROUNDING: f64 = 5e-10;
+
+/// How often a problem is solved again because its plan has moves that would not end.
+const MOST_RETRIES: usize = 8;
 
 /// What a host must have free before a migration to it begins.
 #[derive(Clone, Copy, PartialEq)]
@@ -20,6 +24,7 @@ pub(crate) enum Transit {
 
 pub(crate) struct Snapshot<'c> {
     pub problem: Problem,
+    cluster: &'c Cluster,
     hosts: Vec<HostId>,
     vms: Vec<&'c Vm>,
 }
@@ -65,7 +70,8 @@ impl<'c> Snapshot<'c> {
                 let cpu_mhz = if transit == Transit::MemoryOnly { 0.0 } else { vm.load().cpu_mhz };
                 let mut item =
                     Item::new(Some(index), Load::new(&[cpu_mhz, vm.load().memory_mib]), vm.size().memory_mib);
-                (item.need, item.is_movable) = (load(vm.need()), host.state() == HostState::On);
+                item.need = load(vm.need());
+                item.is_movable = host.state() == HostState::On && convergence::can_go_anywhere(cluster, vm);
                 items.push(item);
                 vms.push(vm);
             }
@@ -75,7 +81,33 @@ impl<'c> Snapshot<'c> {
         } else {
             Vec::new()
         };
-        Self { problem: Problem::new(bins, items).with_rules(rules), hosts, vms }
+        Self { problem: Problem::new(bins, items).with_rules(rules), cluster, hosts, vms }
+    }
+
+    /// Solves the problem, and again while the plan sends a VM over a route that is too slow for it. Such routes are
+    /// rare, and looking at all of them beforehand would cost a route for each VM and host.
+    pub fn solve(&mut self, mut solver: impl FnMut(&Self) -> Solution) -> Solution {
+        for _ in 0..MOST_RETRIES {
+            let solution = solver(self);
+            let stuck = solution.plan.steps.iter().filter(|step| !self.can_reach(step.item, step.to));
+            let bans: Vec<Constraint> = stuck.map(|step| self.ban_unreachable(step.item)).collect();
+            if bans.is_empty() {
+                return solution;
+            }
+            let rules = self.problem.rules.list.iter().cloned().chain(bans).collect();
+            self.problem = Problem::new(self.problem.bins.clone(), self.problem.items.clone()).with_rules(rules);
+        }
+        solver(self)
+    }
+
+    pub fn can_reach(&self, item: usize, bin: usize) -> bool {
+        self.problem.items[item].home == Some(bin)
+            || convergence::can_go_to(self.cluster, self.vms[item], self.hosts[bin])
+    }
+
+    fn ban_unreachable(&self, item: usize) -> Constraint {
+        let hosts = (0..self.hosts.len()).filter(|&bin| !self.can_reach(item, bin)).collect();
+        Constraint::new(Rule::Ban { vms: vec![item], hosts }, Some(true))
     }
 
     pub fn host(&self, bin: usize) -> HostId {
@@ -87,21 +119,25 @@ impl<'c> Snapshot<'c> {
     }
 
     pub fn request(&self, plan: &Plan, decision: &mut Decision) -> Vec<RequestId> {
-        plan.request(|item, to| Action::Migrate { vm: self.vms[item].id(), to: self.hosts[to] }, decision)
+        let mut turns = Turns::default();
+        plan.request(|step, after| {
+            let vm = self.vms[step.item];
+            let to = self.hosts[step.to];
+            let from = step.from.map_or(to, |bin| self.hosts[bin]);
+            turns.take(self.cluster, (vm, from, to), |rivals| {
+                decision.request_in_turn(Action::Migrate { vm: vm.id(), to }, after, &rivals)
+            })
+        })
     }
 }
 
 impl Plan {
-    /// Requests each step to begin as soon as those that it depends on have ended. `action` gets its item and target.
-    pub(crate) fn request(
-        &self,
-        mut action: impl FnMut(usize, usize) -> Action,
-        decision: &mut Decision,
-    ) -> Vec<RequestId> {
+    /// Calls `request` for each step, with the requests of the steps that it depends on.
+    pub(crate) fn request(&self, mut request: impl FnMut(&Step, &[RequestId]) -> RequestId) -> Vec<RequestId> {
         let mut requests: Vec<RequestId> = Vec::with_capacity(self.steps.len());
         for step in &self.steps {
             let after: Vec<_> = step.after.iter().map(|&earlier| requests[earlier]).collect();
-            requests.push(decision.request_after(action(step.item, step.to), &after));
+            requests.push(request(step, &after));
         }
         requests
     }

@@ -19,6 +19,8 @@
 //!     Event::new(0.0, Change::arrive(0, VmSpec::new("web", 4.0, 1024.0))),
 //!     Event::new(10.0, Change::Cpu { slot: 0, cores: 3.0 }),
 //! ])?;
+//! simulation.run_until(20.0)?;
+//! assert_eq!(simulation.cluster().overloaded_hosts().len(), 1);
 //! let summary = simulation.finish(60.0)?;
 //!
 //! // For 50 s the VM asks for three cores and the host has two.
@@ -50,6 +52,8 @@ pub mod units;
 pub mod work;
 
 pub use cluster::{Cluster, Host, HostState, Task, Vm, VmState};
+#[doc(hidden)]
+pub use cluster::{Setback, SharedLink};
 pub use error::{PolicyError, PolicyResult, SettingError, SimError};
 pub use event::{Change, Event};
 pub use ids::{HostId, Place, RequestId, VmId};

@@ -29,7 +29,7 @@ pub(super) fn of_combination(
     let policies = point.policies.iter().map(|policy| Ok((policy.name.clone(), of_policy(policy, inputs)?)));
     let policies = policies.collect::<Result<_>>()?;
     let mut settings = point.spec.to_table();
-    settings.retain(|key, _| !["seeds", "precision"].contains(&key));
+    settings.retain(|key, _| !["seeds", "precision", "goal"].contains(&key));
     for (name, _, files) in point.spec.programs.list() {
         let hashes = files.iter().map(|file| inputs.hash_file(file)).collect::<Result<Vec<_>>>()?;
         settings["programs"][name]["directory"] = hashes.into();

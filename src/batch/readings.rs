@@ -31,7 +31,7 @@ impl<'a> Readings<'a> {
     pub fn take_until(&mut self, simulation: &mut Simulation<'_>, end_s: f64) -> Result {
         while self.next_s() <= end_s {
             let now_s = self.next_s();
-            simulation.run_until(now_s)?;
+            simulation.run_unwatched_until(now_s)?;
             if self.warm_up_s.take_if(|warm_up_s| *warm_up_s == now_s).is_some() {
                 simulation.end_warm_up();
             }
@@ -51,7 +51,7 @@ impl<'a> Readings<'a> {
             let (next_s, due);
             next_s = self.next_s();
             (due, events) = events.split_at(events.partition_point(|event| event.time_s < next_s).max(1));
-            simulation.feed(due)?;
+            simulation.feed_unwatched(due)?;
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use restow_analysis::{Comparison, Part, Report, Results};
 
+use super::goal::GoalFlags;
 use super::output::{say, say_bytes, warn};
 use crate::error::{Failure, Result};
 use crate::results::{Folder, replace_file};
@@ -18,6 +19,14 @@ pub(super) struct Subject {
     /// The policy that the others are compared with [default: the experiment's first]
     #[arg(long, value_name = "NAME")]
     baseline: Option<String>,
+    #[command(flatten)]
+    goal: GoalFlags,
+}
+
+impl Subject {
+    fn compare<'a>(&self, results: &'a Results, metrics: &[String]) -> Result<Comparison<'a>> {
+        Ok(Comparison::for_goal(results, self.baseline.as_deref(), metrics, self.goal.goal_for(results)?)?)
+    }
 }
 
 #[derive(clap::Args)]
@@ -59,6 +68,9 @@ enum Table {
     Means,
     Ranks,
     Pareto,
+    Judgements,
+    Recommended,
+    Warnings,
 }
 
 #[derive(clap::Args)]
@@ -85,12 +97,15 @@ pub(super) fn compare(arguments: &Arguments) -> Result {
         return Err(Failure::Input("Parquet is not text; give a file with --out".to_owned()));
     }
     let results = open(&arguments.subject.folder)?;
-    let comparison = Comparison::of(&results, arguments.subject.baseline.as_deref(), &arguments.metrics)?;
+    let comparison = arguments.subject.compare(&results, &arguments.metrics)?;
     let part = match arguments.table {
         Table::Pairs => Part::Pairs,
         Table::Means => Part::Means,
         Table::Ranks => Part::Ranks,
         Table::Pareto => Part::Pareto,
+        Table::Judgements => Part::Judgements,
+        Table::Recommended => Part::Recommended,
+        Table::Warnings => Part::Warnings,
     };
     let content = match format {
         Format::Table => comparison.to_text().into_bytes(),
@@ -117,14 +132,14 @@ fn is_part_of(file: &Path, folder: &Path) -> bool {
 }
 
 pub(super) fn report(arguments: &ReportArguments) -> Result {
-    let Subject { folder, baseline } = &arguments.subject;
+    let folder = &arguments.subject.folder;
     let results = open(folder)?;
-    let comparison = Comparison::of(&results, baseline.as_deref(), &[])?;
+    let comparison = arguments.subject.compare(&results, &[])?;
     let file = write_report(folder, &Report::of(&comparison, arguments.setting.get() - 1)?)?;
     say(format_args!("{}\nThe report is {}", comparison.to_summary(), file.display()))
 }
 
-/// Prints the means and the verdict after a batch, and returns the path of its report.
+/// Prints the recommendation, the means and the verdict after a batch, and returns the path of its report.
 pub(super) fn conclude(folder: &Path) -> Result<PathBuf> {
     let results = Results::open(folder)?;
     let comparison = Comparison::of(&results, None, &[])?;

@@ -3,6 +3,7 @@
 mod check;
 mod compare;
 mod examples;
+mod goal;
 mod info;
 mod init;
 mod output;

@@ -38,6 +38,7 @@ pub(crate) trait AnyKind: Send + Sync {
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
     fn files(&self) -> Vec<PathBuf>;
     fn program(&self) -> Option<String>;
+    fn gives_up_on_stalls(&self) -> bool;
     fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<std::result::Result<(), String>>;
     fn to_table(&self) -> Table;
 }
@@ -61,6 +62,10 @@ impl<K: PolicyKind> AnyKind for K {
 
     fn program(&self) -> Option<String> {
         PolicyKind::program(self)
+    }
+
+    fn gives_up_on_stalls(&self) -> bool {
+        K::GIVES_UP_ON_STALLS
     }
 
     fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<std::result::Result<(), String>> {

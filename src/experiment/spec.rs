@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::path::PathBuf;
 
+use restow_analysis::Goal;
 use restow_policies::TaskPrograms;
 use restow_sim::units::Seconds;
 use restow_sim::work::Work;
@@ -39,6 +40,8 @@ pub(crate) struct Spec {
     pub seeds: Seeds,
     /// Adds seeds until the intervals are narrow.
     pub precision: Option<Precision>,
+    /// What to choose a policy by.
+    pub goal: Option<Goal>,
     /// The hosts. Left out, the trace's own machines.
     pub platform: Platform,
     /// A trace, or a generator.
@@ -146,6 +149,9 @@ impl Spec {
         self.cost.validate().map_err(|error| error.within("cost"))?;
         if let Some(precision) = &self.precision {
             precision.validate(self.seeds.list().len()).map_err(|error| error.within("precision"))?;
+        }
+        if let Some(goal) = &self.goal {
+            goal.check().map_err(|fault| SettingError::new(fault.key, fault.problem).within("goal"))?;
         }
         self.programs.validate().map_err(|error| error.within("programs"))?;
         self.validate_partitions()?;

@@ -41,7 +41,8 @@ impl Sweep {
             let values = match values {
                 _ if ["seeds", "preset", "partitions", "partitions.count", "sweep", "policy", "policy.name"]
                     .contains(&name.as_str())
-                    || name.starts_with("precision") =>
+                    || name.starts_with("precision")
+                    || name.starts_with("goal") =>
                 {
                     return refuse("this key cannot be swept");
                 }

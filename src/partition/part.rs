@@ -83,7 +83,7 @@ impl Part<'_, '_> {
     fn meet_before(&mut self, time_s: f64) -> Result {
         while self.meeting_s < time_s {
             self.readings.take_until(&mut self.simulation, self.meeting_s)?;
-            self.simulation.run_until(self.meeting_s)?;
+            self.simulation.run_unwatched_until(self.meeting_s)?;
             self.simulation.settle()?;
             for (&number, (id, told)) in &mut self.reservations {
                 let is_on = self.simulation.reserved_on(*id).map(|state| state == HostState::On);

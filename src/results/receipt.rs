@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use restow_sim::Summary;
+use restow_sim::{Refusal, Summary};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -69,8 +69,12 @@ impl Figures {
             migrations_aborted, migrations_unfinished, downtime_s, memory_overload_host_s, host_boots,
             mean_powered_hosts, vms, vms_evicted, vms_redirected, waited_vm_s, vm_hours, traffic_gib, busiest_link_load, requests_refused = refused
         );
+        // A step that fails takes the rest of its plan with it, and it is the first that has the cause.
+        let by_weight = |&&(why, count): &&(Refusal, u64)| (why != Refusal::EarlierStepFailed, count);
+        let main_refusal = summary.refusals.iter().max_by_key(by_weight).map(|(why, _)| why.reason());
         [
             &simulated[..],
+            &cells!(summary: stopped_vm_s, unserved_on_slow_cores, migrations_endless, main_refusal = main_refusal),
             &cells!(work:
                 requests_completed, requests_failed, requests_unfinished, throughput_per_s, response_mean_s,
                 response_p50_s, response_p95_s, response_p99_s, responses_in_limit, task_mean_s

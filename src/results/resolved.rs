@@ -55,7 +55,7 @@ pub(super) fn explain(clash: &Clash, old: (&Manifest, &Table), new: (&Manifest, 
         Clash::Settings => {
             let [old, new] = [old.1, new.1].map(|table| {
                 let mut table = table.clone();
-                table.retain(|key, _| !["seeds", "policy", "sweep", "precision"].contains(&key));
+                table.retain(|key, _| !["seeds", "policy", "sweep", "precision", "goal"].contains(&key));
                 Value::Table(table)
             });
             changed_input().or_else(|| difference("", Some(&old), Some(&new)))

@@ -54,7 +54,8 @@ fn unmeasured_tasks_demand_their_request_times_the_ratio_of_the_measured() {
     for run in sandbox.run("out", &[&project("experiments/google-2011.toml"), "--set", "workload.trace=cell"]) {
         assert_within(run.number("cpu_served_core_s"), demand_core_s, 1e-12);
         // One machine is there throughout, one leaves after 400 of the 500 s, and one comes too late.
-        assert_eq!(run.number("mean_powered_hosts"), 1.8);
+        // `forecast` switches the empty one off.
+        assert_eq!(run.number("mean_powered_hosts"), if run.text("policy") == "forecast" { 1.0 } else { 1.8 });
     }
 }
 

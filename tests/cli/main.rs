@@ -28,4 +28,6 @@ mod simgrid;
 mod stored;
 #[path = "../support/mod.rs"]
 mod support;
+mod trouble;
+mod verdict;
 mod vmplaces;

@@ -39,6 +39,12 @@ fn results_of_version_1_are_compared_and_drawn() {
             (&pairs["pairs"][0]["policy"], pairs["pairs"][0]["mean_difference"].as_f64()),
             (&"ffd".into(), Some(1.0))
         );
+        assert_eq!(pairs["judgements"][0]["outcome"], "trade-off");
+        assert_eq!(pairs["recommended"][0]["policy"], "ffd");
+        assert_eq!(
+            (&pairs["warnings"][0]["policy"], &pairs["warnings"][0]["kind"]),
+            (&"static".into(), &"unserved".into())
+        );
         sandbox.succeed(&["report", "results"]);
         assert!(sandbox.path("results/charts/migrations.svg").exists());
     };

@@ -18,16 +18,18 @@ fn a_policy_against_itself_raises_about_one_false_alarm_in_twenty() {
         "time_s,vm,cpu_cores\n".to_owned() + &rows(|vm| format!("0,v{vm},{}\n", (vm as f64).sqrt() / 4.0)),
     );
     sandbox.write("e.toml", experiment);
-    let alarms = (0..1000).filter(|trial| {
+    let (mut alarms, mut winners) = (0, 0);
+    for trial in 0..1000 {
         let seeds = format!("seeds={:?}", Vec::from_iter(trial * 6..trial * 6 + 6));
         std::fs::remove_dir_all(sandbox.path("out")).ok();
         sandbox.succeed(&["run", "e.toml", "--set", &seeds, "--no-report", "--out", "out"]);
-        sandbox.json(&["compare", "out", "--json", "--metric", "cpu_served_core_s"])["pairs"][0]["p_holm"]
-            .as_f64()
-            .unwrap()
-            < 0.05
-    });
+        let answer = sandbox.json(&["compare", "out", "--json"]);
+        let served = answer["pairs"].as_array().unwrap().iter().find(|pair| pair["metric"] == "cpu_served_core_s");
+        alarms += i32::from(served.unwrap()["p_holm"].as_f64().unwrap() < 0.05);
+        winners += i32::from(matches!(answer["judgements"][0]["outcome"].as_str().unwrap(), "better" | "worse"));
+    }
     // The binomial distribution puts 99.6 % of its weight here.
-    let alarms = alarms.count();
     assert!((31..=71).contains(&alarms), "{alarms} of 1,000");
+    assert!(winners <= 50, "{winners} of 1,000");
+    println!("{alarms} tests and {winners} judgements of 1,000 were false alarms");
 }

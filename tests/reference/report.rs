@@ -25,7 +25,7 @@ fn the_report_opens_with_no_error_and_no_request() {
 
     sandbox.write("e.toml", BATCH.replace("\"ffd\"", "\"ffd\", name = \"</svg><script>alert(1)</script>\""));
     sandbox.succeed(&["run", "e.toml", "--set", "seeds=6", "--out", "out"]);
-    assert_eq!(browse(&sandbox, "out/report.html"), json!({ "requests": [], "complaints": [], "charts": 11 }));
+    assert_eq!(browse(&sandbox, "out/report.html"), json!({ "requests": [], "complaints": [], "charts": 12 }));
 }
 
 #[test]

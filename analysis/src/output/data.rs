@@ -10,6 +10,8 @@ use serde_json::{Map, Value, json};
 use crate::Comparison;
 use crate::comparison::Findings;
 use crate::error::{Error, Result};
+use crate::recommendation::Recommendation;
+use crate::rows::{JudgementRow, Mean, Pair, Rank, Standing, WarningRow};
 
 /// One table of a [`Comparison`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +25,12 @@ pub enum Part {
     Ranks,
     /// Which policies are on the Pareto front.
     Pareto,
+    /// Each policy's outcome against the baseline.
+    Judgements,
+    /// The policy to take, and why.
+    Recommended,
+    /// What went wrong in the runs of each policy.
+    Warnings,
 }
 
 type Row = Map<String, Value>;
@@ -48,48 +56,64 @@ fn column<'a>(model: &Value, cells: impl Iterator<Item = &'a Value> + Clone) -> 
     } else if all(Value::is_boolean) {
         Arc::new(cells.map(Value::as_bool).collect::<BooleanArray>())
     } else {
-        Arc::new(
-            cells
-                .map(|cell| Some(cell.as_str().map_or_else(|| cell.to_string(), String::from)))
-                .collect::<StringArray>(),
-        )
+        let text = |cell: &Value| cell.as_str().map_or_else(|| cell.to_string(), String::from);
+        Arc::new(cells.map(|cell| (!cell.is_null()).then(|| text(cell))).collect::<StringArray>())
     }
 }
 
 impl<'a> Comparison<'a> {
-    fn data_of<T: Serialize + Default>(&self, part: for<'f> fn(&'f Findings<'a>) -> &'f [T]) -> Data {
-        let row_of = |found: &Findings<'_>, row: &T| {
+    /// `model` is a row whose cells have the types of their columns.
+    fn data_of(&self, model: impl Serialize, rows_at: impl Fn(&Findings<'a>) -> Value) -> Data {
+        let row_of = |found: &Findings<'_>, own: Value| {
             let swept = self.results.setting_keys.iter().cloned().zip(found.setting.values.iter().cloned());
-            swept.chain(if let Value::Object(own) = json!(row) { own } else { Map::new() }).collect()
+            swept.chain(if let Value::Object(own) = own { own } else { Map::new() }).collect()
         };
-        let rows = self.findings.iter().flat_map(|found| part(found).iter().map(move |row| row_of(found, row)));
-        Data { model: row_of(&self.findings[0], &T::default()), rows: rows.collect() }
+        let mut rows = Vec::new();
+        for found in &self.findings {
+            if let Value::Array(own) = rows_at(found) {
+                rows.extend(own.into_iter().map(|own| row_of(found, own)));
+            }
+        }
+        Data { model: row_of(&self.findings[0], json!(model)), rows }
     }
 
     fn data(&self, part: Part) -> Data {
         match part {
-            Part::Pairs => self.data_of(|found| &found.pairs),
-            Part::Means => self.data_of(|found| &found.means),
-            Part::Ranks => self.data_of(|found| &found.ranks),
-            Part::Pareto => self.data_of(|found| &found.pareto),
+            Part::Pairs => self.data_of(Pair::default(), |found| json!(found.pairs)),
+            Part::Means => self.data_of(Mean::default(), |found| json!(found.means)),
+            Part::Ranks => self.data_of(Rank::default(), |found| json!(found.ranks)),
+            Part::Pareto => self.data_of(Standing::default(), |found| json!(found.pareto)),
+            Part::Judgements => self.data_of(JudgementRow::default(), |found| {
+                let baseline = self.baseline_name();
+                let rows =
+                    found.judgements.iter().map(|(policy, it)| JudgementRow { policy, baseline, outcome: it.outcome });
+                json!(rows.collect::<Vec<_>>())
+            }),
+            Part::Recommended => self.data_of(Recommendation::model(), |found| json!([found.recommendation])),
+            Part::Warnings => self.data_of(WarningRow::default(), |found| {
+                let rows =
+                    found.warnings.iter().map(|it| WarningRow { policy: it.policy, kind: it.kind, text: it.text() });
+                json!(rows.collect::<Vec<_>>())
+            }),
         }
     }
 
     /// The verdict and all tables as one JSON object.
     pub fn to_json(&self) -> String {
-        let lines = self.findings.iter().flat_map(|found| {
-            Some(found.title.clone())
-                .filter(|title| !title.is_empty())
-                .into_iter()
-                .chain(self.verdict(found).lines().collect::<Vec<_>>())
-        });
-        let verdict = lines.chain(self.general_cautions()).collect::<Vec<_>>().join("\n");
-        let mut all = json!({ "baseline": self.baseline_name(), "verdict": verdict });
-        for (name, part) in
-            [("pairs", Part::Pairs), ("means", Part::Means), ("ranks", Part::Ranks), ("pareto", Part::Pareto)]
-        {
+        let mut all = json!({ "baseline": self.baseline_name(), "verdict": self.to_words() });
+        let parts = [
+            ("recommended", Part::Recommended),
+            ("judgements", Part::Judgements),
+            ("warnings", Part::Warnings),
+            ("pairs", Part::Pairs),
+            ("means", Part::Means),
+            ("ranks", Part::Ranks),
+            ("pareto", Part::Pareto),
+        ];
+        for (name, part) in parts {
             all[name] = self.data(part).rows.into();
         }
+        all["best_settings"] = json!(self.best_settings);
         all["capacity"] = json!(self.capacities());
         format!("{all:#}\n")
     }

@@ -32,74 +32,109 @@ fn in_markdown(table: Table) -> String {
     format!("{}:\n\n{}|{rule}\n{}", markdown(&table.caption), line(&table.header), rows.trim_end())
 }
 
+/// How a format marks things up.
+struct Markup {
+    escape: fn(&str) -> String,
+    /// These take text that has been escaped.
+    heading: fn(&str) -> String,
+    strong: fn(&str) -> String,
+    list: fn(&str, &[String]) -> String,
+}
+
+const PLAIN: Markup = Markup {
+    escape: str::to_owned,
+    heading: |title| format!("== {title}"),
+    strong: str::to_owned,
+    list: |basis, items| items.iter().fold(basis.to_owned(), |list, item| format!("{list}\n- {item}")),
+};
+
+const MARKDOWN: Markup = Markup {
+    escape: markdown,
+    heading: |title| format!("## {title}"),
+    strong: |text| format!("**{text}**"),
+    list: |basis, items| items.iter().fold(format!("{basis}\n"), |list, item| format!("{list}\n- {item}")),
+};
+
+const LATEX: Markup = Markup {
+    escape: latex,
+    heading: |title| format!("\\paragraph{{{title}}}"),
+    strong: |text| format!("\\textbf{{{text}}}"),
+    list: |basis, items| {
+        let items: String = items.iter().map(|item| format!("\\item {item}\n")).collect();
+        format!("{basis}\n\n\\begin{{itemize}}\n{items}\\end{{itemize}}")
+    },
+};
+
+impl Markup {
+    fn statement(&self, (lead, rest): (&str, &str)) -> String {
+        format!("{} {}", (self.strong)(&(self.escape)(lead)), (self.escape)(rest))
+    }
+}
+
 impl Comparison<'_> {
-    /// The paragraphs of the first `most` settings, and then the general cautions.
-    fn document(
-        &self,
-        most: usize,
-        escape: fn(&str) -> String,
-        paragraphs: impl Fn(&Findings<'_>) -> Vec<String>,
-    ) -> String {
+    /// The best settings, the first `most` settings one by one, and then the general cautions.
+    fn document(&self, most: usize, markup: &Markup, tables: impl Fn(&Findings<'_>) -> Vec<String>) -> String {
+        let best_settings = self.best_settings.iter().take(most);
+        let mut paragraphs: Vec<String> =
+            best_settings.map(|best| markup.statement(best.recommendation.parts())).collect();
+        for found in self.findings.iter().take(most) {
+            if !found.title.is_empty() {
+                paragraphs.push((markup.heading)(&(markup.escape)(&found.title)));
+            }
+            if self.has_a_choice() {
+                paragraphs.push(markup.statement(found.recommendation.parts()));
+            }
+            paragraphs.extend(tables(found));
+            let verdict = self.verdict(found);
+            let basis = (markup.escape)(&verdict.basis);
+            let items: Vec<String> =
+                verdict.findings.iter().map(|(lead, rest)| markup.statement((lead, rest))).collect();
+            paragraphs.push(if items.is_empty() { basis } else { (markup.list)(&basis, &items) });
+            paragraphs.extend(verdict.cautions.iter().map(|caution| (markup.escape)(caution)));
+        }
         let left_out = self.findings.len().saturating_sub(most);
         let rest =
             (left_out > 0).then(|| format!("`restow compare` shows {} too.", counted(left_out, "other setting")));
-        let ending = rest.into_iter().chain(self.general_cautions()).map(|line| escape(&line));
-        let all: Vec<String> =
-            self.findings.iter().take(most).flat_map(paragraphs).chain(ending).filter(|it| !it.is_empty()).collect();
-        all.join("\n\n") + "\n"
+        paragraphs.extend(rest.into_iter().chain(self.general_cautions()).map(|line| (markup.escape)(&line)));
+        paragraphs.retain(|paragraph| !paragraph.is_empty());
+        paragraphs.join("\n\n") + "\n"
     }
 
-    fn for_terminal(&self, most: usize, tables: impl Fn(&Findings<'_>) -> Vec<Table>) -> String {
-        self.document(most, str::to_owned, |found| {
-            let title = if found.title.is_empty() { String::new() } else { format!("== {}", found.title) };
-            let verdict = self.verdict(found).lines().collect::<Vec<_>>().join("\n");
-            [title].into_iter().chain(tables(found).into_iter().map(in_terminal)).chain([verdict]).collect()
-        })
+    /// With one policy and no limits, a recommendation says nothing.
+    pub(crate) fn has_a_choice(&self) -> bool {
+        self.results.policies.len() > 1 || self.goal.finite_limits().next().is_some()
     }
 
-    /// The means and the verdict, for a terminal.
+    /// All that is said, without the tables.
+    pub(super) fn to_words(&self) -> String {
+        let markup = Markup { heading: str::to_owned, ..PLAIN };
+        self.document(usize::MAX, &markup, |_| Vec::new()).trim_end().replace("\n\n", "\n")
+    }
+
+    /// The recommendation, the means and the verdict, for a terminal.
     pub fn to_summary(&self) -> String {
-        self.for_terminal(MOST_SETTINGS_IN_SUMMARY, |found| vec![self.means_table(found)])
+        self.document(MOST_SETTINGS_IN_SUMMARY, &PLAIN, |found| vec![in_terminal(self.means_table(found))])
     }
 
-    /// All tables and the verdict, for a terminal.
+    /// The recommendation, all tables and the verdict, for a terminal.
     pub fn to_text(&self) -> String {
-        self.for_terminal(usize::MAX, |found| self.tables(found))
+        self.document(usize::MAX, &PLAIN, |found| self.tables(found).into_iter().map(in_terminal).collect())
     }
 
-    /// The verdict and all tables in GitHub's Markdown.
+    /// The same in GitHub's Markdown.
     pub fn to_markdown(&self) -> String {
-        self.document(usize::MAX, markdown, |found| {
-            let title = if found.title.is_empty() { String::new() } else { format!("## {}", markdown(&found.title)) };
-            let verdict = self.verdict(found);
-            let findings =
-                verdict.findings.iter().map(|(lead, rest)| format!("- **{}** {}", markdown(lead), markdown(rest)));
-            let start = [title, markdown(&verdict.basis), findings.collect::<Vec<_>>().join("\n")];
-            let cautions = verdict.cautions.iter().map(|caution| markdown(caution));
-            start.into_iter().chain(cautions).chain(self.tables(found).into_iter().map(in_markdown)).collect()
-        })
+        self.document(usize::MAX, &MARKDOWN, |found| self.tables(found).into_iter().map(in_markdown).collect())
     }
 
-    /// The verdict and all tables as LaTeX that needs no package.
+    /// The same as LaTeX that needs no package.
     pub fn to_latex(&self) -> String {
-        self.document(usize::MAX, latex, |found| {
-            let title =
-                if found.title.is_empty() { String::new() } else { format!("\\paragraph{{{}}}", latex(&found.title)) };
-            let verdict = self.verdict(found);
-            let items: String = verdict
-                .findings
-                .iter()
-                .map(|(lead, rest)| format!("\\item {} {}\n", latex(lead), latex(rest)))
-                .collect();
-            let list = if items.is_empty() { items } else { format!("\\begin{{itemize}}\n{items}\\end{{itemize}}") };
-            let cautions = verdict.cautions.iter().map(|caution| latex(caution));
+        self.document(usize::MAX, &LATEX, |found| {
             // A table floats away from its heading.
             let titled = |table: Table| Table {
                 caption: [table.caption, found.title.clone()].join("; ").trim_end_matches("; ").into(),
                 ..table
             };
-            let tables = self.tables(found).into_iter().map(titled).map(in_latex);
-            [title, latex(&verdict.basis), list].into_iter().chain(cautions).chain(tables).collect()
+            self.tables(found).into_iter().map(titled).map(in_latex).collect()
         })
     }
 }

@@ -82,8 +82,10 @@ impl Comparison<'_> {
         let bounded: Vec<(&Metric, f64)> = self.metrics.iter().filter_map(bound_of).collect();
         let above: Show<'_> = &|mean| or_missing(mean.above_bound, percent);
         let titles = bounded.iter().map(|(metric, bound)| format!("{} above {}", metric.title(), rounded(*bound, 4)));
+        let is_below = found.means.iter().any(|mean| mean.above_bound.is_some_and(|share| share < -1e-9));
+        let below = if is_below { "; a policy below it served less, or let memory overflow" } else { "" };
         (!bounded.is_empty()).then(|| Table {
-            caption: "Distance from the least that could serve the whole workload".to_owned(),
+            caption: format!("Distance from the least that could serve the whole workload{below}"),
             header: ["policy".into(), "runs".into()].into_iter().chain(titles).collect(),
             rows: self.by_policy(found, &bounded.iter().map(|it| (it.0, above)).collect::<Vec<_>>()),
             labels: 1,

@@ -79,7 +79,7 @@ pub(super) fn charts<'a>(subject: &Subject<'a>) -> Result<Vec<Chart>> {
             policy: it.policy,
             value: it.mean_difference,
             interval: it.ci_low.zip(it.ci_high),
-            is_filled: it.is_clear(),
+            is_filled: found.difference(it.policy, metric).map_or(it.is_clear(), |it| it.is_sure && it.is_material()),
         })),
         reference: Some(0.0),
         scale: metric.scale(),
@@ -103,14 +103,14 @@ pub(super) fn charts<'a>(subject: &Subject<'a>) -> Result<Vec<Chart>> {
         chart(
             "differences",
             &format!("Differences from {}", printable(subject.comparison.baseline_name())),
-            "Paired by seed and trace, with 95 % intervals. Left of the dashed line is less. A hollow marker could be chance.",
+            "Paired by seed and trace, with 95 % intervals. Left of the dashed line is less. A hollow marker is negligible, or could be chance.",
             &of_pairs,
         )?,
         chart(
             "means",
             "Means",
-            "With 95 % intervals. A dashed line is the least that could serve the whole workload; only leaving demand \
-             unserved gets below it.",
+            "With 95 % intervals. A dashed line is the least that could serve the whole workload; a policy gets \
+             below it only by serving less, or by letting memory overflow.",
             &of_means,
         )?,
         chart(

@@ -8,6 +8,7 @@ mod links;
 mod over_time;
 mod page;
 mod pareto;
+mod service;
 mod style;
 mod sweep;
 
@@ -104,6 +105,7 @@ impl Report {
             .min_by_key(|it| std::cmp::Reverse(in_common(it)));
         let subject = Subject { comparison, found, block: block.copied() };
         let charts = [
+            service::charts(&subject)?,
             intervals::charts(&subject)?,
             pareto::charts(&subject)?,
             over_time::charts(&subject)?,
@@ -130,7 +132,8 @@ impl Report {
     /// Every name that a chart can have.
     #[doc(hidden)]
     pub fn chart_names() -> impl Iterator<Item = String> {
-        let fixed = "means differences ranks pareto load active-hosts power host-load migrations distributions links";
+        let fixed =
+            "service means differences ranks pareto load active-hosts power host-load migrations distributions links";
         fixed.split(' ').map(String::from).chain((1..=sweep::MOST_KEYS).map(|number| format!("sweep-{number}")))
     }
 }

@@ -9,6 +9,7 @@ use crate::Comparison;
 use crate::comparison::Findings;
 use crate::error::Result;
 use crate::output::tables::{Table, squeezed};
+use crate::recommendation::Recommendation;
 use crate::text::{counted, printable, rounded};
 
 const MOST_SETTINGS: usize = 48;
@@ -28,13 +29,30 @@ fn table(table: &Table) -> Markup {
     }
 }
 
+fn recommendation(recommendation: &Recommendation<'_>) -> Markup {
+    let (lead, rest) = recommendation.parts();
+    html! { p.recommendation { strong { (lead) } " " (rest) } }
+}
+
 fn verdict(comparison: &Comparison<'_>, found: &Findings<'_>) -> Markup {
     let verdict = comparison.verdict(found);
     html! {
-        div.verdict {
-            p { (verdict.basis) }
-            ul { @for (lead, rest) in &verdict.findings { li { strong { (lead) } " " (rest) } } }
-            @for caution in &verdict.cautions { p.caution { (caution) } }
+        @if !verdict.basis.is_empty() {
+            div.verdict {
+                p { (verdict.basis) }
+                ul { @for (lead, rest) in &verdict.findings { li { strong { (lead) } " " (rest) } } }
+            }
+        }
+        @for caution in &verdict.cautions { p.caution { (caution) } }
+    }
+}
+
+fn chart(chart: &Chart) -> Markup {
+    html! {
+        h2 id=(chart.name) { (chart.title) }
+        figure role="img" aria-label=(chart.title) {
+            figcaption { (chart.caption) " " span.file { "charts/" (chart.name) ".svg" } }
+            (PreEscaped(&chart.svg))
         }
     }
 }
@@ -48,6 +66,7 @@ fn other_settings(comparison: &Comparison<'_>, shown: usize) -> Markup {
         @for (index, found) in comparison.findings.iter().enumerate().take(most).filter(|it| it.0 != shown) {
             details open[comparison.findings.len() <= 4] {
                 summary { (index + 1) ". " (found.title) }
+                @if comparison.has_a_choice() { (recommendation(&found.recommendation)) }
                 (verdict(comparison, found))
                 @for it in comparison.tables(found) { (table(&it)) }
             }
@@ -100,6 +119,7 @@ pub(super) fn page(comparison: &Comparison<'_>, setting: usize, charts: &[Chart]
     let folder = folder.canonicalize().unwrap_or_else(|_| folder.clone());
     let name = printable(&folder.file_name().unwrap_or_default().to_string_lossy());
     let has_sweep = comparison.findings.len() > 1;
+    let (opening, charts) = charts.split_at(charts.iter().take_while(|chart| chart.name == "service").count());
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -113,23 +133,21 @@ pub(super) fn page(comparison: &Comparison<'_>, setting: usize, charts: &[Chart]
             }
             body {
                 h1 { (name) }
-                h2 #verdict { "Verdict" @if !found.title.is_empty() { " at " (found.title) } }
+                @for best in comparison.best_settings.iter().take(MOST_SETTINGS) { (recommendation(&best.recommendation)) }
+                @if !found.title.is_empty() { h2 { "At " (found.title) } }
+                @if comparison.has_a_choice() { (recommendation(&found.recommendation)) }
+                (table(&comparison.means_table(found)))
+                @for it in opening { (chart(it)) }
+                @if comparison.results.policies.len() > 1 { h2 #verdict { "Verdict" } }
                 (verdict(comparison, found))
                 @for caution in comparison.general_cautions() { p.caution { (caution) } }
-                (table(&comparison.means_table(found)))
                 nav {
                     @for chart in charts { a href={ "#" (chart.name) } { (chart.title) } " " }
                     a href="#statistics" { "Statistics" } " "
                     @if has_sweep { a href="#settings" { "The other settings" } " " }
                     a href="#provenance" { "Provenance" }
                 }
-                @for chart in charts {
-                    h2 id=(chart.name) { (chart.title) }
-                    figure role="img" aria-label=(chart.title) {
-                        figcaption { (chart.caption) " " span.file { "charts/" (chart.name) ".svg" } }
-                        (PreEscaped(&chart.svg))
-                    }
-                }
+                @for it in charts { (chart(it)) }
                 h2 #statistics { "Statistics" }
                 @for it in comparison.tables(found).iter().skip(1) { (table(it)) }
                 @if has_sweep { (other_settings(comparison, setting)) }

@@ -1,9 +1,9 @@
-//! Energy, overload and migrations against each other.
+//! Energy, overload, migrations and unserved CPU against each other.
 
 use super::canvas::{Axis, axes, mark, padded, pixel, sheet};
 use super::{Chart, Subject, Who};
 use crate::error::Result;
-use crate::metrics::METRICS;
+use crate::metrics::{ENERGY, MIGRATIONS, OVERLOAD, UNSERVED};
 use crate::rows::Standing;
 
 pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
@@ -14,11 +14,12 @@ pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
         return Ok(Vec::new());
     }
     let value = |standing: &Standing<'_>, metric: usize| {
-        [standing.energy_kwh, standing.violation_host_s, standing.migrations][metric]
+        let unserved = UNSERVED.scale() * standing.unserved_cpu.unwrap_or(0.0);
+        [standing.energy_kwh, standing.violation_host_s, standing.migrations, unserved][metric]
     };
-    let titles: Vec<String> = METRICS[..3].iter().map(|metric| metric.title()).collect();
+    let titles = [ENERGY, OVERLOAD, MIGRATIONS, UNSERVED].map(|metric| metric.title());
     let svg = sheet(&legend, (3, 3), 300, |panel, area| {
-        let (x, y) = [(0, 1), (0, 2), (2, 1)][panel];
+        let (x, y) = [(0, 1), (0, 2), (2, 3)][panel];
         let axis = |metric: usize| Axis {
             ticks: 4,
             ..Axis::new(padded(standings.iter().map(|it| value(it, metric))), &titles[metric])
@@ -29,6 +30,6 @@ pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
         })
     })?;
     let caption = "Means; lower left is better. A filled marker is on the front. A hollow one has another policy that is \
-                   no worse in any of the three.";
+                   materially better in energy, service, overload or migrations, and materially worse in none.";
     Ok(vec![Chart::new("pareto", "Pareto front", caption, svg)])
 }

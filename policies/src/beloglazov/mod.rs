@@ -47,6 +47,8 @@ impl Beloglazov {
 }
 
 impl PolicyKind for Beloglazov {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
         let check = if self.detector == Detector::Thr { SettingError::fraction } else { SettingError::not_negative };
@@ -153,7 +155,11 @@ impl<'c> Review<'c> {
             }
             let is_empty = drafted.vms.is_empty();
             let watts = added_watts(host, is_empty, drafted.cpu_mhz, need_mhz);
-            if watts < best.0 - 1e-9 && self.draft.can_take(vm, id) && (is_empty || !self.is_overloaded(id, Some(vm))) {
+            if watts < best.0 - 1e-9
+                && self.draft.can_take(vm, id)
+                && (is_empty || !self.is_overloaded(id, Some(vm)))
+                && self.draft.can_reach(vm, id)
+            {
                 best = (watts, id);
             }
         }
@@ -165,15 +171,11 @@ impl<'c> Review<'c> {
     /// Returns the hosts that were overloaded.
     fn relieve(&mut self, selector: Selector, random: &mut Stream) -> Vec<HostId> {
         let (cluster, histories) = (self.draft.cluster, self.histories);
-        let lacks_memory = |draft: &Draft<'_>, host: HostId| {
-            draft.host(host).vms.iter().map(|vm| vm.need().memory_mib).sum::<f64>()
-                > cluster.host(host).capacity().memory_mib * (1.0 + 1e-9)
-        };
         let (mut overloaded, mut lifted) = (Vec::new(), Vec::new());
         for host in self.draft.occupied() {
             // A VM that is alone on its host would be no better off alone on another.
             while self.draft.host(host).vms.len() > 1
-                && (self.is_overloaded(host, None) || lacks_memory(&self.draft, host))
+                && (self.is_overloaded(host, None) || self.draft.excess_mib(host).is_some())
             {
                 overloaded.push(host);
                 let movable: Vec<&Vm> =

@@ -41,6 +41,8 @@ impl Default for Dvms {
 }
 
 impl PolicyKind for Dvms {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
         if self.timeout.0 > 2.0 * self.period.0 {

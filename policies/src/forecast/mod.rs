@@ -45,6 +45,8 @@ impl Default for Forecast {
 }
 
 impl PolicyKind for Forecast {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
         SettingError::positive("history", self.history.0)?;
@@ -155,6 +157,8 @@ impl Policy for Running {
     fn review(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
         self.beliefs.observe(cluster, (self.settings.period.0 / self.settings.history.0).min(1.0));
         let mut review = Review::new(self, cluster);
+        review.relieve_memory();
+        review.relieve_slow_cores();
         review.relieve();
         review.open_hosts();
         review.empty_hosts();

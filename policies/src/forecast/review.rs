@@ -1,7 +1,7 @@
-//! One review: relieve hosts at risk, open hosts if that pays, then empty hosts if that pays.
+//! One review: relieve full memory, slow cores and hosts at risk, open hosts if that pays, then empty hosts if that pays.
 
 use restow_sim::units::{MBIT_S, MIB};
-use restow_sim::{Cluster, HostId, Vm};
+use restow_sim::{Cluster, Host, HostId, Vm};
 
 use super::belief::Outlook;
 use super::{Running, TARGETS};
@@ -87,14 +87,34 @@ impl<'c> Review<'c> {
     /// The best of some targets for a VM, leaving aside what switching hosts on and off does.
     fn offer(&self, vm: &'c Vm, from: HostId, targets: &[HostId]) -> Option<Offer<'c>> {
         let (settings, freed) = (&self.policy.settings, self.change(vm, from, -1.0));
-        best(targets.iter().filter(|&&to| to != from && self.draft.can_take(vm, to)).map(|&to| {
+        let mut best: Option<Offer<'c>> = None;
+        for &to in targets.iter().filter(|&&to| to != from && self.draft.can_take(vm, to)) {
             let (added, (end_s, own_s)) = (self.change(vm, to, 1.0), self.precopy_s(vm, from, to));
             // An excess that is there now is certain until the next review; a new one must never be worth it.
             let certain_mhz_s = freed.1 * (settings.period.0 - end_s).max(0.0) + added.1 * settings.horizon.0;
             let cost_j = (freed.0 + added.0) * (settings.horizon.0 - end_s).max(0.0)
                 + self.policy.watts_per_mhz_short() * certain_mhz_s;
-            Offer { gain_j: -cost_j - settings.migration_w * own_s, vm, from, to }
-        }))
+            let gain_j = -cost_j - settings.migration_w * own_s;
+            if best.is_none_or(|best| gain_j > best.gain_j) && self.draft.can_reach(vm, to) {
+                best = Some(Offer { gain_j, vm, from, to });
+            }
+        }
+        best
+    }
+
+    /// The best offer among hosts that are in use, and the most efficient empty one that `suits`, less its idle energy.
+    fn offer_anywhere(
+        &self,
+        vm: &'c Vm,
+        from: HostId,
+        targets: &[HostId],
+        suits: impl Fn(HostId) -> bool,
+    ) -> Option<Offer<'c>> {
+        let is_fresh = |&host: &HostId| self.draft.host(host).vms.is_empty() && self.draft.can_take(vm, host);
+        let mut fresh = self.policy.by_efficiency.iter().copied().filter(is_fresh).filter(|&host| suits(host));
+        let opening = fresh.find_map(|host| self.offer(vm, from, &[host]));
+        let opening = opening.map(|offer| Offer { gain_j: offer.gain_j - self.idle_j(offer.to), ..offer });
+        best(self.offer(vm, from, targets).into_iter().chain(opening))
     }
 
     fn best_off(&self, from: HostId, targets: &[HostId]) -> Option<Offer<'c>> {
@@ -130,6 +150,60 @@ impl<'c> Review<'c> {
     fn retarget(&self, targets: &mut Vec<HostId>, moves_at_last: &mut usize) {
         if targets.len() >= TARGETS - 1 && self.draft.moves().len() >= *moves_at_last + TARGETS {
             (*targets, *moves_at_last) = (self.roomiest(), self.draft.moves().len());
+        }
+    }
+
+    /// Memory that does not fit has no price: VMs leave until the rest fit, whatever that costs.
+    pub fn relieve_memory(&mut self) {
+        let mut overfull = self.draft.occupied();
+        overfull.retain(|&host| self.draft.excess_mib(host).is_some());
+        if overfull.is_empty() {
+            return;
+        }
+        let roomiest_first: Vec<HostId> = self.by_margin().into_iter().rev().collect();
+        for from in overfull {
+            while let Some(offer) = self.memory_offer(from, &roomiest_first) {
+                self.accept(offer);
+            }
+        }
+    }
+
+    /// The cheapest move that ends a host's excess of memory, or else that of the largest VM that can go.
+    fn memory_offer(&self, from: HostId, hosts: &[HostId]) -> Option<Offer<'c>> {
+        let excess_mib = self.draft.excess_mib(from)?;
+        let offer_for = |vm: &'c Vm| {
+            let targets = hosts.iter().copied().filter(|&to| self.draft.can_take(vm, to)).take(TARGETS);
+            self.offer_anywhere(vm, from, &targets.collect::<Vec<_>>(), |_| true)
+        };
+        let mut vms = self.draft.host(from).vms.clone();
+        vms.retain(|vm| vm.need().memory_mib > 0.0 && self.draft.can_leave(vm, from));
+        vms.sort_by(|a, b| b.need().memory_mib.total_cmp(&a.need().memory_mib));
+        let (enough, smaller) = vms.split_at(vms.partition_point(|vm| vm.need().memory_mib >= excess_mib));
+        best(enough.iter().copied().filter_map(offer_for)).or_else(|| smaller.iter().copied().find_map(offer_for))
+    }
+
+    /// Moves VMs that want faster cores than their hosts have, however much room those hosts have left.
+    pub fn relieve_slow_cores(&mut self) {
+        let cluster = self.draft.cluster;
+        let is_held_back = |vm: &Vm, host: &Host| {
+            host.core_mhz() < vm.core_mhz() && vm.need().cpu_mhz > vm.size().vcpus * host.core_mhz()
+        };
+        let mut held_back = Vec::new();
+        for from in self.draft.occupied() {
+            let vms = self.draft.host(from).vms.iter().filter(|vm| is_held_back(vm, cluster.host(from)));
+            held_back.extend(vms.filter(|vm| self.draft.can_leave(vm, from)).map(|&vm| (vm, from)));
+        }
+        if held_back.is_empty() {
+            return;
+        }
+        let roomiest_first: Vec<HostId> = self.by_margin().into_iter().rev().collect();
+        for (vm, from) in held_back {
+            let is_faster = |host: HostId| cluster.host(host).core_mhz() > cluster.host(from).core_mhz();
+            let targets = roomiest_first.iter().copied().filter(|&to| is_faster(to) && self.draft.can_take(vm, to));
+            let offer = self.offer_anywhere(vm, from, &targets.take(TARGETS).collect::<Vec<_>>(), is_faster);
+            if let Some(offer) = offer.filter(|offer| offer.gain_j > 0.0) {
+                self.accept(offer);
+            }
         }
     }
 

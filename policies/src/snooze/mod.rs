@@ -63,6 +63,8 @@ impl Default for Snooze {
 }
 
 impl PolicyKind for Snooze {
+    const GIVES_UP_ON_STALLS: bool = true;
+
     fn validate(&self) -> Result<(), SettingError> {
         SettingError::period("period", self.period.0)?;
         SettingError::period("heartbeat", self.heartbeat.0)?;

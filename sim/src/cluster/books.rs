@@ -1,6 +1,7 @@
 //! Changes to the cluster that keep its sums, queue and indexes true.
 
 use super::Sharing;
+use super::search::Indexes;
 use crate::{Basis, Cluster, Host, HostId, Resources, Vm, VmId, VmState};
 
 const UNSHARED: u8 = 1;
@@ -104,6 +105,11 @@ impl Cluster {
         let host = &mut self.hosts[host.index()];
         vm.settle_steady(self.now_s);
         let (old_mhz, new_mhz) = (vm.trace_mhz, cores * vm.core_mhz);
+        if old_mhz.max(new_mhz) > vm.ceiling_mhz {
+            self.shortfall.count_slow_cores(vm, host, -1.0);
+            vm.trace_mhz = new_mhz;
+            self.shortfall.count_slow_cores(vm, host, 1.0);
+        }
         // Assumes that the host has enough. If not, sharing it out corrects this before time moves.
         (vm.trace_mhz, vm.served_mhz) = (new_mhz, new_mhz.min(vm.ceiling_mhz));
         host.wanted_mhz += vm.served_mhz - old_mhz.min(vm.ceiling_mhz);
@@ -137,6 +143,9 @@ impl Cluster {
         }
 
         (vm.steady_on, vm.served_mhz) = (None, 0.0);
+        if vm.state == VmState::Running && vm.extras().is_withheld {
+            vm.extras_mut().is_withheld = false;
+        }
         if !vm.extras().tasks.is_empty() || vm.extras().task_mhz > 0.0 {
             // Tasks ask for no more than the vCPUs that the trace leaves.
             let core_mhz = vm.host.map_or(0.0, |host| self.hosts[host.index()].core_mhz);
@@ -215,7 +224,8 @@ impl Cluster {
 
     /// Adds a VM to the sums that it belongs in, or with a sign of -1 takes it out.
     fn book(&mut self, id: VmId, sign: f64) {
-        let vm = self.live(id);
+        let vm = &self.vms[id.index()];
+        self.shortfall.count(vm, vm.host.map(|host| &self.hosts[host.index()]), sign);
         let (booking, load_mhz) = (vm.booking(&self.admission) * sign, vm.load().cpu_mhz * sign);
         let places = [(vm.host, load_mhz), (vm.destination(), 0.0)];
         self.demand_mhz += vm.demand_mhz() * sign;
@@ -226,6 +236,20 @@ impl Cluster {
                 self.lists.mark(&mut self.hosts[host.index()]);
             }
         }
+    }
+
+    /// Changes the speed of a host's cores.
+    pub(crate) fn set_core_mhz(&mut self, id: HostId, core_mhz: f64) {
+        let host = &mut self.hosts[id.index()];
+        for vm in &host.vms {
+            self.shortfall.count_slow_cores(&self.vms[vm.index()], host, -1.0);
+        }
+        host.demand_mhz += host.tasks.len() as f64 * (core_mhz - host.core_mhz);
+        host.core_mhz = core_mhz;
+        for vm in &host.vms {
+            self.shortfall.count_slow_cores(&self.vms[vm.index()], host, 1.0);
+        }
+        host.resize(host.cores, host.memory_mib, &self.admission);
     }
 
     /// A host's demand and bookings, summed afresh.
@@ -241,6 +265,29 @@ impl Cluster {
 
     /// Brings what a policy reads up to date, and lists the hosts that may admit a waiting VM.
     pub(crate) fn refresh(&mut self) {
+        if self.indexes.has_shown_changes() {
+            self.show_changes();
+            let gained = self.indexes.take_shown_gains();
+            if self.queue.len() > 0 {
+                self.lists.freed.extend(gained);
+            }
+        } else {
+            self.index_changes(Indexes::update);
+        }
+    }
+
+    /// Brings the same up to date for a reader from outside. Which hosts have gained room is still judged from one
+    /// [`refresh`](Self::refresh) to the next, so that looking cannot change a run.
+    pub(crate) fn show_changes(&mut self) {
+        self.index_changes(|indexes, host| {
+            indexes.show(host);
+            false
+        });
+    }
+
+    /// `update` returns whether the host has gained room.
+    #[inline]
+    fn index_changes(&mut self, update: impl Fn(&mut Indexes, &Host) -> bool) {
         for (position, &id) in self.lists.unindexed.iter().enumerate() {
             if let Some(later) = self.lists.unindexed.get(position + READ_AHEAD) {
                 self.hosts[later.index()].prefetch();
@@ -260,7 +307,7 @@ impl Cluster {
                     self.overloaded.insert(id);
                 }
             }
-            if self.indexes.update(host) && self.queue.len() > 0 {
+            if update(&mut self.indexes, host) && self.queue.len() > 0 {
                 self.lists.freed.push(id);
             }
         }

@@ -19,6 +19,20 @@ pub(crate) struct Extras {
     /// The demand of its tasks.
     pub task_mhz: f64,
     pub pinned: Option<Vec<u32>>,
+    /// Whether the workload wants it to run, and the policy has shut it down or suspended it.
+    pub is_withheld: bool,
+    pub setback: Option<Setback>,
+}
+
+/// A VM's latest migrations, if they stalled or ran out of time.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Setback {
+    /// How many in a row.
+    pub count: u32,
+    /// When the last began.
+    pub start_s: f64,
+    /// When it was aborted.
+    pub end_s: f64,
 }
 
 pub(super) static NONE: Extras = Extras {
@@ -33,6 +47,8 @@ pub(super) static NONE: Extras = Extras {
     tasks: Vec::new(),
     task_mhz: 0.0,
     pinned: None,
+    is_withheld: false,
+    setback: None,
 };
 
 impl Extras {

@@ -3,12 +3,13 @@
 mod books;
 mod extras;
 mod fit_tree;
+mod foresight;
 mod host;
 mod queue;
-
 mod room_order;
 mod rulebook;
 mod search;
+mod shortfall;
 mod task;
 mod traffic;
 mod vm;
@@ -20,11 +21,14 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
+pub use extras::Setback;
 pub(crate) use extras::{ELSEWHERE, Image, Moving};
+pub use foresight::SharedLink;
 pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
 
 pub(crate) use rulebook::Supposing;
+pub(crate) use shortfall::Shortfall;
 pub use task::Task;
 pub(crate) use vm::History;
 pub use vm::{Vm, VmState};
@@ -33,6 +37,7 @@ use crate::rules::Rule;
 use crate::topology::Routing;
 use crate::{Admission, HostId, HostSpec, RequestId, SettingError, Settings, VmId};
 use books::WorkLists;
+use foresight::Foresight;
 use queue::Queue;
 use rulebook::Rulebook;
 use search::Indexes;
@@ -55,6 +60,8 @@ pub struct Cluster {
     /// VMs that are on a host.
     pub(crate) placed_count: usize,
     pub(crate) routing: Arc<dyn Routing>,
+    pub(crate) shortfall: Shortfall,
+    foresight: Foresight,
     traffic: traffic::Traffic,
     vm_count: usize,
     queue: Queue,
@@ -66,7 +73,12 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    pub(crate) fn new(specs: &[HostSpec], settings: &Settings) -> Result<Self, SettingError> {
+    /// Migrations use the main network unless they have one of their own.
+    pub(crate) fn new(
+        specs: &[HostSpec],
+        settings: &Settings,
+        for_migration: Option<Arc<dyn Routing>>,
+    ) -> Result<Self, SettingError> {
         let admission = settings.admission;
         if specs.is_empty() {
             return Err(SettingError::new("platform", "has no hosts"));
@@ -90,6 +102,7 @@ impl Cluster {
                 }
             }
         }
+        let routing = settings.routing_for(specs)?;
         let mut cluster = Self {
             now_s: 0.0,
             indexes: Indexes::new(&hosts),
@@ -104,7 +117,9 @@ impl Cluster {
             broken_rules: BTreeSet::new(),
             default_core_mhz,
             placed_count: 0,
-            routing: settings.routing_for(specs)?,
+            shortfall: Shortfall::default(),
+            foresight: Foresight::new(settings, for_migration.unwrap_or_else(|| routing.clone())),
+            routing,
             traffic: Default::default(),
             vm_count: 0,
             queue: Queue::new(),

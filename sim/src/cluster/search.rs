@@ -1,6 +1,7 @@
 //! Finding hosts that admit a VM. Each index is built on first use and kept current from then on.
 
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 
 use super::Supposing;
 use super::fit_tree::{FitTree, Profile};
@@ -22,10 +23,17 @@ impl Listing {
     fn of(host: &Host) -> Option<Self> {
         host.takes_vms().then(|| Self { pool: usize::from(!host.state.is_awake()), room: host.room() })
     }
+
+    /// Whether a host may admit a VM that it did not before.
+    fn is_gain(old: Option<Self>, new: Option<Self>) -> bool {
+        new.is_some_and(|new| old.is_none_or(|old| new.pool < old.pool || new.room.has_more_than(old.room)))
+    }
 }
 
 pub(super) struct Indexes {
     listings: OnceCell<Vec<Option<Listing>>>,
+    /// The earlier listings of hosts that were updated for a reader from outside.
+    before_shown: BTreeMap<HostId, Option<Listing>>,
     typical_mib_per_mhz: f64,
     by_number: OnceCell<[FitTree; 2]>,
     by_room: OnceCell<[RoomOrder; 2]>,
@@ -36,6 +44,7 @@ impl Indexes {
         let total: Resources = hosts.iter().map(|host| Resources::new(host.physical_mhz, host.memory_mib)).sum();
         Self {
             listings: OnceCell::new(),
+            before_shown: BTreeMap::new(),
             typical_mib_per_mhz: total.memory_mib / total.cpu_mhz,
             by_number: OnceCell::new(),
             by_room: OnceCell::new(),
@@ -71,7 +80,25 @@ impl Indexes {
             old.inspect(|old| orders[old.pool].remove(host.id, old.room));
             new.inspect(|new| orders[new.pool].insert(host.id, new.room));
         }
-        new.is_some_and(|new| old.is_none_or(|old| new.pool < old.pool || new.room.has_more_than(old.room)))
+        Listing::is_gain(old, new)
+    }
+
+    /// As `update`, leaving the answer to [`Self::take_shown_gains`].
+    pub fn show(&mut self, host: &Host) {
+        if let Some(listings) = self.listings.get() {
+            self.before_shown.entry(host.id).or_insert(listings[host.id.index()]);
+            self.update(host);
+        }
+    }
+
+    pub fn has_shown_changes(&self) -> bool {
+        !self.before_shown.is_empty()
+    }
+
+    pub fn take_shown_gains(&mut self) -> impl Iterator<Item = HostId> {
+        let listings = self.listings.get().map_or(&[][..], Vec::as_slice);
+        let shown = std::mem::take(&mut self.before_shown).into_iter();
+        shown.filter(|&(host, old)| Listing::is_gain(old, listings[host.index()])).map(|(host, _)| host)
     }
 
     pub fn listings(&self, hosts: &[Host]) -> &[Option<Listing>] {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::extras::{self, Extras};
+use super::extras::{self, Extras, Setback};
 use crate::{Admission, Basis, Host, HostId, HostState, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
@@ -117,6 +117,11 @@ impl Vm {
         self.extras.get_or_insert_with(|| Box::new(extras::NONE.clone()))
     }
 
+    /// A copy to keep the accounts of a VM with, once it has left the cluster.
+    pub(crate) fn detached(&self) -> Self {
+        Self { spec: self.spec.clone(), extras: None, history: self.history.clone(), ..*self }
+    }
+
     /// Lets go of extras that say nothing. A VM that has had tasks keeps their list for the next.
     #[inline]
     pub(crate) fn tidy(&mut self) {
@@ -195,6 +200,12 @@ impl Vm {
             && self.extras().open_moves == 0
             && self.extras().moving.is_none()
             && self.extras().image.is_none()
+    }
+
+    /// None unless its last migration stalled or ran out of time.
+    #[doc(hidden)]
+    pub fn setback(&self) -> Option<Setback> {
+        self.extras().setback
     }
 
     /// Whether it is saved, or is being saved or restored. It then counts as suspended.

@@ -4,7 +4,7 @@
 //! in proportion to the events, which on a small one is nearly always.
 
 use super::cpu::{claims_in, claims_on, constraints_of};
-use crate::cluster::Supposing;
+use crate::cluster::{Shortfall, Supposing};
 use crate::rules::Constraint;
 use crate::sharing::{Allocation, Claim, Uses, check_max_min};
 use crate::{Basis, Cluster, Host, HostId, HostState, SimError, Simulation, VmState};
@@ -87,6 +87,15 @@ fn check_whereabouts(cluster: &Cluster) -> Finding {
     })
 }
 
+fn check_shortfall(cluster: &Cluster) -> Finding {
+    let mut derived = Shortfall::default();
+    for vm in cluster.vms() {
+        derived.count(vm, vm.host.map(|host| cluster.host(host)), 1.0);
+    }
+    let scale = cluster.hosts[0].physical_mhz;
+    agree("the CPU lost to slow cores", cluster.shortfall.slow_cores_mhz, derived.slow_cores_mhz, scale)
+}
+
 fn check_rules(cluster: &Cluster) -> Finding {
     let is_broken = |&(index, constraint): &(usize, &Constraint)| {
         constraint.continuous && cluster.breaches(index, true, Supposing::Nothing) > 0.0
@@ -153,6 +162,7 @@ impl Simulation<'_> {
         }
         self.verdict(
             check_whereabouts(&self.cluster)
+                .and_then(|()| check_shortfall(&self.cluster))
                 .and_then(|()| check_rules(&self.cluster))
                 .and_then(|()| self.network.audit()),
         )

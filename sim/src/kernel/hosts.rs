@@ -84,12 +84,11 @@ impl Simulation<'_> {
     }
 
     pub(super) fn set_speed(&mut self, id: HostId, share: f64) {
-        let host = &mut self.cluster.hosts[id.index()];
-        let core_mhz = share * host.rated_mhz;
-        host.demand_mhz += host.tasks.len() as f64 * (core_mhz - std::mem::replace(&mut host.core_mhz, core_mhz));
-        host.resize(host.cores, host.memory_mib, &self.cluster.admission);
+        self.cluster.set_core_mhz(id, share * self.cluster.host(id).rated_mhz);
         // What a VM's tasks demand and what its vCPUs can take both follow the speed.
-        host.vms.clone().into_iter().for_each(|vm| self.cluster.alter(vm, |_| {}));
+        for vm in self.cluster.host(id).vms.clone() {
+            self.cluster.alter(vm, |_| {});
+        }
         self.cluster.touch(id);
         self.cluster.touch_rules(None, [Some(id), None]);
     }

@@ -32,6 +32,7 @@ pub(super) struct Ledger<'a> {
     pub vm_served_mhz_s: f64,
     pub host_served_mhz_s: f64,
     pub denied_migrating_mhz_s: f64,
+    pub slow_cores_mhz_s: f64,
     pub recorder: &'a mut dyn Recorder,
     pub active_host_s: f64,
     pub powered_host_s: f64,
@@ -53,6 +54,7 @@ impl<'a> Ledger<'a> {
             vm_served_mhz_s: 0.0,
             host_served_mhz_s: 0.0,
             denied_migrating_mhz_s: 0.0,
+            slow_cores_mhz_s: 0.0,
             recorder,
             active_host_s: 0.0,
             powered_host_s: 0.0,
@@ -65,6 +67,12 @@ impl<'a> Ledger<'a> {
         self.consumed.energy_kwh += self.timeline.rates.power_w * (to_s - from_s) * (1.0 / JOULES_PER_KWH);
         self.consumed.vm_hours += placed_vms as f64 * (to_s - from_s) * (1.0 / 3600.0);
         self.timeline.pass_time(from_s, to_s, self.recorder);
+    }
+
+    #[inline]
+    pub fn count_shortfall(&mut self, cluster: &Cluster, elapsed_s: f64) {
+        self.summary.stopped_vm_s += cluster.shortfall.stopped_vms * elapsed_s;
+        self.slow_cores_mhz_s += cluster.shortfall.slow_cores_mhz * elapsed_s;
     }
 
     pub fn count_refusal(&mut self, refusal: Refusal) {
@@ -204,6 +212,7 @@ impl<'a> Ledger<'a> {
             pdm,
             slav: slatah * pdm,
             unserved_cpu: share((self.vm_demand_mhz_s - self.vm_served_mhz_s).max(0.0), self.vm_demand_mhz_s),
+            unserved_on_slow_cores: share(self.slow_cores_mhz_s, self.vm_demand_mhz_s),
             mean_active_hosts: share(self.active_host_s, measured_s),
             mean_powered_hosts: share(self.powered_host_s, measured_s),
             demand_mhz_s: self.vm_demand_mhz_s,

@@ -3,9 +3,10 @@
 //! The first round sends all memory. Each later one sends what was dirtied during the round before,
 //! until that can be sent within the allowed downtime. Then the VM pauses for a last round.
 
+use super::progress::Progress;
 use super::{Cargo, Due};
 use crate::agenda::Ticket;
-use crate::cluster::{ELSEWHERE, Moving};
+use crate::cluster::{ELSEWHERE, Moving, Setback};
 use crate::network::{Shipment, TransferId};
 use crate::units::{MBIT_S, MIB};
 use crate::{
@@ -20,6 +21,7 @@ pub(super) enum Abort {
     HostLost,
     Resized,
     TimedOut,
+    Stalled,
 }
 
 impl Abort {
@@ -29,6 +31,7 @@ impl Abort {
             Self::HostLost => "host-lost",
             Self::Resized => "resized",
             Self::TimedOut => "timeout",
+            Self::Stalled => "stalled",
         }
     }
 }
@@ -46,6 +49,7 @@ pub(super) struct Migration {
     sent_bytes: f64,
     denied_before_mhz_s: f64,
     timeout: Option<Ticket>,
+    progress: Progress,
 }
 
 struct Round {
@@ -85,6 +89,7 @@ impl Simulation<'_> {
             sent_bytes: 0.0,
             denied_before_mhz_s: 0.0,
             timeout: None,
+            progress: Progress::new(),
         });
         self.cluster.alter(id, |vm| {
             vm.extras_mut().moving = Some(Moving { migration: key as u32, to: here, throttle: 0.0 });
@@ -145,17 +150,35 @@ impl Simulation<'_> {
         }
         let id = migration.vm;
         let dirty_bytes = self.dirtied_bytes(id, &round);
-        // Multiplied out, so that a round of no length does not divide by zero.
-        let round_s = self.cluster.now_s - round.start_s;
-        if dirty_bytes * round_s <= round.bytes * self.settings.migration.max_downtime.0 {
+        let settings = &self.settings.migration;
+        if settings.fits_in_pause(dirty_bytes, round.bytes, self.cluster.now_s - round.start_s) {
             return self.pause_and_send(key, dirty_bytes);
         }
-        if let Some(rule) = self.settings.migration.auto_converge
-            && dirty_bytes > rule.trigger * round.bytes
-        {
-            self.throttle(id, |old| (if old > 0.0 { old + rule.increment } else { rule.initial }).min(rule.max));
+        let vm = self.cluster.live(id);
+        let throttle = vm.extras().moving.map_or(0.0, |moving| moving.throttle);
+        let next_throttle = settings.throttle_after(throttle, dirty_bytes, round.bytes);
+        let progress = &mut self.migrations[key].progress;
+        if next_throttle != throttle || settings.forces_an_end() {
+            progress.start_afresh();
+        }
+        if progress.end_round(round.bytes, dirty_bytes, vm.size.memory_mib * MIB) && self.settings.gives_up_on_stalls {
+            return self.give_up(key);
+        }
+        if settings.auto_converge.is_some_and(|rule| dirty_bytes > rule.trigger * round.bytes) {
+            self.throttle(id, next_throttle);
         }
         self.begin_round(key, dirty_bytes);
+    }
+
+    /// Those that shared a host with it may now get through, so they have a new chance.
+    fn give_up(&mut self, key: usize) {
+        let Migration { vm, source, destination, .. } = self.migrations[key];
+        for (_, other) in &mut self.migrations {
+            if other.source == source || other.destination == destination {
+                other.progress.start_afresh();
+            }
+        }
+        self.abort_migration_of(vm, Abort::Stalled);
     }
 
     /// What a VM has dirtied during a round, and any memory that it has gained meanwhile.
@@ -172,14 +195,12 @@ impl Simulation<'_> {
     fn pause_and_send(&mut self, key: usize, bytes: f64) {
         self.cancel_timeout(key);
         self.migrations[key].paused_s = Some(self.cluster.now_s);
-        self.throttle(self.migrations[key].vm, |_| 1.0);
+        self.throttle(self.migrations[key].vm, 1.0);
         self.begin_round(key, bytes);
     }
 
-    fn throttle(&mut self, id: VmId, change: impl FnOnce(f64) -> f64) {
-        self.cluster.alter(id, |vm| {
-            vm.extras_mut().moving = vm.extras().moving.map(|old| Moving { throttle: change(old.throttle), ..old })
-        });
+    fn throttle(&mut self, id: VmId, throttle: f64) {
+        self.cluster.alter(id, |vm| vm.extras_mut().moving = vm.extras().moving.map(|old| Moving { throttle, ..old }));
     }
 
     pub(super) fn time_out(&mut self, key: usize) {
@@ -213,7 +234,11 @@ impl Simulation<'_> {
         let migration = self.retire(key, MigrationOutcome::Completed, None);
         // A VM that is bound for another part runs on here until the parts next meet.
         let here = self.cluster.live(migration.vm).destination();
-        self.cluster.alter(migration.vm, |vm| (vm.extras_mut().moving, vm.host) = (None, here.or(vm.host)));
+        self.cluster.alter(migration.vm, |vm| {
+            vm.host = here.or(vm.host);
+            vm.extras_mut().moving = None;
+            vm.extras_mut().setback = None;
+        });
         here.into_iter().for_each(|host| self.meters[host.index()].last_arrival_s = Some(self.cluster.now_s));
         self.conclude(migration.request, Outcome::Done);
     }
@@ -225,7 +250,14 @@ impl Simulation<'_> {
             return self.cluster.alter(id, |vm| vm.extras_mut().moving = None);
         }
         let migration = self.retire(moving.migration as usize, MigrationOutcome::Aborted, Some(why.cause()));
-        self.cluster.alter(id, |vm| vm.extras_mut().moving = None);
+        let now_s = self.cluster.now_s;
+        self.cluster.alter(id, |vm| {
+            vm.extras_mut().moving = None;
+            if matches!(why, Abort::TimedOut | Abort::Stalled) {
+                let count = vm.setback().map_or(1, |earlier| earlier.count + 1);
+                vm.extras_mut().setback = Some(Setback { count, start_s: migration.start_s, end_s: now_s });
+            }
+        });
         // A VM that ends frees its source just as well, so the rest of a plan can go on.
         self.conclude_with(migration.request, Outcome::Aborted, why == Abort::VmEnded);
     }
@@ -244,6 +276,7 @@ impl Simulation<'_> {
         if migration.rounds > 0 && migration.start_s >= self.ledger.warm_up.end_s {
             let denied_mhz_s = self.denied_mhz_s(migration.vm) - migration.denied_before_mhz_s;
             self.ledger.denied_migrating_mhz_s += denied_mhz_s.max(0.0);
+            self.ledger.summary.migrations_endless += u64::from(self.is_endless(&migration));
         }
         self.ledger.add_migration(MigrationRecord {
             vm: self.cluster.live(migration.vm).name(),
@@ -261,6 +294,14 @@ impl Simulation<'_> {
             cause,
         });
         migration
+    }
+
+    /// Whether a migration that is over had stalled, or was cut off while it had no prospect of completing.
+    fn is_endless(&self, migration: &Migration) -> bool {
+        let is_copying = migration.paused_s.is_none() && self.settings.migration.model != MigrationModel::Naive;
+        let vm = self.cluster.live(migration.vm);
+        migration.progress.has_stalled
+            || is_copying && self.cluster.migration_time_s(vm, migration.destination).is_none()
     }
 
     fn denied_mhz_s(&self, id: VmId) -> f64 {

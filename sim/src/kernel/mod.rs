@@ -8,12 +8,14 @@ mod audit;
 pub mod border;
 mod carriage;
 mod cpu;
+mod destroyed;
 mod hosts;
 mod invoke;
 mod ledger;
 mod meter;
 mod migration;
 mod placement;
+mod progress;
 mod read_ahead;
 mod requests;
 mod slots;
@@ -95,6 +97,7 @@ pub struct Simulation<'a> {
     first_disks: Vec<usize>,
     work: work::Engine,
     slots: Option<slots::Slots>,
+    destroyed: destroyed::Destroyed,
     border: border::Border,
     meters: Vec<Meter>,
     switches: Vec<hosts::Switch>,
@@ -114,6 +117,7 @@ impl<'a> Simulation<'a> {
         let mut simulation =
             Self::on_networks([hosts; 2], settings, settings.migration_routing_for(hosts)?, policy, recorder)?;
         simulation.start_work();
+        simulation.cluster.show_changes();
         Ok(simulation)
     }
 
@@ -130,7 +134,7 @@ impl<'a> Simulation<'a> {
             SettingError::period("period", period_s)?;
             agenda.schedule(period_s, Due::Call(Call::Review));
         }
-        let cluster = Cluster::new(hosts, settings)?;
+        let cluster = Cluster::new(hosts, settings, for_migration.clone())?;
         let program = settings.program(all_hosts)?;
         let mut simulation = Self {
             network: Network::new(cluster.routing.clone(), for_migration, settings),
@@ -140,6 +144,7 @@ impl<'a> Simulation<'a> {
             first_disks: Vec::new(),
             work: work::Engine::new(program),
             slots: None,
+            destroyed: Default::default(),
             border: Default::default(),
             settings: settings.clone(),
             policy,
@@ -176,13 +181,21 @@ impl<'a> Simulation<'a> {
 
     /// Runs up to each event in turn and applies it.
     pub fn feed(&mut self, events: &[Event]) -> Result<(), SimError> {
+        let outcome = self.feed_unwatched(events);
+        self.cluster.show_changes();
+        outcome
+    }
+
+    /// As [`Self::feed`], for a caller that reads none of the cluster's lists and indexes, which then cost nothing.
+    #[doc(hidden)]
+    pub fn feed_unwatched(&mut self, events: &[Event]) -> Result<(), SimError> {
         let reads_ahead = self.outgrows_the_cache();
         for (position, event) in events.iter().enumerate() {
             if reads_ahead {
                 self.read_events_ahead(&events[position..]);
             }
             if event.time_s != self.cluster.now_s {
-                self.run_until(event.time_s)?;
+                self.run_unwatched_until(event.time_s)?;
             }
             self.apply(&event.change).map_err(|problem| self.invalid_workload(problem))?;
         }
@@ -192,6 +205,14 @@ impl<'a> Simulation<'a> {
 
     /// Does everything that is due before `time_s`, and sets the clock to it.
     pub fn run_until(&mut self, time_s: f64) -> Result<(), SimError> {
+        let outcome = self.run_unwatched_until(time_s);
+        self.cluster.show_changes();
+        outcome
+    }
+
+    /// As [`Self::run_until`], for the callers of [`Self::feed_unwatched`].
+    #[doc(hidden)]
+    pub fn run_unwatched_until(&mut self, time_s: f64) -> Result<(), SimError> {
         if !(time_s >= self.cluster.now_s && time_s.is_finite()) {
             return Err(self.invalid_workload(format!("time cannot move to {time_s} s")));
         }
@@ -204,7 +225,7 @@ impl<'a> Simulation<'a> {
 
     /// Runs until `end_s`, records what is still open, and returns the totals.
     pub fn finish(mut self, end_s: f64) -> Result<Summary, SimError> {
-        self.run_until(end_s)?;
+        self.run_unwatched_until(end_s)?;
         self.close_work()?;
         self.close_migrations();
         self.close_loads();
@@ -213,6 +234,7 @@ impl<'a> Simulation<'a> {
         for vm in self.cluster.vms() {
             self.ledger.add_vm(&self.cluster, vm, None);
         }
+        self.destroyed.record_all(&self.cluster, &mut self.ledger);
         self.audit_totals()?;
         Ok(self.ledger.close(end_s))
     }
@@ -301,6 +323,7 @@ impl<'a> Simulation<'a> {
         if self.cluster.broken_rules() > 0 {
             self.ledger.summary.rules_broken_s += self.cluster.broken_rules() as f64 * (to_s - self.cluster.now_s);
         }
+        self.ledger.count_shortfall(&self.cluster, to_s - self.cluster.now_s);
         self.ledger.pass_time(self.cluster.now_s, to_s, self.cluster.placed_count);
         self.cluster.now_s = to_s;
         Ok(())

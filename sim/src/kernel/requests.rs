@@ -15,7 +15,8 @@ struct Request {
     /// Unfinished requests that it follows, and one more while it is being decided.
     waits_for: usize,
     follows_failure: bool,
-    followers: Vec<RequestId>,
+    /// Each with whether it needs this one to succeed.
+    followers: Vec<(RequestId, bool)>,
 }
 
 #[derive(Default)]
@@ -44,11 +45,12 @@ impl Requests {
 }
 
 impl Simulation<'_> {
-    pub(super) fn submit(&mut self, Order { id, action, after }: Order, delay_s: f64) {
+    pub(super) fn submit(&mut self, Order { id, action, after, behind }: Order, delay_s: f64) {
         let mut waits_for = 1;
-        for earlier in after {
+        let needed = after.into_iter().map(|earlier| (earlier, true));
+        for (earlier, is_needed) in needed.chain(behind.into_iter().map(|earlier| (earlier, false))) {
             if let Some(earlier) = self.requests.open.get_mut(&earlier) {
-                earlier.followers.push(id);
+                earlier.followers.push((id, is_needed));
                 waits_for += 1;
             }
         }
@@ -130,8 +132,8 @@ impl Simulation<'_> {
             self.cluster.live_mut(vm).tidy();
             self.cluster.touch_rules(Some(vm), [Some(to), self.cluster.live(vm).host]);
         }
-        for follower in request.followers {
-            self.requests.get(follower).follows_failure |= !followers_may_go;
+        for (follower, is_needed) in request.followers {
+            self.requests.get(follower).follows_failure |= is_needed && !followers_may_go;
             self.requests.release(follower);
         }
         if id.0 & RELAYED == 0 {

@@ -2,7 +2,7 @@
 
 /// No VM is in this slot of the workload.
 const VACANT: u32 = u32::MAX;
-/// The workload's VM was destroyed, so what the workload says of it is passed over until it ends.
+/// The workload's VM was destroyed or has gone to another part, and the workload has not ended it yet.
 pub(super) const DESTROYED: u32 = u32::MAX - 1;
 
 /// Until a VM is made or destroyed by anyone but the workload there is none of this, and slots are used as they come.

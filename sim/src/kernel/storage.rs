@@ -89,6 +89,7 @@ impl Simulation<'_> {
         if vm.state == VmState::Running {
             self.switch_suspended(id, true)?;
         }
+        self.withhold(id);
         self.cluster.alter(id, |vm| vm.extras_mut().image = Some(Image::InTransit));
         self.access(Access { disk, is_write: true, bytes, image_of: Some(id) }, Place::Host(host), request)
     }

@@ -39,9 +39,24 @@ impl Simulation<'_> {
 
     pub(super) fn destroy(&mut self, id: VmId) -> Result<(), Refusal> {
         self.check_rules(Supposing::Stopping(self.existing(id)?))?;
+        let of_workload = self.slots().of_workload(id.slot);
         self.slots().destroy(id.slot);
-        self.end_vm(id);
+        let Some(slot) = of_workload else {
+            self.end_vm(id);
+            return Ok(());
+        };
+        let last_host = self.cluster.live(id).host;
+        self.take_off_host(id, VmState::Stopped, Abort::VmEnded);
+        self.cluster.remove_vm(id);
+        self.destroyed.add(slot, self.cluster.live(id).detached(), last_host, &mut self.cluster);
         Ok(())
+    }
+
+    /// Notes that it is the policy that keeps a VM from running, until it next runs.
+    pub(super) fn withhold(&mut self, id: VmId) {
+        if self.slots.as_ref().is_none_or(|slots| slots.of_workload(id.slot).is_some()) {
+            self.cluster.alter(id, |vm| vm.extras_mut().is_withheld = true);
+        }
     }
 
     pub(super) fn set_parameters(&mut self, id: VmId, new: Parameters) -> Result<(), Refusal> {
@@ -106,6 +121,9 @@ impl Simulation<'_> {
             self.check_rules(Supposing::Stopping(self.cluster.live(id)))?;
         }
         self.set_suspended(id, suspended);
+        if suspended {
+            self.withhold(id);
+        }
         Ok(())
     }
 
@@ -136,6 +154,7 @@ impl Simulation<'_> {
         }
         self.check_rules(Supposing::Stopping(self.cluster.live(id)))?;
         self.take_off_host(id, VmState::Stopped, Abort::VmEnded);
+        self.withhold(id);
         Ok(())
     }
 

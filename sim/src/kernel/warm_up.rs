@@ -14,6 +14,7 @@ impl Simulation<'_> {
         (early.vm_demand_mhz_s, early.vm_served_mhz_s) = (self.ledger.vm_demand_mhz_s, self.ledger.vm_served_mhz_s);
         self.cluster.hosts.iter().for_each(|host| early.add_host(self.host_record(host.id)));
         self.cluster.vms().for_each(|vm| early.add_vm(&self.cluster, vm, None));
+        self.destroyed.record_all(&self.cluster, &mut early);
         let (integrals, counts) = early.integrals();
         self.ledger.warm_up =
             WarmUp { end_s: self.cluster.now_s, integrals: integrals.map(|sum| *sum), counts: counts.map(|sum| *sum) };
@@ -22,10 +23,13 @@ impl Simulation<'_> {
         self.work.tally = crate::record::Tally::default();
         self.ledger.refusals.clear();
         self.ledger.denied_migrating_mhz_s = 0.0;
+        self.ledger.slow_cores_mhz_s = 0.0;
         self.ledger.summary = Summary {
             traffic_gib: 0.0 - self.uncounted_traffic_gib(),
             migrations: 0,
             migrations_aborted: 0,
+            migrations_endless: 0,
+            stopped_vm_s: 0.0,
             migrated_gib: 0.0,
             downtime_s: 0.0,
             rules_broken_s: 0.0,

@@ -25,7 +25,12 @@ impl Simulation<'_> {
             return Err(format!("the usage of slot {slot} is negative or not finite"));
         }
         let own = self.own_slot(slot);
-        if !self.cluster.set_steady_usage(own, cores, memory_mib) && own != DESTROYED {
+        if self.cluster.set_steady_usage(own, cores, memory_mib) {
+            return Ok(());
+        }
+        if own == DESTROYED {
+            self.destroyed.set_demand(slot, cores, &mut self.cluster);
+        } else {
             self.cluster.alter(self.vm_in(slot)?, |vm| {
                 vm.trace_mhz = cores * vm.core_mhz;
                 vm.report_memory(memory_mib);
@@ -49,7 +54,9 @@ impl Simulation<'_> {
             Change::Suspend { slot } => self.set_suspended(self.vm_in(slot)?, true),
             Change::Resume { slot } => self.set_suspended(self.vm_in(slot)?, false),
             Change::End { slot } => {
-                if self.own_slot(slot) != DESTROYED {
+                if self.own_slot(slot) == DESTROYED {
+                    self.destroyed.end(slot, &mut self.cluster, &mut self.ledger);
+                } else {
                     self.end_vm(self.vm_in(slot)?);
                 }
                 self.slots.iter_mut().for_each(|slots| slots.end(slot));

@@ -32,10 +32,6 @@ impl Fabric {
         }
     }
 
-    pub fn latency_s(&self, route: &Route) -> f64 {
-        route.hops().map(|(link, _)| self.routing.link(link).latency_s).sum::<f64>() + route.delay_s
-    }
-
     /// Adds what a flow takes of a route for each unit of its rate, and returns the bound that per-flow links set.
     pub fn add_uses(&self, route: &Route, part: f64, uses: &mut Uses, system: &System) -> f64 {
         let mut bound = f64::INFINITY;

@@ -2,6 +2,7 @@
 
 mod distance;
 mod fabric;
+mod throughput;
 
 use std::sync::Arc;
 
@@ -12,8 +13,9 @@ use crate::random::{Stream, scattered, stream};
 use crate::sharing::{Equal, Proportional, SharingRule, System, Uses};
 use crate::topology::{LinkSharing, Route, Routing};
 use crate::units::MBIT_S;
-use crate::{HostId, NetworkModel, Recorder, Settings, Sharing, TcpSettings};
+use crate::{HostId, Recorder, Settings, Sharing};
 use fabric::Fabric;
+pub(crate) use throughput::Throughput;
 
 /// Refers to a transfer until it is delivered or cancelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,8 +71,7 @@ impl<P> Transfer<P> {
 pub(crate) struct Network<P> {
     /// The main one, then any for migrations.
     fabrics: Vec<Fabric>,
-    model: TcpSettings,
-    loss_per_1000_km: f64,
+    throughput: Throughput,
     has_scatter: bool,
     random: Stream,
     links: System,
@@ -88,8 +89,7 @@ impl<P> Network<P> {
         let links = System::with_rule(all.sharing_rule.as_ref().map(|rule| rule.0.clone()).or(built_in));
         Self {
             fabrics: [routing].into_iter().chain(second).map(Fabric::new).collect(),
-            model: if settings.model == NetworkModel::Tcp { settings.tcp } else { TcpSettings::IDEAL },
-            loss_per_1000_km: settings.loss_per_1000_km,
+            throughput: Throughput::new(settings),
             has_scatter: settings.scatter,
             random: stream(all.seed, "network/scatter"),
             links,
@@ -122,12 +122,9 @@ impl<P> Network<P> {
         let route = self.route(&shipment)?;
         let fabric = self.fabric_of(&shipment);
         self.fabrics[fabric].open(&mut self.links);
-        let wait_s = self.model.latency_factor * self.fabrics[fabric].latency_s(&route);
-        let (is_remote, mut efficiency) = (route.hops().len() > 0, 1.0);
-        if is_remote {
-            efficiency =
-                self.model.bandwidth_factor * distance::share_left_at(route.distance_km, self.loss_per_1000_km);
-        }
+        let wait_s = self.throughput.wait_s(&*self.fabrics[fabric].routing, &route);
+        let is_remote = route.hops().len() > 0;
+        let mut efficiency = if is_remote { self.throughput.efficiency(&route) } else { 1.0 };
         let of_network = (self.has_scatter && is_remote).then(|| distance::scatter_at(route.distance_km));
         for scatter in of_network.into_iter().chain(shipment.drive.map(|drive| drive.scatter)) {
             efficiency *= scattered(scatter, &mut self.random);
@@ -166,16 +163,17 @@ impl<P> Network<P> {
     fn enter(&mut self, key: usize) {
         let Transfer { shipment, route, efficiency, .. } = &self.transfers[key];
         let (fabric, mut uses) = (&self.fabrics[self.fabric_of(shipment)], Uses::new());
-        let latency_s = fabric.latency_s(route);
+        let latency_s = throughput::latency_s(&*fabric.routing, route);
         let mut bound = fabric.add_uses(route, 1.0, &mut uses, &self.links);
-        if self.model.ack_share > 0.0
+        if self.throughput.tcp.ack_share > 0.0
             && let Some(back) = self.route(&Shipment { from: shipment.to, to: shipment.from, ..*shipment })
         {
-            bound = bound.min(fabric.add_uses(&back, self.model.ack_share, &mut uses, &self.links));
+            bound = bound.min(fabric.add_uses(&back, self.throughput.tcp.ack_share, &mut uses, &self.links));
         }
         uses.extend(shipment.drive.map(|drive| (drive.constraint, 1.0)));
-        let of_links =
-            route.hops().map(|(link, _)| self.model.weight_bytes / (fabric.routing.link(link).mbit_s * MBIT_S));
+        let of_links = route
+            .hops()
+            .map(|(link, _)| self.throughput.tcp.weight_bytes / (fabric.routing.link(link).mbit_s * MBIT_S));
         let weighting_s = latency_s + of_links.sum::<f64>();
         // A disk serves those near and far alike.
         let weight = match shipment.drive {
@@ -183,7 +181,8 @@ impl<P> Network<P> {
             None => 1.0,
             Some(_) => self.disk_weight(),
         };
-        let bound = bound.min(self.model.window_bytes / (2.0 * latency_s)).min(shipment.cap_bytes_s / efficiency);
+        let bound =
+            bound.min(self.throughput.tcp.window_bytes / (2.0 * latency_s)).min(shipment.cap_bytes_s / efficiency);
         self.transfers[key].flow = Some(self.links.insert(key, weight, bound, uses));
     }
 
@@ -192,7 +191,7 @@ impl<P> Network<P> {
         let routing = &self.fabrics[0].routing;
         let link = (routing.link_count() > 0).then(|| routing.link(0));
         let weighting_s =
-            link.map_or(0.0, |link| 2.0 * (link.latency_s + self.model.weight_bytes / (link.mbit_s * MBIT_S)));
+            link.map_or(0.0, |link| 2.0 * (link.latency_s + self.throughput.tcp.weight_bytes / (link.mbit_s * MBIT_S)));
         if weighting_s > 0.0 { 1.0 / weighting_s } else { 1.0 }
     }
 

@@ -78,7 +78,7 @@ pub enum Action {
     ShutDown { vm: VmId },
     /// Make a VM, which is stopped until it is started. Its name must be new.
     Create { spec: Arc<VmSpec> },
-    /// End a VM for good. What its workload still says of it is passed over.
+    /// End a VM for good. What its workload still demands for it goes unserved.
     Destroy { vm: VmId },
     /// Suspend a VM, write its memory to the disk of this number in the settings, and then free that memory.
     Save { vm: VmId, disk: usize },

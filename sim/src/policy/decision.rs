@@ -15,6 +15,8 @@ pub(crate) struct Order {
     pub id: RequestId,
     pub action: Action,
     pub after: Vec<RequestId>,
+    /// It waits for these too, but goes ahead however they end.
+    pub behind: Vec<RequestId>,
 }
 
 /// Collects the requests of one invocation. They take effect once the decision time has passed.
@@ -41,9 +43,15 @@ impl Decision {
     ///
     /// It is refused if one of them fails while it waits, unless that is because a VM has ended.
     pub fn request_after(&mut self, action: Action, after: &[RequestId]) -> RequestId {
+        self.request_in_turn(action, after, &[])
+    }
+
+    /// As [`Self::request_after`], also waiting its turn `behind` requests whose outcome does not matter to it.
+    #[doc(hidden)]
+    pub fn request_in_turn(&mut self, action: Action, after: &[RequestId], behind: &[RequestId]) -> RequestId {
         let id = RequestId(self.next_request);
         self.next_request += 1;
-        self.orders.push(Order { id, action, after: after.to_vec() });
+        self.orders.push(Order { id, action, after: after.to_vec(), behind: behind.to_vec() });
         id
     }
 

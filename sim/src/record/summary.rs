@@ -27,6 +27,8 @@ pub struct Summary {
     pub migrations_aborted: u64,
     /// Migrations under way at the end.
     pub migrations_unfinished: u64,
+    /// Migrations that stalled, or were cut off with no prospect of completing.
+    pub migrations_endless: u64,
     /// Sent by all migrations.
     pub migrated_gib: f64,
     /// Pauses of all migrations.
@@ -49,6 +51,8 @@ pub struct Summary {
     pub slav: f64,
     /// The share of all CPU demanded that was not served, in MHz.
     pub unserved_cpu: f64,
+    /// The share of all CPU demanded that VMs could not get because their hosts' cores are slower than their own.
+    pub unserved_on_slow_cores: f64,
     /// Time that a rule was broken, summed over rules.
     pub rules_broken_s: f64,
     /// Times a host crashed.
@@ -71,6 +75,8 @@ pub struct Summary {
     pub vms_redirected: u64,
     /// Time in the queue, summed over VMs.
     pub waited_vm_s: f64,
+    /// Time for which the policy had a VM of the workload shut down, suspended or destroyed, summed over VMs.
+    pub stopped_vm_s: f64,
     /// Time on a host, summed over VMs.
     pub vm_hours: f64,
     /// Sent between hosts by all but migrations.
@@ -102,10 +108,12 @@ impl Summary {
             add!(violation_host_s, memory_overload_host_s, cpu_demand_core_s, cpu_served_core_s, demand_mhz_s);
             add!(host_crashes, host_shutdowns, host_boots, mean_active_hosts, mean_powered_hosts, traffic_gib, events);
             add!(vms, vms_rejected, vms_evicted, vms_redirected, waited_vm_s, vm_hours, rules_broken_s);
+            add!(migrations_endless, stopped_vm_s);
             part.tally.iter().for_each(|tally| whole.tally.get_or_insert_default().add(tally));
             whole.slatah += part.slatah * part.mean_active_hosts;
             whole.pdm += part.pdm * part.demand_mhz_s;
             whole.unserved_cpu += part.unserved_cpu * part.demand_mhz_s;
+            whole.unserved_on_slow_cores += part.unserved_on_slow_cores * part.demand_mhz_s;
             (whole.duration_s, whole.digest) =
                 (whole.duration_s.max(part.duration_s), whole.digest.wrapping_add(part.digest));
             part.refusals.iter().for_each(|&(why, count)| *refusals.entry(why).or_default() += count);
@@ -113,6 +121,7 @@ impl Summary {
         let share = |part: f64, all: f64| if all > 0.0 { part / all } else { 0.0 };
         let (slatah, pdm) = (share(whole.slatah, whole.mean_active_hosts), share(whole.pdm, whole.demand_mhz_s));
         let unserved_cpu = share(whole.unserved_cpu, whole.demand_mhz_s);
+        whole.unserved_on_slow_cores = share(whole.unserved_on_slow_cores, whole.demand_mhz_s);
         let work = whole.tally.take().map(Tally::summary).unwrap_or_default();
         Self { work, slatah, pdm, slav: slatah * pdm, unserved_cpu, refusals: refusals.into_iter().collect(), ..whole }
     }

@@ -67,6 +67,26 @@ impl Default for MigrationSettings {
 }
 
 impl MigrationSettings {
+    /// Whether what a round has left dirty can be sent within the allowed downtime, at that round's rate.
+    pub(crate) fn fits_in_pause(&self, dirty: f64, sent: f64, round_s: f64) -> bool {
+        // Multiplied out, so that a round of no length does not divide by zero.
+        dirty * round_s <= sent * self.max_downtime.0
+    }
+
+    /// The throttle of the next round.
+    pub(crate) fn throttle_after(&self, throttle: f64, dirty: f64, sent: f64) -> f64 {
+        match self.auto_converge {
+            Some(rule) if dirty > rule.trigger * sent => {
+                (if throttle > 0.0 { throttle + rule.increment } else { rule.initial }).min(rule.max)
+            }
+            _ => throttle,
+        }
+    }
+
+    pub(crate) fn forces_an_end(&self) -> bool {
+        self.timeout.is_some() && self.on_timeout == OnTimeout::Force
+    }
+
     pub(crate) fn validate(&self) -> Result<(), SettingError> {
         SettingError::not_negative("dirty_mib_s", self.dirty_mib_s)?;
         SettingError::positive("mbit_s", self.mbit_s.unwrap_or(1.0))?;

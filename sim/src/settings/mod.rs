@@ -59,6 +59,8 @@ pub struct Settings {
     pub decision_time: DecisionTime,
     /// Switch a host off once it has been empty for this long.
     pub power_off_after: Option<Seconds>,
+    /// Abort a migration that has sent the VM's memory three times over without getting nearer to its end.
+    pub gives_up_on_stalls: bool,
     /// The length of a row of the timeline. Left out, no timeline is recorded.
     pub timeline_interval: Option<Seconds>,
     /// Re-derive the invariants during the run, and fail if one is broken.

@@ -10,3 +10,4 @@ mod placement;
 
 mod requests;
 mod rules;
+mod view;

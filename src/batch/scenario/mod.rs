@@ -76,6 +76,7 @@ impl<'e> Scenario<'e> {
         let mut settings = self.point.spec.settings();
         (settings.decision_time, settings.power_off_after) =
             (policy.common.decision_time, policy.common.power_off_after);
+        settings.gives_up_on_stalls = policy.config.gives_up_on_stalls();
         settings.routing = Some(Plugin(self.routing()));
         settings.work.clone_from(&self.infrastructure.work);
         settings.rules.clone_from(&self.rules);

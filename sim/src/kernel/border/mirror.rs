@@ -50,8 +50,8 @@ impl Simulation<'_> {
 
     pub fn reflect(&mut self, report: &Report) {
         for found in &report.hosts {
+            self.cluster.set_core_mhz(found.host, found.core_mhz);
             let host = &mut self.cluster.hosts[found.host.index()];
-            host.core_mhz = found.core_mhz;
             host.resize(found.cores, found.memory_mib, &self.cluster.admission);
             if std::mem::replace(&mut host.state, found.state) != found.state {
                 self.calls.push_back(Call::Notice(Notice::HostChanged(found.host)));

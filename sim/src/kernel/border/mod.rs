@@ -10,7 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use super::work::Post;
-use crate::cluster::History;
+use crate::cluster::{History, Setback};
 pub use crate::policy::Letter;
 use crate::topology::{Link, Route, Routing};
 use crate::{Action, HostId, HostSpec, HostState, Outcome, RequestId, Size, VmId, VmSpec, VmState};
@@ -47,6 +47,8 @@ pub struct VmReport {
     memory_used_mib: Option<f64>,
     cap_mhz: f64,
     cpu_priority: f64,
+    is_withheld: bool,
+    setback: Option<Setback>,
 }
 
 impl VmReport {

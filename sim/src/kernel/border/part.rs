@@ -26,6 +26,7 @@ impl Vm {
         self.report_memory(report.memory_used_mib);
         let extras = self.extras_mut();
         (extras.cap_mhz, extras.cpu_priority) = (report.cap_mhz, report.cpu_priority);
+        extras.setback = report.setback;
     }
 }
 
@@ -74,7 +75,7 @@ impl<'a> Simulation<'a> {
 
     /// Asks for an action, whose outcome a later report gives under this number.
     pub fn relay(&mut self, number: u64, action: Action) {
-        self.submit(Order { id: RequestId(RELAYED | number), action, after: Vec::new() }, 0.0);
+        self.submit(Order { id: RequestId(RELAYED | number), action, after: Vec::new(), behind: Vec::new() }, 0.0);
     }
 
     fn describe(&self, vm: &Vm) -> VmReport {
@@ -89,6 +90,8 @@ impl<'a> Simulation<'a> {
             memory_used_mib: vm.memory_used_mib(),
             cap_mhz: vm.extras().cap_mhz,
             cpu_priority: vm.extras().cpu_priority,
+            is_withheld: vm.extras().is_withheld,
+            setback: vm.setback(),
         }
     }
 
@@ -198,6 +201,7 @@ impl<'a> Simulation<'a> {
             vm.resume_integrals(emigrant.integrals_mhz_s);
             vm.history = emigrant.history.clone();
             vm.extras_mut().working_set = emigrant.working_set;
+            vm.extras_mut().is_withheld = emigrant.vm.is_withheld;
             (vm.history.waiting_since_s, vm.starts_suspended) = (now_s, emigrant.vm.state == VmState::Suspended);
         });
         self.ledger.count_vm(&self.cluster, self.cluster.live(id), -1);
