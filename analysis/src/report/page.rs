@@ -29,9 +29,15 @@ fn table(table: &Table) -> Markup {
     }
 }
 
+/// Sets what stands between backticks as code.
+fn prose(text: &str) -> Markup {
+    let parts: Vec<&str> = if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![text] };
+    html! { @for (index, part) in parts.iter().enumerate() { @if index % 2 == 1 { code { (part) } } @else { (part) } } }
+}
+
 fn recommendation(recommendation: &Recommendation<'_>) -> Markup {
     let (lead, rest) = recommendation.parts();
-    html! { p.recommendation { strong { (lead) } " " (rest) } }
+    html! { p.recommendation { strong { (lead) } " " (prose(rest)) } }
 }
 
 fn verdict(comparison: &Comparison<'_>, found: &Findings<'_>) -> Markup {
@@ -39,11 +45,11 @@ fn verdict(comparison: &Comparison<'_>, found: &Findings<'_>) -> Markup {
     html! {
         @if !verdict.basis.is_empty() {
             div.verdict {
-                p { (verdict.basis) }
+                p { (prose(&verdict.basis)) }
                 ul { @for (lead, rest) in &verdict.findings { li { strong { (lead) } " " (rest) } } }
             }
         }
-        @for caution in &verdict.cautions { p.caution { (caution) } }
+        @for caution in &verdict.cautions { p.caution { (prose(caution)) } }
     }
 }
 

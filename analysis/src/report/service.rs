@@ -58,9 +58,9 @@ impl Guides {
         for (kwh, name, colour) in levels {
             let Some(kwh) = kwh else { continue };
             plot.draw_series(DashedLineSeries::new([(x.start, kwh), (x.end, kwh)], 6, 4, colour.stroke_width(2)))?;
-            let (right, height) = pixel(area, plot, (x.end, kwh));
+            let (left, height) = pixel(area, plot, (x.start, kwh));
             let text = format!("{name}, {}", amount(&ENERGY, kwh));
-            area.draw_text(&text, &anchored(HPos::Right), (right - 4, height - 10))?;
+            area.draw_text(&text, &anchored(HPos::Left), (left + 6, height + 11))?;
         }
         let Some(share) = self.unserved_limit else { return Ok(()) };
         let at = position(share);
