@@ -11,6 +11,7 @@ mod error;
 mod experiment;
 mod partition;
 mod results;
+mod slurm;
 
 pub use cli::CommandLine;
 pub use restow_policies::{PolicyKind, Setup};

@@ -8,6 +8,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::LoadedFiles;
 use crate::territory::{Parts, Territory};
 
 /// The keys of one `[[policy]]` table, apart from those that every policy has.
@@ -77,13 +78,24 @@ pub struct Setup<'a> {
     pub has_vm: &'a dyn Fn(&str) -> bool,
     #[doc(hidden)]
     pub territory: Territory,
+    #[doc(hidden)]
+    pub loaded_files: LoadedFiles,
 }
 
 impl<'a> Setup<'a> {
     /// The set-up of a run in which any VM may appear.
     pub fn new(name: &'a str, seed: u64, hosts: &'a [HostSpec], settings: &'a Settings) -> Self {
-        let territory = Territory::default();
-        Self { name, seed, hosts, settings, territory, trace_start_s: 0.0, has_recorded_hosts: true, has_vm: &|_| true }
+        Self {
+            name,
+            seed,
+            hosts,
+            settings,
+            trace_start_s: 0.0,
+            has_recorded_hosts: true,
+            has_vm: &|_| true,
+            territory: Territory::default(),
+            loaded_files: LoadedFiles::default(),
+        }
     }
 
     /// Random numbers for one purpose of this policy in this run.

@@ -29,7 +29,7 @@ mod snooze;
 mod territory;
 
 #[doc(hidden)]
-pub use external::TaskPrograms;
+pub use external::{LoadedFiles, TaskPrograms};
 #[doc(hidden)]
 pub use kind::Registry;
 pub use kind::{PolicyKind, Setup};

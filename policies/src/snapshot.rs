@@ -7,7 +7,7 @@ use restow_sim::{Action, Cluster, Decision, HostId, HostState, RequestId, Resour
 use rustc_hash::FxHashMap;
 
 use crate::convergence::{self, Turns};
-use crate::planner::{Bin, Item, Load, Plan, Problem, Solution, Step};
+use crate::planner::{Bin, Item, KeptOn, Load, Plan, Problem, Solution, Step};
 
 /// Loads that exceed a capacity only by rounding error must fit here as they do in the simulator.
 const ROUNDING: f64 = 5e-10;
@@ -65,6 +65,7 @@ impl<'c> Snapshot<'c> {
                 capacity: load(capacity),
                 takes_arrivals: !traffic.is_some_and(|traffic| traffic.has_departures),
                 is_asleep: !host.state().is_awake(),
+                kept_on: KeptOn::No,
             });
             for vm in cluster.vms_on(id).filter(|vm| vm.is_movable()) {
                 let cpu_mhz = if transit == Transit::MemoryOnly { 0.0 } else { vm.load().cpu_mhz };

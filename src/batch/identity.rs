@@ -1,4 +1,5 @@
-//! A run's identity: a hash of its resolved settings, the content of its inputs, and restow's version.
+//! A run's identity: a hash of its resolved settings, the content of its inputs, and the version of restow that
+//! began its folder.
 
 use std::collections::HashMap;
 
@@ -70,6 +71,6 @@ fn replace_paths(value: &mut Value, inputs: &Inputs) {
 }
 
 /// A swept key that the policy ignores still makes a run of its own.
-pub(super) fn of_run(combination: &Combination, policy: &str, seed: u64) -> String {
-    hash(&[crate::VERSION, &combination.id, &combination.settings, &combination.policies[policy]].join(" "), seed)
+pub(super) fn of_run(version: &str, combination: &Combination, policy: &str, seed: u64) -> String {
+    hash(&[version, &combination.id, &combination.settings, &combination.policies[policy]].join(" "), seed)
 }

@@ -10,7 +10,7 @@ use restow_sim::{HostSpec, SettingError};
 use restow_traces::{Location, Note, ReadOptions, Trace, XmlPlatform, hash_file, read_hosts};
 
 use crate::error::Result;
-use crate::experiment::{Hosts, Point};
+use crate::experiment::{Hosts, Point, is_xml};
 
 #[derive(Clone)]
 pub(super) struct Platform {
@@ -53,7 +53,7 @@ impl Inputs {
     /// The hosts that an experiment gives, if it gives any.
     pub fn platform(&mut self, point: &Point) -> Result<Option<Platform>> {
         let platform = &point.spec.platform;
-        let is_xml = matches!(&platform.hosts, Some(Hosts::File(path)) if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("xml")));
+        let is_xml = matches!(&platform.hosts, Some(Hosts::File(path)) if is_xml(path));
         if let Some(memory_mib) = platform.memory_mib {
             let is_needed = is_xml
                 .then_some(())
@@ -77,6 +77,7 @@ impl Inputs {
                     read_hosts(path)?
                 }
             } else {
+                super::memory::check_list_of_hosts(point)?;
                 let hosts = platform.expand().map_err(|error| point.document.invalid("platform", error))?;
                 (hosts, Note::of_host_defaults(platform.defaults_taken()).collect())
             };

@@ -9,6 +9,7 @@ mod infrastructure;
 mod inputs;
 mod memory;
 mod precision;
+mod programs;
 mod readings;
 mod runner;
 mod scenario;
@@ -22,7 +23,7 @@ use restow_traces::Note;
 
 pub(crate) use bound::Demand;
 pub(crate) use cut::Cut;
-pub(crate) use memory::shortage;
+pub(crate) use memory::Room;
 pub(crate) use precision::{Next, next_seeds};
 pub(crate) use readings::Readings;
 pub(crate) use runner::{Options, Runner, Simulate, describe_panic};
@@ -61,6 +62,7 @@ impl<'e> Batch<'e> {
         inputs.books_used_memory = experiment.points.iter().any(|point| point.spec.admission.memory == Basis::Use);
         let (mut scenarios, mut combinations, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
         let (mut seen, mut hosts) = (HashMap::new(), 0);
+        let mut programs = Vec::new();
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;
             hosts += scenario.hosts.len();
@@ -71,7 +73,9 @@ impl<'e> Batch<'e> {
             if point.spec.engine == Engine::CloudSim {
                 cloudsim::check(&scenario, experiment.seeds[0])?;
             }
-            combinations.push(identity::of_combination(point, &mut inputs, &mut seen)?);
+            let combination = identity::of_combination(point, &mut inputs, &mut seen)?;
+            programs.extend(scenario.programs.list(&combination.id, None).map(|(program, _)| program));
+            combinations.push(combination);
             for note in &scenario.notes {
                 if !notes.contains(note) {
                     notes.push(note.clone());
@@ -86,6 +90,7 @@ impl<'e> Batch<'e> {
             policies: experiment.policy_order.clone(),
             combinations,
             inputs: inputs.hashes,
+            programs,
         };
         Ok(Self { experiment, scenarios, manifest, notes })
     }
@@ -97,7 +102,7 @@ impl<'e> Batch<'e> {
             self.experiment.points.iter().zip(&self.manifest.combinations).enumerate()
         {
             for policy in &point.policies {
-                let id = |seed: u64| identity::of_run(combination, &policy.name, seed);
+                let id = |seed: u64| identity::of_run(&self.manifest.version, combination, &policy.name, seed);
                 runs.extend(seeds.iter().map(|&seed| Run { id: id(seed), scenario, policy, seed }));
             }
         }

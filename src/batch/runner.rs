@@ -162,6 +162,7 @@ impl<'a> Runner<'a> {
             repeatable: run.policy.common.decision_time != DecisionTime::MEASURED,
             audited: self.options.audit,
             wall_s: began.elapsed().as_secs_f64(),
+            version: Some(crate::VERSION.to_owned()),
             ..Receipt::default()
         };
         match outcome {
@@ -169,7 +170,19 @@ impl<'a> Runner<'a> {
             Ok(Err(failure)) => receipt.error = Some(failure.to_string()),
             Err(panic) => receipt.error = Some(describe_panic(&*panic)),
         }
+        if receipt.error.is_none() {
+            receipt.error = self.vouch_for(run, &mut receipt).err().map(|failure| failure.to_string());
+        }
         receipt
+    }
+
+    /// Records what tells later whether a run is still whole and current.
+    fn vouch_for(&self, run: &Run<'_>, receipt: &mut Receipt) -> Result {
+        let programs = &self.batch.scenarios[run.scenario].programs;
+        for (program, log) in programs.list(&receipt.combination, Some(&run.policy.name)) {
+            self.folder.record_loaded(&program, &log.paths())?;
+        }
+        self.folder.add_checksums(receipt)
     }
 }
 

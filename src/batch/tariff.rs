@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use restow_sim::Summary;
-use restow_traces::read_series;
+use restow_traces::{Note, read_series};
 
 use super::inputs::{Inputs, must_exist};
 use crate::error::Result;
@@ -40,7 +40,13 @@ pub(crate) struct Tariff {
 
 impl Tariff {
     /// `origin_s` is the time on the trace's own clock at which the run starts.
-    pub(super) fn prepare(point: &Point, origin_s: f64, duration_s: f64, inputs: &mut Inputs) -> Result<Self> {
+    pub(super) fn prepare(
+        point: &Point,
+        origin_s: f64,
+        duration_s: f64,
+        inputs: &mut Inputs,
+        notes: &mut Vec<Note>,
+    ) -> Result<Self> {
         let cost = &point.spec.cost;
         let mut steps_of = |column: &'static str, rate: &Option<Rate>| {
             let key = format!("cost.{column}");
@@ -51,7 +57,13 @@ impl Tariff {
                 Some(Rate::File(path)) => {
                     must_exist(path, point, &key)?;
                     inputs.hash_file(path)?;
-                    (read_series(path, column, column == "price_per_kwh", origin_s)?, cost.period)
+                    let (rows, assumed) = read_series(path, column, column == "price_per_kwh", origin_s)?;
+                    notes.extend(assumed);
+                    if rows.len() > 1 && cost.period.is_none() && rows.iter().all(|row| row.0 < 0.0) {
+                        let text = format!("table of `{column}` ends before the run starts, and its last value holds");
+                        notes.push(Note::assumption("rate_before_the_run", 1, text));
+                    }
+                    (rows, cost.period)
                 }
             };
             let (period_s, last_s) = (period_s.map(|period| period.0), rows.last().map_or(0.0, |row| row.0));

@@ -7,7 +7,7 @@ use restow_analysis::text::{counted, grouped, table};
 
 use super::Changes;
 use super::output::{notes, say, warn};
-use crate::batch::{Batch, shortage};
+use crate::batch::{Batch, Room};
 use crate::error::Result;
 use crate::experiment::{Kinds, plain_text};
 use crate::partition::Division;
@@ -22,8 +22,13 @@ pub(super) struct Arguments {
 
 pub(super) fn check(arguments: &Arguments, kinds: &Kinds) -> Result {
     let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
+    let room = Room::new(None, experiment.partitions());
     let batch = Batch::prepare(&experiment)?;
     show_notes(&batch);
+    // No error, since it may be run on a larger machine.
+    if let Some(shortage) = batch.scenarios.iter().find_map(|scenario| room.shortage_in(scenario)) {
+        warn(format_args!("warning: {shortage}"));
+    }
     let header = ["run", "policy"].into_iter().chain(experiment.swept_keys.iter().map(String::as_str)).chain([
         "seed",
         "hosts",
@@ -59,9 +64,6 @@ pub(super) fn show_notes(batch: &Batch<'_>) {
         warn(format_args!(
             "note: `{name}` decides on the first worker{why}; each part places new VMs by its `placement` or else first fit, so results can differ from an unpartitioned run's"
         ));
-    }
-    if let Some(shortage) = batch.scenarios.iter().find_map(shortage).filter(|_| batch.experiment.partitions() == 1) {
-        warn(format_args!("warning: {shortage}"));
     }
     for (name, command, _) in batch.experiment.points[0].spec.programs.list() {
         warn(format_args!("note: each task that runs `{name}` starts a program: {command}"));

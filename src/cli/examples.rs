@@ -21,6 +21,8 @@ const EXAMPLES: &[(&str, &str)] = &[
     ("Convert it once, for many runs", "trace import cell --out imported"),
     ("Learn a model of it", "trace fit imported --out model.toml"),
     ("Make a larger one like it", "trace generate model.toml --hosts 500 --seed 3 --out larger"),
+    ("List the traces that are kept converted", "cache"),
+    ("Remove those that an earlier version made", "cache clear --outdated"),
     ("Save a script for bash to source", "completions bash > restow.bash"),
     ("Write the pages where `man -M share/man restow` finds them", "man --out share/man/man1"),
     ("Save it for files that begin with `#:schema restow.schema.json`", "schema > restow.schema.json"),

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod cache;
 mod check;
 mod compare;
 mod examples;
@@ -40,7 +41,7 @@ enum Command {
     Check(check::Arguments),
     /// List the built-in experiments, or write one out
     Init(init::Arguments),
-    /// Say which policy is better, and how sure that is
+    /// Say which policy to take, and how sure that is
     Compare(compare::Arguments),
     /// Write DIR/report.html, and its charts as SVG
     Report(compare::ReportArguments),
@@ -53,6 +54,8 @@ enum Command {
     /// Work with traces
     #[command(subcommand)]
     Trace(trace::Command),
+    /// List or clear the traces that were converted for runs
+    Cache(cache::Arguments),
     /// Print a shell's completion script
     Completions(setup::CompletionsArguments),
     /// Print the man page, or write one for each command
@@ -157,6 +160,7 @@ impl CommandLine {
             Command::Partition(arguments) => partition::partition(&arguments, &self.kinds),
             Command::Plan(arguments) => plan::plan(&arguments),
             Command::Trace(command) => trace::run(&command),
+            Command::Cache(arguments) => cache::cache(&arguments),
             Command::Completions(arguments) => setup::completions(&arguments, interface()),
             Command::Man(arguments) => setup::man(&arguments, interface()),
             Command::Schema => setup::schema(&self.kinds),

@@ -12,7 +12,7 @@ use super::check::show_notes;
 use super::output::say;
 use crate::batch::{Batch, Cut};
 use crate::error::{Failure, Result};
-use crate::experiment::Kinds;
+use crate::experiment::{Kinds, is_xml};
 
 const MOST_NAMED: usize = 12;
 
@@ -47,7 +47,7 @@ fn ranges(part: &[HostId], hosts: &[HostSpec]) -> String {
 }
 
 pub(super) fn partition(arguments: &Arguments, kinds: &Kinds) -> Result {
-    let (hosts, routing) = if arguments.file.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml")) {
+    let (hosts, routing) = if is_xml(&arguments.file) {
         let platform = XmlPlatform::read(&arguments.file, None)?;
         (platform.hosts.into(), platform.routing)
     } else {

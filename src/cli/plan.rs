@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use restow_analysis::text::{counted, grouped, table};
-use restow_policies::btrplace::{Answer, Instance, Status};
+use restow_policies::btrplace::{Answer, Instance, State, Status, Switch};
 use restow_policies::planner::{Effort, Solver};
 use restow_sim::SettingError;
 use restow_traces::{Location, read_text};
@@ -57,7 +57,9 @@ fn as_json(answer: &Answer, remarks: &[String]) -> serde_json::Value {
         "lower_bound_mib": answer.lower_bound_mib,
         "plan_cost": answer.cost.map(|cost| cost.1),
         "actions": answer.actions,
-        "boots": answer.boots,
+        "stops": answer.stops,
+        "boots": hosts_of(&answer.boots),
+        "shutdowns": hosts_of(&answer.shutdowns),
         "reasons": answer.reasons,
         "notes": remarks,
     })
@@ -72,31 +74,73 @@ fn for_people(answer: &Answer) -> String {
         };
         return format!("{verdict}\n  {}", answer.reasons.join("\n  "));
     };
-    let Some(last) = answer.actions.last() else { return "Nothing has to move.".to_owned() };
-    let rows = answer.actions.iter().map(|it| {
-        vec![
-            it.step.to_string(),
-            it.vm.to_string(),
-            it.from.map_or("start".to_owned(), |from| from.to_string()),
-            it.to.to_string(),
-        ]
-    });
-    let quality = match answer.lower_bound_mib.unwrap_or(0.0) {
-        bound if bound >= moved_mib => "which is the least possible".to_owned(),
-        bound => format!("and no plan moves less than {} MiB", grouped(bound, 0)),
-    };
-    let boots: Vec<String> = answer.boots.iter().map(u64::to_string).collect();
-    format!(
-        "{}\n\n{} in {} move {} MiB, {quality}. The plan costs {}.{}",
-        table(["step", "vm", "from", "to"].map(String::from).into(), rows, 0),
-        counted(answer.actions.len(), "action"),
-        counted(last.step, "step"),
-        grouped(moved_mib, 0),
-        grouped(plan_cost, 0),
-        if boots.is_empty() {
-            String::new()
-        } else {
-            format!("\nThese hosts are off, and must boot first: {}.", boots.join(", "))
-        },
-    )
+    let mut lines = Vec::new();
+    match answer.actions.last() {
+        Some(last) => {
+            let quality = match answer.lower_bound_mib.unwrap_or(0.0) {
+                bound if bound > moved_mib - 0.5 => "which is the least possible".to_owned(),
+                bound => format!("and no plan moves less than {} MiB", grouped(bound, 0)),
+            };
+            lines.push(format!("{}\n", table_of_actions(answer)));
+            lines.push(format!(
+                "{} in {} {} {} MiB, {quality}. The plan costs {}.",
+                counted(answer.actions.len(), "action"),
+                counted(last.step, "step"),
+                if answer.actions.len() == 1 { "moves" } else { "move" },
+                grouped(moved_mib, 0),
+                grouped(plan_cost, 0),
+            ));
+        }
+        None if answer.stops.len() + answer.boots.len() + answer.shutdowns.len() > 0 => {
+            lines.push("No VM has to move.".to_owned());
+        }
+        None => lines.push("Nothing has to move.".to_owned()),
+    }
+    lines.extend(other_actions(answer));
+    lines.join("\n")
+}
+
+fn table_of_actions(answer: &Answer) -> String {
+    let mut rows = Vec::new();
+    for action in &answer.actions {
+        let from = match action.from {
+            None => "start".to_owned(),
+            Some(from) if from == action.to => "wake".to_owned(),
+            Some(from) => from.to_string(),
+        };
+        rows.push(vec![action.step.to_string(), action.vm.to_string(), from, action.to.to_string()]);
+    }
+    table(["step", "vm", "from", "to"].map(String::from).into(), rows.into_iter(), 0)
+}
+
+/// What happens to VMs that stop and to hosts, in order.
+fn other_actions(answer: &Answer) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (state, verb) in [(State::Ready, "shut down"), (State::Sleeping, "suspend"), (State::Killed, "kill")] {
+        let vms: Vec<u64> = answer.stops.iter().filter(|stop| stop.state == state).map(|stop| stop.vm).collect();
+        lines.extend(listed("VM", &vms).map(|vms| format!("First, {verb} {vms}.")));
+    }
+    let steps = answer.actions.last().map_or(0, |last| last.step);
+    for step in 0..=steps {
+        let when = match step {
+            0 if steps == 0 => "Switch".to_owned(),
+            0 => "Before step 1, switch".to_owned(),
+            _ => format!("After step {step}, switch"),
+        };
+        for (switches, how) in [(&answer.shutdowns, "off"), (&answer.boots, "on")] {
+            let hosts = hosts_of(switches.iter().filter(|switch| switch.after_steps == step));
+            lines.extend(listed("host", &hosts).map(|hosts| format!("{when} {how} {hosts}.")));
+        }
+    }
+    lines
+}
+
+fn hosts_of<'a>(switches: impl IntoIterator<Item = &'a Switch>) -> Vec<u64> {
+    switches.into_iter().map(|switch| switch.host).collect()
+}
+
+fn listed(noun: &str, ids: &[u64]) -> Option<String> {
+    let plural = if ids.len() == 1 { "" } else { "s" };
+    let ids: Vec<String> = ids.iter().map(u64::to_string).collect();
+    (!ids.is_empty()).then(|| format!("{noun}{plural} {}", ids.join(", ")))
 }

@@ -11,7 +11,8 @@ use restow_analysis::text::{counted, grouped};
 use super::check::{show_notes, size_of};
 use super::output::{say, warn};
 use super::{Changes, compare};
-use crate::batch::{Batch, Next, Options, Run, Runner, Simulate, next_seeds, simulate};
+use crate::VERSION;
+use crate::batch::{Batch, Next, Options, Room, Run, Runner, Simulate, next_seeds, simulate};
 use crate::error::{Failure, Result};
 use crate::experiment::{Kinds, Override};
 use crate::partition::{Deployment, Leader, Role, with_team};
@@ -89,12 +90,16 @@ pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
         Role::Worker(seat) => Some(seat),
         Role::Alone => None,
     };
-    let batch = Batch::prepare(&experiment)?;
+    let processes = seat.as_ref().map_or(1, |seat| seat.machines.len());
+    let room = Room::new(arguments.memory_mib.map(NonZeroU64::get), processes);
+    room.admit_hosts(&experiment)?;
+    let mut batch = Batch::prepare(&experiment)?;
+    batch.scenarios.iter().try_for_each(|scenario| room.admit(scenario))?;
     if seat.as_ref().is_none_or(|seat| seat.index == 0) {
         show_notes(&batch);
     }
     let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
-    let folder = Folder::claim(&path, &batch.manifest, &experiment.resolved)?;
+    let folder = Folder::claim(&path, &mut batch.manifest, &experiment.resolved)?;
 
     let outcome = if experiment.partitions() > 1 || seat.is_some() {
         let lead =
@@ -111,6 +116,7 @@ pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
         Failure::Run(format!("{failure}\nFinished runs are kept; the same command goes on from them."))
     })?;
     show_warnings(&batch, &receipts);
+    show_earlier_versions(&receipts);
 
     let size = size_of(&batch, seeds);
     if let Some(Shard { number, count }) = arguments.shard {
@@ -186,6 +192,18 @@ fn show_warnings(batch: &Batch<'_>, receipts: &[Receipt]) {
         for (what, count) in counts {
             warn(format_args!("warning: {}: {} {what}{scope}", policy.name, grouped(count as f64, 0)));
         }
+    }
+}
+
+fn show_earlier_versions(receipts: &[Receipt]) {
+    let earlier: Vec<&str> = receipts.iter().map(Receipt::version).filter(|&made_by| made_by != VERSION).collect();
+    if let Some(version) = earlier.first() {
+        warn(format_args!(
+            "warning: restow {version} made {} of the {}, as the `restow_version` column shows; \
+             this is {VERSION}, whose results can differ, so use a new folder for figures of one version",
+            grouped(earlier.len() as f64, 0),
+            counted(receipts.len(), "run")
+        ));
     }
 }
 

@@ -1,5 +1,6 @@
 //! `restow submit`
 
+use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -8,11 +9,12 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Changes;
 use super::check::{show_notes, size_of};
-use super::output::{say, say_bytes};
+use super::output::{say, say_bytes, warn};
 use crate::batch::Batch;
 use crate::error::{Failure, Result};
 use crate::experiment::{Kinds, resolved_file};
 use crate::results::{Folder, SLURM_FOLDER, replace_file};
+use crate::slurm::SbatchOptions;
 
 /// Each shard reads the inputs anew, and sites limit the size of arrays.
 const MOST_SHARDS_BY_DEFAULT: usize = 32;
@@ -45,7 +47,7 @@ pub(super) struct Arguments {
 
 pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
     let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
-    let batch = Batch::prepare(&experiment)?;
+    let mut batch = Batch::prepare(&experiment)?;
     show_notes(&batch);
     let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
     let runs = experiment.runs_per_seed() * experiment.seeds.len();
@@ -55,7 +57,7 @@ pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
         name: &experiment.name,
         folder: std::path::absolute(&path).map_err(|error| Failure::cannot_write(&path, error))?,
         experiment: resolved_file(&whole.resolved),
-        shards: arguments.shards.map_or(MOST_SHARDS_BY_DEFAULT, NonZeroUsize::get).min(runs),
+        shards: shards(arguments, runs)?,
         adds_seeds: experiment.precision().is_some(),
         arguments,
     };
@@ -66,7 +68,7 @@ pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
     if let Err(error) = Command::new("sbatch").arg("--version").output() {
         return Err(Failure::Run(format!("cannot run sbatch: {error}; --dry-run prints the script without it")));
     }
-    Folder::claim(&path, &batch.manifest, &experiment.resolved)?;
+    Folder::claim(&path, &mut batch.manifest, &experiment.resolved)?;
     let file = path.join(SLURM_FOLDER).join("submit.sh");
     replace_file(&file, script.as_bytes())?;
     match Command::new("sh").arg(job.folder.join(SLURM_FOLDER).join("submit.sh")).stdin(Stdio::null()).status() {
@@ -76,6 +78,28 @@ pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
         Ok(_) => Err(Failure::Run(format!("Slurm did not take the jobs of {}", file.display()))),
         Err(error) => Err(Failure::Run(format!("cannot run {}: {error}", file.display()))),
     }
+}
+
+/// The indices of a user's own `--array` are numbers of shards.
+fn shards(arguments: &Arguments, runs: usize) -> Result<usize> {
+    let usual = arguments.shards.map_or(MOST_SHARDS_BY_DEFAULT, NonZeroUsize::get).min(runs);
+    let Some(array) = SbatchOptions::of(&arguments.sbatch).array else { return Ok(usual) };
+    let refusal = |cause: &str| Failure::Input(format!("--sbatch=--array={array}: {cause}"));
+    let indices = SbatchOptions::indices(&array).ok_or_else(|| refusal("expected indices such as 1-8%2"))?;
+    let first = indices.first().copied().unwrap_or(0);
+    let last = indices.last().copied().unwrap_or(0);
+    if arguments.shards.is_none() && first <= 1 && last - first + 1 == indices.len() {
+        return Ok(indices.len());
+    }
+    let shards = arguments.shards.map_or(usual, NonZeroUsize::get);
+    if last > shards {
+        return Err(refusal(&format!("the batch has {shards} shards; set their number with --shards")));
+    }
+    let covered = indices.iter().map(|index| index % shards).collect::<BTreeSet<_>>().len();
+    if covered < shards {
+        warn(format_args!("warning: --array={array} does only {covered} of the {shards} shards"));
+    }
+    Ok(shards)
 }
 
 struct Job<'a> {
@@ -119,12 +143,14 @@ impl Job<'_> {
         let logs = Some(text_of(&logs)?).filter(|logs| !logs.contains('\\')).map(|logs| logs.replace('%', "%%"));
         let logs = logs
             .ok_or_else(|| Failure::Input(format!("{folder}: Slurm cannot write logs to a path with a backslash")))?;
-        let options = |job: String, log: &str| {
+        let options = |job: String, log: &str, given: &[String]| {
             let own = [format!("--job-name={job}"), format!("--output={logs}/{log}.log")];
-            all_quoted(own.into_iter().chain(arguments.sbatch.iter().cloned()))
+            all_quoted(own.into_iter().chain(given.iter().cloned()))
         };
-        let (array_options, last_options) =
-            (options(format!("restow-{name}"), "%A_%a")?, options(format!("restow-{name}-report"), "%j")?);
+        let array_options = options(format!("restow-{name}"), "%A_%a", &arguments.sbatch)?;
+        let given = SbatchOptions::of(&arguments.sbatch);
+        let last_options = options(format!("restow-{name}-report"), "%j", &given.shared)?;
+        let tasks = given.array.and_then(|array| SbatchOptions::indices(&array)).map_or(*shards, |all| all.len());
 
         let jobs = arguments.jobs;
         let policies = arguments.changes.policies.iter().map(|policy| format!("--policy={policy}"));
@@ -135,6 +161,7 @@ impl Job<'_> {
             r#"#!/bin/sh
 # Submits a batch of restow to Slurm. Running this again does only the runs that are missing.
 set -eu
+unset SBATCH_ARRAY_INX
 
 mkdir -p {log_folder}
 [ -e {copy} ] || cat >{copy} <<'END_{hash}'
@@ -158,7 +185,7 @@ END
 }}
 
 array=$(submit_array)
-echo "Submitted job array ${{array%%;*}} with {shards} tasks."
+echo "Submitted job array ${{array%%;*}} with {tasks} tasks."
 report=$(submit_report "${{array%%;*}}")
 echo "Submitted job ${{report%%;*}}, which then merges and reports."
 "#

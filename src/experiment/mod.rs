@@ -6,6 +6,7 @@ mod cost;
 mod document;
 mod overrides;
 mod platform;
+mod platform_config;
 mod policies;
 mod precision;
 mod preset;
@@ -23,7 +24,7 @@ pub(crate) use capacity::{Capacity, Subject};
 pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
 pub(crate) use overrides::Override;
-pub(crate) use platform::Hosts;
+pub(crate) use platform::{Hosts, MAX_HOSTS, is_xml};
 pub(crate) use policies::{Kinds, PolicyEntry};
 pub(crate) use precision::{IntervalOf, Precision};
 pub(crate) use schema::schema;
@@ -31,6 +32,7 @@ pub(crate) use source::Source;
 pub(crate) use spec::{Engine, Spec, trace_cache};
 
 use crate::error::Result;
+use platform_config::PlatformConfigs;
 use sweep::Sweep;
 
 /// An experiment at one combination of its swept values.
@@ -62,7 +64,7 @@ impl Experiment {
         let name = source.name().to_owned();
         let code_page =
             || Note::assumption("windows_1252", 1, "experiment file is not UTF-8, and was read as Windows-1252");
-        let notes = source.is_code_page.then(code_page).into_iter().collect();
+        let mut notes: Vec<Note> = source.is_code_page.then(code_page).into_iter().collect();
         let folder = source.folder().to_owned();
         let mut document = Document::parse(source)?;
         kinds.fill_in_directories(&mut document.table);
@@ -74,8 +76,10 @@ impl Experiment {
         kinds.fill_in_directories(&mut document.table);
         preset::apply(&mut document)?;
         let sweep = Sweep::take_from(&mut document)?;
+        let mut platform_configs = PlatformConfigs::default();
         let points = sweep.combinations().into_iter().map(|values| {
-            let document = sweep.apply(&document, &values, kinds)?;
+            let mut document = sweep.apply(&document, &values, kinds)?;
+            platform_configs.apply(&mut document)?;
             let spec = Spec::of(&document)?;
             let policies = kinds.configure(&document, only)?;
             let rules = spec
@@ -96,7 +100,9 @@ impl Experiment {
         let seeds = points[0].spec.seeds.list();
         let most_seeds = points[0].spec.precision.as_ref().map_or(seeds.len(), |precision| precision.max_seeds);
         sweep::check_size(&document, points.len() * points[0].policies.len(), most_seeds)?;
-        let resolved = resolved_table(&points[0], &sweep, kinds);
+        let mut resolved = resolved_table(&points[0], &sweep, kinds);
+        platform_configs.leave_out_of(&mut resolved);
+        notes.extend(platform_configs.note());
         let tables = points[0].document.table.get("policy").and_then(Value::as_array).into_iter().flatten();
         let policy_order = tables.filter_map(policies::name_of).map(String::from).collect();
         Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved, policy_order })

@@ -1,14 +1,14 @@
 //! The `[platform]` table.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use restow_sim::{HostSpec, PowerCurve, SettingError};
 use schemars::JsonSchema;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-const MAX_HOSTS: u64 = 10_000_000;
+pub(crate) const MAX_HOSTS: u64 = 10_000_000;
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -31,6 +31,10 @@ pub(crate) enum Hosts {
     File(PathBuf),
     Group(Group),
     Groups(Vec<Group>),
+}
+
+pub(crate) fn is_xml(path: &Path) -> bool {
+    path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("xml"))
 }
 
 /// Hosts that are alike.
@@ -96,10 +100,15 @@ impl Platform {
         }
     }
 
+    /// How many hosts its groups have.
+    pub fn count(&self) -> u64 {
+        self.groups().iter().fold(0, |total: u64, group| total.saturating_add(group.count))
+    }
+
     /// The hosts of its groups.
     pub fn expand(&self) -> Result<Vec<HostSpec>, SettingError> {
         let groups = self.groups();
-        let total = groups.iter().fold(0, |total: u64, group| total.saturating_add(group.count));
+        let total = self.count();
         let key = |index: usize| {
             if matches!(self.hosts, Some(Hosts::Group(_))) { "hosts".to_owned() } else { format!("hosts.{index}") }
         };

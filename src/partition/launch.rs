@@ -9,6 +9,7 @@ use restow_traces::read_worker_list;
 
 use super::rendezvous::Seat;
 use crate::error::{Failure, Result};
+use crate::slurm;
 
 const LOOPBACK: &str = "127.0.0.1";
 
@@ -27,7 +28,7 @@ pub(crate) struct Deployment {
     #[arg(long, value_name = "COMMAND")]
     launcher: Option<String>,
     /// How long a worker that is ready waits for the others
-    #[arg(long, value_name = "TIME", default_value = "60s")]
+    #[arg(long, value_name = "TIME", default_value = "5m")]
     connect_timeout: Seconds,
     /// Given by the launcher to each worker: its number, and the token of this start
     #[arg(long, hide = true, num_args = 2)]
@@ -46,8 +47,10 @@ fn is_this_machine(name: &str) -> bool {
     name == "localhost" || name.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
 }
 
-fn slurm(variable: &str) -> Option<String> {
-    std::env::var(format!("SLURM_{variable}")).ok()
+fn address_of_this_node() -> Result<String> {
+    let node = std::env::var("SLURMD_NODENAME").unwrap_or_default();
+    let address = slurm::reachable_address(&node).map(|address| address.to_string());
+    address.ok_or_else(|| Failure::Run(format!("the node `{node}` has no address that other nodes could reach")))
 }
 
 impl Deployment {
@@ -94,18 +97,19 @@ impl Deployment {
                 patience,
             }));
         }
-        let number = |variable: &str| slurm(variable)?.parse::<usize>().ok();
+        let number = |variable: &str| slurm::variable(variable)?.parse::<usize>().ok();
         match (number("STEP_NUM_TASKS").filter(|&tasks| tasks > 1 && parts > 1), number("PROCID")) {
             _ if !machines.is_empty() => Ok(Role::Launcher(machines)),
             (Some(tasks), Some(index)) if tasks == parts && index < parts => {
-                let node = std::env::var("SLURMD_NODENAME")
-                    .ok()
-                    .filter(|_| number("STEP_NUM_NODES").is_some_and(|nodes| nodes > 1));
+                let spans_nodes = number("STEP_NUM_NODES").is_some_and(|nodes| nodes > 1);
+                let address = if spans_nodes { address_of_this_node()? } else { LOOPBACK.to_owned() };
                 Ok(Role::Worker(Seat {
                     index,
-                    machines: vec![slurm("STEP_NODELIST").unwrap_or_default(); parts],
-                    token: ["JOB_ID", "STEP_ID"].map(|variable| slurm(variable).unwrap_or_default()).join("."),
-                    address: (node.unwrap_or(LOOPBACK.to_owned()), 0),
+                    machines: vec![slurm::variable("STEP_NODELIST").unwrap_or_default(); parts],
+                    token: ["JOB_ID", "STEP_ID"]
+                        .map(|variable| slurm::variable(variable).unwrap_or_default())
+                        .join("."),
+                    address: (address, 0),
                     patience,
                 }))
             }

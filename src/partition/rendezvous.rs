@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use socket2::{SockRef, TcpKeepalive};
@@ -14,7 +15,8 @@ use super::clock::Connections;
 use crate::error::{Failure, Result};
 use crate::results::{Folder, Manifest, replace_file};
 
-const PAUSE: Duration = Duration::from_millis(10);
+/// Between two looks for the others. It grows with the wait, to spare a shared file system.
+const PAUSE: std::ops::Range<Duration> = Duration::from_millis(10)..Duration::from_secs(1);
 
 /// A machine that does not answer for this long is lost. One that is only busy still answers.
 const SILENCE: Duration = Duration::from_secs(30);
@@ -70,6 +72,13 @@ fn prepare(socket: &TcpStream) -> std::io::Result<()> {
     options.set_tcp_keepalive(&probing).and_then(|()| socket.set_nodelay(true))
 }
 
+/// An NFS client remembers that a name was missing, for up to a minute, unless it changes the folder itself.
+fn refresh_folder_of(card: &Path) {
+    let probe = card.with_added_extension("probe");
+    // If this fails, the wait is only longer.
+    std::fs::write(&probe, "").and_then(|()| std::fs::remove_file(&probe)).ok();
+}
+
 pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Result<Connections> {
     let failed = |cause: std::io::Error| {
         Failure::Run(format!("{} cannot use {}: {cause}", seat.name(seat.index), seat.address.0))
@@ -110,7 +119,10 @@ pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Resu
                     seat.patience.as_secs_f64()
                 )));
             }
-            Some(_) => std::thread::sleep(PAUSE),
+            Some(_) => {
+                std::thread::sleep((began.elapsed() / 20).clamp(PAUSE.start, PAUSE.end));
+                refresh_folder_of(&card_of(seat.index));
+            }
         }
     };
     std::fs::remove_file(card_of(seat.index)).ok();

@@ -1,110 +1,26 @@
-//! Claims a results folder, and keeps track of which runs in it are finished.
+//! Keeps track of which runs in a results folder are finished.
 
 use std::fs::{self, File};
-use std::io;
 use std::path::{Path, PathBuf};
 
-use restow_analysis::SCHEMA_VERSION;
-use toml::Table;
+use restow_traces::hash_file;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::Receipt;
+use super::claim::read_manifest;
 use super::draft::Lock;
-use super::layout::{BOOKS, Folder};
+use super::layout::Folder;
 use super::runs::write_runs;
 use super::tables::{TABLES, table_file};
-use super::{Manifest, Receipt, resolved};
 use crate::error::{Failure, Result};
-use crate::experiment::resolved_file;
-
-/// Scripts and logs of `restow submit`, which can be there before any run is.
-pub(crate) const SLURM_FOLDER: &str = "slurm";
-
-fn read_manifest(folder: &Path) -> Result<Option<Manifest>> {
-    let path = folder.join(BOOKS).join("manifest.json");
-    let text = match fs::read(&path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        text => text.map_err(|error| error.to_string()),
-    };
-    let unreadable = |cause: String| Failure::Input(format!("{}: cannot be read: {cause}", path.display()));
-    let manifest: serde_json::Value =
-        text.and_then(|text| serde_json::from_slice(&text).map_err(|it| it.to_string())).map_err(unreadable)?;
-    // Before anything else is read, let alone rewritten.
-    if let Some(version) = manifest["schema_version"].as_u64().filter(|&version| version > SCHEMA_VERSION.into()) {
-        return Err(Failure::Input(format!(
-            "{}: it has schema version {version}, and this restow reads up to {SCHEMA_VERSION}; use a newer one",
-            folder.display()
-        )));
-    }
-    serde_json::from_value(manifest).map_err(|error| unreadable(error.to_string()))
-}
-
-/// The manifest and the experiment of a folder once it has taken these on.
-fn plan(folder: &Path, new: &Manifest, experiment: &Table) -> Result<(Manifest, Table)> {
-    Folder::check_usable(folder)?;
-    let Some(old) = read_manifest(folder)? else { return Ok((new.clone(), experiment.clone())) };
-    // It is missing if a process was killed right after it wrote the manifest.
-    let stored = fs::read_to_string(folder.join("experiment.toml")).ok().and_then(|text| text.parse().ok());
-    let stored = stored.as_ref().unwrap_or(experiment);
-    let whole = old.extended(new).map_err(|clash| {
-        Failure::Input(format!(
-            "{}: the folder has the results of a different experiment: {}; give another folder with --out",
-            folder.display(),
-            resolved::explain(&clash, (&old, stored), (new, experiment))
-        ))
-    })?;
-    let union = resolved::union(stored, experiment.clone(), &whole, whole.combinations.len() > new.combinations.len());
-    Ok((whole, union))
-}
 
 impl Folder {
-    /// Refuses a folder that holds anything but results.
-    pub fn check_usable(path: &Path) -> Result {
-        let is_foreign = |entry: io::Result<fs::DirEntry>| !entry.is_ok_and(|entry| entry.file_name() == SLURM_FOLDER);
-        match path.read_dir().map(|mut entries| entries.any(is_foreign) && !path.join(BOOKS).is_dir()) {
-            Ok(false) => Ok(()),
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            Ok(true) => Err(Failure::Input(format!(
-                "{}: the folder is not empty, and holds no batch to go on with; give another with --out",
-                path.display()
-            ))),
-            Err(error) => Err(Failure::Input(format!("{}: cannot be used as a folder: {error}", path.display()))),
-        }
-    }
-
-    /// `out` if these runs may go there, or else the first such of `results/NAME`, `results/NAME-2` and so on.
-    pub fn choose(out: Option<&Path>, name: &str, manifest: &Manifest, experiment: &Table) -> Result<PathBuf> {
-        if let Some(out) = out {
-            return plan(out, manifest, experiment).map(|_| out.to_owned());
-        }
-        let numbered = |number: u32| {
-            Path::new("results").join(if number == 1 { name.to_owned() } else { format!("{name}-{number}") })
-        };
-        let suits = |path: &PathBuf| !path.exists() || plan(path, manifest, experiment).is_ok();
-        Ok((1..u32::MAX).map(numbered).find(suits).unwrap_or_default())
-    }
-
-    /// Makes the folder, or adds to what it is for.
-    pub fn claim(path: &Path, manifest: &Manifest, experiment: &Table) -> Result<Self> {
-        Self::check_usable(path)?;
-        let folder = Self::at(path, manifest);
-        let _lock = folder.lock_all().map_err(|failure| Failure::Input(failure.to_string()))?;
-        let (whole, union) = plan(path, manifest, experiment)?;
-        if read_manifest(path)?.as_ref() != Some(&whole) {
-            folder.write(&folder.book("manifest.json"), serde_json::json!(whole).to_string().as_bytes())?;
-        }
-        let (file, text) = (path.join("experiment.toml"), resolved_file(&union));
-        if fs::read_to_string(&file).ok().as_ref() != Some(&text) {
-            folder.write(&file, text.as_bytes())?;
-        }
-        Ok(folder)
-    }
-
     /// A run that a power cut damages is done again, but nothing could restore the manifest.
     pub fn secure(&self) {
         File::open(self.book("manifest.json")).and_then(|file| file.sync_all()).ok();
     }
 
-    fn lock_all(&self) -> Result<Option<Lock>> {
+    pub(super) fn lock_all(&self) -> Result<Option<Lock>> {
         Lock::take(&self.book("lock"), true)
     }
 
@@ -119,15 +35,26 @@ impl Folder {
 
     /// The receipt of a run that succeeded, if all its files are still there, whole.
     pub fn finished(&self, run: &str) -> Option<Receipt> {
-        let receipt: Receipt = serde_json::from_slice(&fs::read(self.receipt_file(run, true)).ok()?).ok()?;
+        let receipt = Receipt::read(&self.receipt_file(run, true))?;
         let size_of = |file: &str| fs::metadata(self.path.join(file)).ok().map(|found| found.len());
-        receipt.table_bytes.iter().all(|(file, &bytes)| size_of(file) == Some(bytes)).then_some(receipt)
+        let has_sizes = receipt.table_bytes.iter().all(|(file, &bytes)| size_of(file) == Some(bytes));
+        let is_sound =
+            |(file, checksum): (&String, &String)| hash_file(&self.path.join(file)).is_ok_and(|it| it == *checksum);
+        (has_sizes && receipt.table_checksums.iter().all(is_sound)).then_some(receipt)
+    }
+
+    /// Reads a run's files back, for the receipt's checksums.
+    pub fn add_checksums(&self, receipt: &mut Receipt) -> Result {
+        for file in receipt.table_bytes.keys() {
+            receipt.table_checksums.insert(file.clone(), hash_file(&self.path.join(file))?);
+        }
+        Ok(())
     }
 
     /// To be called with the run's lock held.
     pub fn record(&self, receipt: &Receipt) -> Result {
         let (run, is_ok) = (&receipt.run, receipt.error.is_none());
-        self.write(&self.receipt_file(run, is_ok), serde_json::json!(receipt).to_string().as_bytes())?;
+        self.write(&self.receipt_file(run, is_ok), receipt.to_file().as_bytes())?;
         let outdated = if is_ok {
             // Whoever waits on the removed lock finds the receipt next.
             vec![self.book("locks").join(run)]
@@ -161,8 +88,7 @@ impl Folder {
         let manifest = manifest.ok_or_else(|| Failure::cannot_write(&self.path, "the folder was removed"))?;
         let (files, stamp) = self.receipt_files();
         // A damaged receipt is a run that is still to do. Of a run's two, `ok` sorts last and is the one kept.
-        let mut receipts: Vec<Receipt> =
-            files.iter().rev().filter_map(|file| serde_json::from_slice(&fs::read(file).ok()?).ok()).collect();
+        let mut receipts: Vec<Receipt> = files.iter().rev().filter_map(|file| Receipt::read(file)).collect();
         receipts.dedup_by(|a, b| a.run == b.run);
         let succeeded = receipts.iter().filter(|receipt| receipt.error.is_none()).count();
         write_runs(&Self::at(&self.path, &manifest), &manifest, receipts)?;

@@ -3,9 +3,11 @@
 //! A run is finished once it has a receipt, which is written after its tables. `runs.parquet` is made from the
 //! receipts, so any process can rebuild it at any time.
 
+mod claim;
 mod draft;
 mod folder;
 mod layout;
+mod loaded;
 mod manifest;
 mod receipt;
 mod resolved;
@@ -13,9 +15,10 @@ mod runs;
 mod table;
 mod tables;
 
+pub(crate) use claim::SLURM_FOLDER;
 pub(crate) use draft::replace_file;
-pub(crate) use folder::SLURM_FOLDER;
 pub(crate) use layout::Folder;
+pub(crate) use loaded::Program;
 pub(crate) use manifest::{Combination, Manifest};
 pub(crate) use receipt::{Figures, Money, Receipt};
 pub(crate) use tables::{Drafts, HostLoad, RunTables};

@@ -1,11 +1,14 @@
 //! What a run leaves for `runs.parquet`.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use restow_sim::{Refusal, Summary};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use xxhash_rust::xxh3::xxh3_64;
 
+use super::manifest::FIRST_RELEASE;
 use super::table::Cell;
 use super::tables::cells;
 
@@ -44,6 +47,16 @@ pub(crate) struct Receipt {
     pub warnings: BTreeMap<String, u64>,
     /// The size of each of its files, by its path within the folder.
     pub table_bytes: BTreeMap<String, u64>,
+    /// The hash of each of those. Receipts of the first release have none.
+    #[serde(default)]
+    pub table_checksums: BTreeMap<String, String>,
+    /// Of the restow that did the run. Receipts of the first release have none.
+    pub version: Option<String>,
+}
+
+/// What ends a receipt's file: a hash of all that comes before.
+fn seal(open_json: &[u8]) -> String {
+    format!(",\"checksum\":\"{:016x}\"}}", xxh3_64(open_json))
 }
 
 impl Money {
@@ -101,6 +114,26 @@ impl Figures {
 }
 
 impl Receipt {
+    pub fn version(&self) -> &str {
+        self.version.as_deref().unwrap_or(FIRST_RELEASE)
+    }
+
+    pub(super) fn to_file(&self) -> String {
+        let mut json = serde_json::json!(self).to_string();
+        json.pop();
+        let seal = seal(json.as_bytes());
+        json + &seal
+    }
+
+    /// None if the file is missing or damaged.
+    pub(super) fn read(path: &Path) -> Option<Self> {
+        let bytes = std::fs::read(path).ok()?;
+        let receipt: Self = serde_json::from_slice(&bytes).ok()?;
+        let (open_json, ending) = bytes.split_at(bytes.len().checked_sub(seal(&[]).len())?);
+        let is_of_first_release = receipt.version.is_none() && receipt.table_checksums.is_empty();
+        (is_of_first_release || ending == seal(open_json).as_bytes()).then_some(receipt)
+    }
+
     /// A figure that is not a finite number fails the run, since it would otherwise pass for a missing one.
     pub fn fill_in(&mut self, figures: &Figures, table_bytes: BTreeMap<String, u64>) {
         let digest = format!("{:016x}", figures.summary.digest);

@@ -1,5 +1,8 @@
 //! The folder's `experiment.toml`, as seeds, policies and swept values are added to it.
 
+use std::path::Path;
+
+use restow_traces::hash_file;
 use toml::{Table, Value};
 
 use super::Manifest;
@@ -47,25 +50,60 @@ pub(super) fn union(old: &Table, mut new: Table, whole: &Manifest, has_other_com
 pub(super) fn explain(clash: &Clash, old: (&Manifest, &Table), new: (&Manifest, &Table)) -> String {
     let changed_input = || {
         let changed = new.0.inputs.iter().find(|&(path, hash)| old.0.inputs.get(path).is_some_and(|old| old != hash));
-        changed.map(|(path, _)| format!("the content of `{path}` has changed"))
+        changed.map(|(path, _)| changed_content(path))
     };
     let cause = match clash {
         Clash::Version(version) => Some(format!("it was written by restow {version}")),
         Clash::Sweep => changed_input().or_else(|| Some("its sweep is a different one".to_owned())),
-        Clash::Settings => {
-            let [old, new] = [old.1, new.1].map(|table| {
-                let mut table = table.clone();
-                table.retain(|key, _| !["seeds", "policy", "sweep", "precision", "goal"].contains(&key));
-                Value::Table(table)
-            });
-            changed_input().or_else(|| difference("", Some(&old), Some(&new)))
-        }
-        Clash::Policy(name) => {
-            let [old, new] = [old.1, new.1].map(|table| list(table, "policy").iter().find(|it| name_of(it) == name));
-            difference(&format!("policy.{name}"), old, new).or_else(changed_input)
-        }
+        Clash::Settings => changed_input().or_else(|| difference_in_settings(old.1, new.1)),
+        Clash::Policy(name) => difference_in_policy(name, old.1, new.1).or_else(changed_input),
+        Clash::Input(path) => Some(changed_content(path)),
     };
     cause.unwrap_or_else(|| "a file or program that it depends on has changed".to_owned())
+}
+
+pub(super) fn changed_content(path: &str) -> String {
+    format!("the content of `{path}` has changed")
+}
+
+/// Gives runs the identities that the first release gave them, which start from its version. It also counted in the
+/// modules that a Python program seemed to import, so a program keeps its identity if no input has changed.
+pub(super) fn adopt_first_release(old: (&Manifest, &Table), new: (&mut Manifest, &Table)) {
+    new.0.version.clone_from(&old.0.version);
+    let is_unchanged = |(path, hash): (&String, &String)| match new.0.inputs.get(path) {
+        Some(now) => now == hash,
+        None => !path.ends_with(".py") || hash_file(Path::new(path)).is_ok_and(|now| now == *hash),
+    };
+    let is_new = |path: &String| !old.0.inputs.contains_key(path);
+    if new.0.programs.is_empty() || !old.0.inputs.iter().all(is_unchanged) || new.0.inputs.keys().any(is_new) {
+        return;
+    }
+    for combination in &mut new.0.combinations {
+        let Some(known) = old.0.combinations.iter().find(|known| known.id == combination.id) else { continue };
+        if difference_in_settings(old.1, new.1).is_none() {
+            combination.settings.clone_from(&known.settings);
+        }
+        for (name, identity) in &mut combination.policies {
+            let has_program = new.0.programs.iter().any(|program| program.name == format!("policy.{name}"));
+            if has_program && difference_in_policy(name, old.1, new.1).is_none() {
+                *identity = known.policies.get(name).unwrap_or(identity).clone();
+            }
+        }
+    }
+}
+
+fn difference_in_settings(old: &Table, new: &Table) -> Option<String> {
+    let [old, new] = [old, new].map(|table| {
+        let mut table = table.clone();
+        table.retain(|key, _| !["seeds", "policy", "sweep", "precision", "goal"].contains(&key));
+        Value::Table(table)
+    });
+    difference("", Some(&old), Some(&new))
+}
+
+fn difference_in_policy(name: &str, old: &Table, new: &Table) -> Option<String> {
+    let [old, new] = [old, new].map(|table| list(table, "policy").iter().find(|it| name_of(it) == name));
+    difference(&format!("policy.{name}"), old, new)
 }
 
 fn difference(key: &str, old: Option<&Value>, new: Option<&Value>) -> Option<String> {

@@ -66,23 +66,3 @@ fn a_program_that_fails_takes_only_its_own_run_with_it() {
         assert_eq!(sandbox.path("out/vms").read_dir().unwrap().count(), 1);
     }
 }
-
-#[test]
-fn a_change_to_a_module_that_a_python_policy_imports_makes_another_experiment() {
-    let sandbox = small();
-    sandbox
-        .write("p.py", "import os, helper as h\n")
-        .write("helper.py", "from rules.deep import LIMIT\n")
-        .write("rules/deep.py", "LIMIT = 1\n")
-        .write("plots.py", "");
-    let id = || {
-        sandbox
-            .succeed(&["check", "e.toml", "--set", "policy=[{ kind = 'external', command = ['python3', 'p.py'] }]"])
-            .stdout
-    };
-    let first = id();
-    sandbox.write("plots.py", "x = 1");
-    assert_eq!(id(), first);
-    sandbox.write("rules/deep.py", "LIMIT = 2\n");
-    assert_ne!(id(), first);
-}

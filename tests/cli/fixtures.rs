@@ -29,12 +29,12 @@ pub fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
-pub fn tar(files: &[(&str, &str)]) -> Vec<u8> {
+pub fn tar(files: &[(impl AsRef<str>, impl AsRef<[u8]>)]) -> Vec<u8> {
     let mut builder = tar::Builder::new(Vec::new());
     for (name, content) in files {
         let mut header = tar::Header::new_gnu();
-        header.set_size(content.len() as u64);
-        builder.append_data(&mut header, name, content.as_bytes()).unwrap();
+        header.set_size(content.as_ref().len() as u64);
+        builder.append_data(&mut header, name.as_ref(), content.as_ref()).unwrap();
     }
     builder.into_inner().unwrap()
 }

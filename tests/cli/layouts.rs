@@ -25,7 +25,7 @@ fn assert_reads(sandbox: &Sandbox, format: &str, demand_core_s: f64) -> serde_js
     info["repairs"].clone()
 }
 
-fn bitbrains(rows: &[[u32; 4]]) -> String {
+pub fn bitbrains(rows: &[[u32; 4]]) -> String {
     let row = |[time_s, cores, capacity, used]: [u32; 4]| {
         format!(
             "{};\t{cores};\t{capacity};\t{used};\t1.0;\t1048576.0;\t1024.0;\t0;\t0;\t0;\t0\r\n",
@@ -70,8 +70,8 @@ fn azure(largest: &str) -> Sandbox {
     let vms = format!("a=,s=,d=,0,900,90,50,80,Unknown,{largest}\nb=,s=,d=,300,600,90,25,80,Interactive,2,4\n");
     sandbox
         .write("raw/vmtable/vmtable.csv.gz", gzip(vms))
-        .write("raw/vm_cpu_readings/vm_cpu_readings-file-10-of-125.csv.gz", gzip("600,a=,1,99,30\n"))
-        .write("raw/vm_cpu_readings/vm_cpu_readings-file-2-of-125.csv.gz", gzip("0,a=,1,99,10\n300,a=,1,99,20\n"));
+        .write("raw/vm_cpu_readings/vm_cpu_readings-file-2-of-125.csv.gz", gzip("600,a=,1,99,30\n"))
+        .write("raw/vm_cpu_readings/vm_cpu_readings-file-1-of-125.csv.gz", gzip("0,a=,1,99,10\n300,a=,1,99,20\n"));
     sandbox
 }
 
@@ -79,7 +79,7 @@ fn azure(largest: &str) -> Sandbox {
 fn azure_vms_without_readings_demand_their_mean() {
     let demand_core_s = |cores: f64| (cores * (0.1 + 0.2 + 0.3) + 2.0 * 0.25) * 300.0;
     assert_reads(&azure("8,56"), "azure-v1", demand_core_s(8.0));
-    assert_eq!(assert_reads(&azure(">24,>64"), "azure-v2", demand_core_s(30.0))["open_buckets"], 2);
+    assert_eq!(assert_reads(&azure(">24,>64"), "azure-v2", demand_core_s(30.0))["vms_without_readings"], 1);
 }
 
 #[test]
@@ -122,7 +122,7 @@ fn google_2019_json_is_sorted_and_tasks_in_allocs_are_not_counted_twice() {
     for (table, rows) in tables {
         sandbox.write(&format!("raw/{table}-000000000000.json.gz"), gzip(rows.join("\n")));
     }
-    assert_eq!(assert_reads(&sandbox, "google-2019", GOOGLE_CORE_S)["rows_inside_allocs"], 1);
+    assert_eq!(assert_reads(&sandbox, "google-2019", GOOGLE_CORE_S), serde_json::json!({}));
 }
 
 #[test]
@@ -151,14 +151,4 @@ fn opendc_fragments_keep_their_work_in_both_layouts() {
         sandbox.write("raw/tasks.csv", tasks).write("raw/fragments.csv", fragments);
         assert_eq!(assert_reads(&sandbox, "opendc", 300.0 + 0.5 * 200.0)["fragments_short_of_duration"], 1);
     }
-}
-
-#[test]
-fn a_conversion_is_kept_by_content() {
-    let (sandbox, file) = (Sandbox::new(), |mhz: u32| bitbrains(&[[0, 1, 2500, mhz], [300, 1, 2500, 0]]));
-    let read = |folder: &str, mhz: u32| {
-        let info = sandbox.write(&format!("{folder}/1.csv"), file(mhz)).json(&["trace", "info", folder, "--json"]);
-        (info["cpu_demand_core_s"].as_f64().unwrap(), sandbox.path(".cache/traces").read_dir().unwrap().count())
-    };
-    assert_eq!([read("a", 2500), read("b", 2500), read("a", 1250)], [(300.0, 1), (300.0, 1), (150.0, 2)]);
 }

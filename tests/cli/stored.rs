@@ -59,6 +59,19 @@ fn results_of_version_1_are_compared_and_drawn() {
 }
 
 #[test]
+fn results_of_version_1_are_continued_and_say_which_runs_are_older() {
+    let sandbox = version_1();
+    let before = sandbox.table("results/runs.parquet");
+    let outcome = sandbox.succeed(&["run", "e.toml", "--out", "results", "--set", "seeds=2"]);
+    assert!(outcome.stderr.contains("restow 0.1.0 made 2 of the 4 runs"), "{}", outcome.stderr);
+    let after = sandbox.table("results/runs.parquet");
+    assert_eq!(after.len(), 4);
+    for (old, kept) in before.iter().zip(after.iter().filter(|run| run.text("restow_version") == "0.1.0")) {
+        assert_eq!([old.text("run"), old.text("wall_s")], [kept.text("run"), kept.text("wall_s")]);
+    }
+}
+
+#[test]
 fn a_newer_schema_is_refused_and_left_as_it_is() {
     let sandbox = version_1();
     let raise = |file: &str, old: &[u8]| {

@@ -5,6 +5,7 @@ mod false_alarms;
 mod manual;
 mod platforms;
 mod policies;
+mod python;
 mod report;
 mod simgrid;
 mod slurm;

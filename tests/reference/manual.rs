@@ -103,6 +103,7 @@ fn every_command_has_examples_in_its_help_and_they_work() {
         "partition",
         "plan",
         "trace",
+        "cache",
         "completions",
         "man",
         "schema",

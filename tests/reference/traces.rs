@@ -128,6 +128,6 @@ fn shipped_experiments_give_the_same_runs_after_an_import() {
                 .collect::<Vec<_>>()
         };
         let direct = digests("direct", &raw);
-        assert_eq!((direct.len(), &direct), (3, &digests("imported", "kept")));
+        assert_eq!((direct.len(), &direct), (4, &digests("imported", "kept")));
     }
 }

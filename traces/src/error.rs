@@ -30,6 +30,11 @@ impl Location {
         Self { file: self.file.clone(), spot: Spot::Line(line) }
     }
 
+    /// A file in this archive.
+    pub(crate) fn within(&self, name: &str) -> Self {
+        Self::of(&Path::new(&*self.file).join(name))
+    }
+
     /// A row, counted from 1, of a file that has no lines.
     pub(crate) fn row(&self, row: u64) -> Self {
         Self { file: self.file.clone(), spot: Spot::Row(row) }

@@ -7,6 +7,7 @@
 
 mod assemble;
 mod bulk;
+mod cache;
 mod error;
 mod facts;
 mod files;
@@ -35,6 +36,7 @@ pub use trace::Trace;
 pub use xml::XmlPlatform;
 #[doc(hidden)]
 pub use {
+    cache::CacheEntry,
     files::{hash_file, read_text},
     formats::plain::{ActionRow, read_actions, read_hosts},
     generate::{CrashedVms, Failures, VmClass, VmPlaces},
@@ -45,4 +47,5 @@ pub use {
     select::{AtEnd, SampleBy, Selection},
     series::read_series,
     suggest::{did_you_mean, nearest},
+    xml::NetworkConfig,
 };

@@ -51,6 +51,9 @@ impl Note {
 /// A kind of repair: its name, and words that follow a count.
 pub(crate) struct Repair(pub &'static str, pub &'static str);
 
+/// The same for an assumption.
+pub(crate) struct Assumption(pub &'static str, pub &'static str);
+
 #[derive(Default)]
 pub(crate) struct Notes(pub Vec<Note>);
 
@@ -58,6 +61,11 @@ impl Notes {
     /// Counts one repair. `at` is asked only the first time.
     pub fn repair(&mut self, repair: &Repair, at: impl FnOnce() -> Location) {
         self.add(NoteKind::Repair, repair.0, 1, || (repair.1.to_owned(), Some(at().to_string())));
+    }
+
+    /// Counts one case of what the format leaves open, or defines in a way that a run cannot follow.
+    pub fn assumption(&mut self, assumption: &Assumption) {
+        self.assume(assumption.0, 1, assumption.1);
     }
 
     pub fn absorb(&mut self, other: Self) {

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use crate::assemble::{Assembled, Assembly};
 use crate::error::Result;
 use crate::files::{self, Member};
-use crate::formats::{self, Format, Input, plain};
+use crate::formats::{self, Found, Input, plain};
 use crate::notes::Notes;
 use crate::stored::{self, Manifest, Writer};
 use crate::trace::Body;
-use crate::{Facts, Location, NoteKind, ReadOptions, Trace};
+use crate::{Facts, Location, NoteKind, ReadOptions, Trace, cache};
 
 impl Trace {
     /// Reads a folder, an archive or a file.
@@ -21,7 +21,12 @@ impl Trace {
         let is_plain = options.format.as_deref().is_none_or(|format| format == "plain");
         let trace = match is_plain.then(|| stored::manifest_of(path)).transpose()?.flatten() {
             Some(manifest) => Self::imported(path, manifest)?,
-            None => Source::find(path, options)?.open()?,
+            None => {
+                let source = Source::find(path, options)?;
+                let mut trace = source.open()?;
+                trace.facts.notes.splice(..0, source.found.notes.0);
+                trace
+            }
         };
         refuse_repairs(&trace.facts, path, options)?;
         Ok(trace)
@@ -39,7 +44,10 @@ impl Trace {
             .map(PathBuf::from)
             .unwrap_or_default();
         let draft = draft_in(&parent).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
-        let facts = store(Source::find(path, options)?.assemble(draft.path())?, draft.path())?;
+        let source = Source::find(path, options)?;
+        let mut assembled = source.assemble(draft.path())?;
+        assembled.facts.notes.splice(..0, source.found.notes.0);
+        let facts = store(assembled, draft.path())?;
         facts.problem.as_ref().map_or(Ok(()), |problem| Err(Location::of(path).error(problem)))?;
         refuse_repairs(&facts, path, options)?;
         std::fs::rename(draft.path(), out).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
@@ -91,7 +99,7 @@ fn refuse_repairs(facts: &Facts, path: &Path, options: &ReadOptions) -> Result<(
 /// A hidden folder that is removed unless it is renamed first.
 fn draft_in(parent: &Path) -> std::io::Result<tempfile::TempDir> {
     std::fs::create_dir_all(parent)?;
-    tempfile::Builder::new().prefix(".restow-").tempdir_in(parent)
+    tempfile::Builder::new().prefix(cache::DRAFT_PREFIX).tempdir_in(parent)
 }
 
 fn store(mut assembled: Assembled, folder: &Path) -> Result<Facts> {
@@ -105,41 +113,41 @@ fn store(mut assembled: Assembled, folder: &Path) -> Result<Facts> {
 struct Source<'a> {
     path: &'a Path,
     options: &'a ReadOptions,
-    format: &'static Format,
-    members: Vec<Member>,
+    found: Found,
     hash: String,
 }
 
 impl<'a> Source<'a> {
     fn find(path: &'a Path, options: &'a ReadOptions) -> Result<Self> {
-        let (format, members) = formats::identify(path, options)?;
-        Ok(Self { path, options, format, hash: files::hash_members(&members, "")?, members })
+        let found = formats::identify(path, options)?;
+        let members: Vec<Member> = found.files.iter().map(|file| file.member.clone()).collect();
+        Ok(Self { path, options, hash: files::hash_members(&members, "")?, found })
     }
 
     fn assemble(&self, scratch: &Path) -> Result<Assembled> {
-        let mut assembly = Assembly::new(self.format.name, scratch);
-        (self.format.read)(
-            &Input { root: Location::of(self.path), members: &self.members, options: self.options },
-            &mut assembly,
-        )?;
+        let Found { format, files, .. } = &self.found;
+        let mut assembly = Assembly::new(format.name, scratch);
+        (format.read)(&Input { root: Location::of(self.path), files, options: self.options }, &mut assembly)?;
         assembly.finish(self.hash.clone())
     }
 
     fn open(&self) -> Result<Trace> {
-        let crate::LargestMachine { cores, memory_mib } = self.options.largest_machine;
-        let name = format!("{}-{}-{cores}-{memory_mib}-{}", self.format.name, self.hash, env!("CARGO_PKG_VERSION"));
+        let format = self.found.format.name;
+        let name = cache::entry_name(format, &self.hash, self.options.largest_machine);
         let cache = self.options.cache.clone();
         let cached = cache.as_ref().map(|cache| cache.join(&name));
         if let Some(folder) = cached.as_ref().filter(|folder| folder.exists()) {
             match stored::manifest_of(folder) {
-                Ok(Some(manifest)) => return Trace::stored(folder, manifest, self.path, None),
+                Ok(Some(manifest)) => {
+                    cache::note_use(folder, self.path);
+                    return Trace::stored(folder, manifest, self.path, None);
+                }
                 // It is damaged, and would keep the new conversion out.
                 _ => drop(std::fs::remove_dir_all(folder)),
             }
         }
         let mut assembled = self.assemble(&cache.clone().unwrap_or_else(std::env::temp_dir))?;
-        if !assembled.is_large && (self.format.name == "plain" || cache.is_none() || assembled.facts.problem.is_some())
-        {
+        if !assembled.is_large && (format == "plain" || cache.is_none() || assembled.facts.problem.is_some()) {
             let mut events = Vec::with_capacity(assembled.facts.samples as usize);
             assembled.drain(|batch| events.extend_from_slice(batch))?;
             let Assembled { facts, hosts, host_events, start_hosts, .. } = assembled;
@@ -160,6 +168,7 @@ impl<'a> Source<'a> {
         let folder = cached
             .filter(|folder| std::fs::rename(draft.path(), folder).is_ok())
             .unwrap_or_else(|| draft.path().to_owned());
+        cache::note_use(&folder, self.path);
         let manifest = stored::manifest_of(&folder)?
             .ok_or_else(|| Location::of(&folder).error("the conversion cannot be read back"))?;
         Trace::stored(&folder, manifest, self.path, Some(draft))

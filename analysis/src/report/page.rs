@@ -31,7 +31,8 @@ fn table(table: &Table) -> Markup {
 
 /// Sets what stands between backticks as code.
 fn prose(text: &str) -> Markup {
-    let parts: Vec<&str> = if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![text] };
+    let parts: Vec<&str> =
+        if text.matches('`').count().is_multiple_of(2) { text.split('`').collect() } else { vec![text] };
     html! { @for (index, part) in parts.iter().enumerate() { @if index % 2 == 1 { code { (part) } } @else { (part) } } }
 }
 

@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use restow_sim::rules::Rule;
 use serde::Deserialize;
 
+use super::State;
+
 pub(super) const RULES: &str = "spread, gather, ban, fence, root, lonely, among, split, splitAmong, resourceCapacity, \
-    runningCapacity, preserve, overbook, online, offline, maxOnline, quarantine, running";
+    runningCapacity, preserve, overbook, online, offline, maxOnline, quarantine, running, ready, sleeping, killed";
 
 #[derive(Deserialize)]
 pub(super) struct File {
@@ -86,6 +88,12 @@ fn needed<T>(value: Option<T>, key: &str) -> Result<T, String> {
 }
 
 impl RawRule {
+    /// The state that it wants some VMs to end in, if it is that kind of rule.
+    pub fn state(&self) -> Option<State> {
+        [State::Running, State::Ready, State::Sleeping, State::Killed].into_iter().find(|state| state.name() == self.id)
+    }
+
+    /// A rule on the state of VMs comes as [`Rule::Running`], whichever [state](Self::state) it asks for.
     pub fn into_rule(self) -> Result<Rule<u64, u64, String>, String> {
         let vms = needed(self.vms.or(self.vm.map(|vm| vec![vm])), "vms");
         let hosts = needed(self.nodes.or(self.node.map(|node| vec![node])), "nodes");
@@ -115,7 +123,7 @@ impl RawRule {
             "offline" => Rule::Offline { hosts: hosts? },
             "maxOnline" => Rule::MaxOnline { hosts: hosts?, count: count? },
             "quarantine" => Rule::Quarantine { hosts: hosts? },
-            "running" => Rule::Running { vms: vms? },
+            "running" | "ready" | "sleeping" | "killed" => Rule::Running { vms: vms? },
             _ => return Err(format!("this rule is not supported; those that are: {RULES}")),
         })
     }

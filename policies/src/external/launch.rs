@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 
 use super::child::Child;
 use super::protocol::{Hello, VERSION};
+use super::sources::{LoadedFiles, Watch};
 
 const PYTHON_HELPER: &str = include_str!("../../python/restow_policy.py");
 
@@ -21,6 +22,8 @@ pub(super) fn validate(command: &[String], timeout: Seconds) -> Result<(), Setti
 
 pub(super) struct Conversation {
     child: Child,
+    /// After the child, so that it is dropped when that has ended.
+    _watch: Watch,
     _helper: tempfile::TempDir,
     timeout: Duration,
 }
@@ -30,23 +33,23 @@ impl Conversation {
         words: &[String],
         directory: &Path,
         timeout: Seconds,
+        loaded_files: LoadedFiles,
         greeting: &impl Serialize,
     ) -> PolicyResult<(Self, Hello)> {
+        let directory = std::path::absolute(directory.join("."))?;
+        let program = if words[0].contains('/') { directory.join(&words[0]) } else { words[0].clone().into() };
+        let mut command = Command::new(program);
+        let watch = Watch::new(&mut command, &directory, loaded_files)?;
         let helper = tempfile::tempdir()?;
         std::fs::write(helper.path().join("restow_policy.py"), PYTHON_HELPER)?;
-        let python_path = std::env::var_os("PYTHONPATH").unwrap_or_default();
-        let python_path = std::env::split_paths(&python_path)
-            .filter(|path| !path.as_os_str().is_empty())
-            .chain([helper.path().to_owned()]);
-        let local = std::path::absolute(directory.join(&words[0]))?;
-        let mut command = Command::new(if words[0].contains('/') { local } else { words[0].clone().into() });
-        command
-            .args(&words[1..])
-            .current_dir(std::path::absolute(directory.join("."))?)
-            .env("PYTHONPATH", std::env::join_paths(python_path)?);
+        let mut python_path = vec![watch.python_path().to_owned()];
+        let given = std::env::var_os("PYTHONPATH").unwrap_or_default();
+        python_path.extend(std::env::split_paths(&given).filter(|path| !path.as_os_str().is_empty()));
+        python_path.push(helper.path().to_owned());
+        command.args(&words[1..]).current_dir(&directory).env("PYTHONPATH", std::env::join_paths(python_path)?);
         let child = Child::spawn(&mut command).map_err(|error| format!("`{}` cannot be started: {error}", words[0]))?;
-        let mut conversation =
-            Self { child, _helper: helper, timeout: Duration::try_from_secs_f64(timeout.0.min(1e9))? };
+        let timeout = Duration::try_from_secs_f64(timeout.0.min(1e9))?;
+        let mut conversation = Self { child, _watch: watch, _helper: helper, timeout };
         let hello: Hello = conversation.ask(greeting)?;
         if hello.protocol != VERSION {
             return Err(

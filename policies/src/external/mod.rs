@@ -20,6 +20,7 @@ use crate::{PolicyKind, Setup};
 use launch::Conversation;
 use protocol::{Changes, Choice, Finished, Mirror, VERSION, Verdict, host_named};
 
+pub use sources::LoadedFiles;
 pub use task::TaskPrograms;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -68,7 +69,8 @@ impl PolicyKind for External {
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let greeting = json!({ "type": "hello", "protocol": VERSION, "name": setup.name, "seed": setup.seed, "params": self.params });
-        let (program, hello) = Conversation::start(&self.command, &self.directory, self.timeout, &greeting)?;
+        let (program, hello) =
+            Conversation::start(&self.command, &self.directory, self.timeout, setup.loaded_files.clone(), &greeting)?;
         Ok(Box::new(Running {
             program,
             period_s: self.period.0,

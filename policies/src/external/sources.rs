@@ -1,49 +1,74 @@
 //! The files that a user's program consists of. A change to one makes a different experiment.
+//!
+//! Those that its command names are known beforehand. Python is asked for the others as it runs.
 
+use std::collections::BTreeSet;
+use std::io;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-/// The dotted names that a line of Python may import. A name that is no module finds no file.
-fn imported_by(line: &str) -> Vec<String> {
-    let line = line.split('#').next().unwrap_or_default();
-    let words: Vec<&str> = line.split([' ', '\t', ',', '(', ')', ';']).filter(|word| !word.is_empty()).collect();
-    match words[..] {
-        ["import", ref modules @ ..] => modules.iter().map(|module| (*module).to_owned()).collect(),
-        ["from", package, "import", ref names @ ..] => {
-            names.iter().map(|name| format!("{}.{name}", package.trim_start_matches('.'))).collect()
-        }
-        _ => Vec::new(),
-    }
-}
+const REPORTER: &str = include_str!("../../python/sitecustomize.py");
 
-/// The files in `folder` that importing a dotted name reads.
-fn files_of_module(folder: &Path, dotted: &str) -> Vec<PathBuf> {
-    let (mut path, mut files) = (folder.to_owned(), Vec::new());
-    let is_name = |part: &&str| part.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
-    for part in dotted.split('.').filter(|part| !part.is_empty()).take_while(is_name) {
-        path.push(part);
-        files.extend([path.with_extension("py"), path.join("__init__.py")].into_iter().filter(|file| file.is_file()));
-    }
-    files
-}
-
-/// The words of a command that are files, and the modules beside them that those in Python import.
+/// The words of a command that are files.
 pub(super) fn files(command: &[String], directory: &Path) -> Vec<PathBuf> {
-    let mut files: Vec<PathBuf> =
-        command.iter().map(|word| directory.join(word)).filter(|path| path.is_file()).collect();
-    let scripts: Vec<PathBuf> = files.iter().filter_map(|file| Some(file.parent()?.to_owned())).collect();
-    let mut next = 0;
-    while let Some(file) = files.get(next).cloned() {
-        next += 1;
-        let bytes = file.extension().filter(|ending| *ending == "py").and_then(|_| std::fs::read(&file).ok());
-        let modules: Vec<String> =
-            String::from_utf8_lossy(&bytes.unwrap_or_default()).lines().flat_map(imported_by).collect();
-        for folder in scripts.iter().map(PathBuf::as_path).chain(file.parent()) {
-            for found in modules.iter().flat_map(|module| files_of_module(folder, module)) {
-                if !files.contains(&found) {
-                    files.push(found);
-                }
-            }
+    command.iter().map(|word| directory.join(word)).filter(|path| path.is_file()).collect()
+}
+
+/// What the processes of one program have loaded so far. A clone is the same list.
+#[derive(Clone, Default)]
+pub struct LoadedFiles(Arc<Mutex<Accesses>>);
+
+#[derive(Default)]
+struct Accesses {
+    read: BTreeSet<String>,
+    /// What a program writes is its own state and no input.
+    written: BTreeSet<String>,
+}
+
+impl LoadedFiles {
+    fn accesses(&self) -> MutexGuard<'_, Accesses> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// From the program's directory, or absolute for modules that lie apart from it.
+    pub fn paths(&self) -> Vec<String> {
+        let accesses = self.accesses();
+        accesses.read.difference(&accesses.written).cloned().collect()
+    }
+}
+
+/// Has any Python that a command starts report its files, and adds them to a list when it is dropped.
+pub(super) struct Watch {
+    folder: tempfile::TempDir,
+    list: LoadedFiles,
+}
+
+impl Watch {
+    pub fn new(command: &mut Command, directory: &Path, list: LoadedFiles) -> io::Result<Self> {
+        let folder = tempfile::tempdir()?;
+        std::fs::write(folder.path().join("sitecustomize.py"), REPORTER)?;
+        command.env("RESTOW_PROGRAM_DIRECTORY", directory);
+        Ok(Self { folder, list })
+    }
+
+    /// What has to come first on Python's path.
+    pub fn python_path(&self) -> &Path {
+        self.folder.path()
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        // A program that is not Python leaves no report.
+        let report = std::fs::read(self.folder.path().join("report")).unwrap_or_default();
+        let mut accesses = self.list.accesses();
+        for entry in String::from_utf8_lossy(&report).split('\0') {
+            match entry.split_once(' ') {
+                Some(("read", path)) => accesses.read.insert(path.to_owned()),
+                Some(("written", path)) => accesses.written.insert(path.to_owned()),
+                _ => continue,
+            };
         }
     }
-    files
 }

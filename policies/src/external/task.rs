@@ -1,7 +1,7 @@
 //! Tasks that are child processes. Each is held at its read until the clock has caught up with it.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use restow_sim::units::Seconds;
 use restow_sim::work::{Assignment, Driver, Programs, Step};
@@ -10,6 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use super::LoadedFiles;
 use super::launch::{self, Conversation};
 use super::protocol::VERSION;
 
@@ -27,6 +28,8 @@ struct Program {
     /// Handed to the program.
     #[serde(default)]
     params: Map<String, Value>,
+    #[serde(skip)]
+    loaded_files: LoadedFiles,
 }
 
 /// The `[programs]` table.
@@ -47,6 +50,11 @@ impl TaskPrograms {
             .iter()
             .map(|(name, it)| (name.as_str(), it.command.join(" "), super::sources::files(&it.command, &it.directory)))
     }
+
+    /// The name and the directory of each, and what it has loaded.
+    pub fn logs(&self) -> impl Iterator<Item = (&str, &Path, &LoadedFiles)> {
+        self.0.iter().map(|(name, it)| (name.as_str(), it.directory.as_path(), &it.loaded_files))
+    }
 }
 
 impl Programs for TaskPrograms {
@@ -59,7 +67,8 @@ impl Programs for TaskPrograms {
         let mut greeting = json!(assignment);
         (greeting["type"], greeting["protocol"], greeting["params"]) =
             ("hello".into(), VERSION.into(), program.params.clone().into());
-        Ok(Box::new(Conversation::start(&program.command, &program.directory, program.timeout, &greeting)?.0))
+        let Program { command, directory, timeout, loaded_files, .. } = program;
+        Ok(Box::new(Conversation::start(command, directory, *timeout, loaded_files.clone(), &greeting)?.0))
     }
 }
 

@@ -23,7 +23,10 @@ impl Workshop<'_, '_> {
             {
                 f64::INFINITY
             }
-            Job::Place(_) => 0.0,
+            Job::Place(item) => match self.state.problem.items[item].sleeps_in {
+                Some(bin) if !self.state.allows(item, bin) => self.state.problem.items[item].cost,
+                _ => 0.0,
+            },
             Job::Evict(item) if self.state.can_evict(item) => self.state.problem.cost_of(item),
             Job::Evict(_) => f64::INFINITY,
         }

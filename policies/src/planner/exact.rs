@@ -24,7 +24,7 @@ pub fn repair_exactly(problem: &Problem, effort: Effort, max_nodes: u32, random:
     }
     match Program::of(problem).solve(max_nodes) {
         Ok((moves, is_optimal)) => {
-            let cost: f64 = moves.iter().map(|&(item, _)| problem.cost_of(item)).sum();
+            let cost: f64 = moves.iter().map(|&(item, bin)| problem.cost_in(item, Some(bin))).sum();
             let bound = if is_optimal { cost } else { best.lower_bound };
             let found = Solution::of(problem, &moves, bound);
             if found.is_complete() && (!best.is_complete() || found.plan.moved(problem) < best.plan.moved(problem)) {
@@ -130,8 +130,7 @@ impl<'p> Program<'p> {
                 self.rows.push(self.sum(items, hosts, |_| 1.0).leq(*count as f64))
             }
             Rule::MaxOnline { hosts, count } => {
-                let (forced, free): (Vec<usize>, Vec<usize>) =
-                    hosts.iter().partition(|&&bin| problem.rules.must_be_on(bin));
+                let (forced, free): (Vec<usize>, Vec<usize>) = hosts.iter().partition(|&&bin| problem.must_end_on(bin));
                 let online: Expression = free.iter().map(|&bin| self.any(items, &[bin])).sum();
                 self.rows.push(online.leq(*count as f64 - forced.len() as f64));
             }
@@ -146,7 +145,7 @@ impl<'p> Program<'p> {
             bins.iter().enumerate().filter_map(move |(bin, ends)| Some((item, bin, (*ends)?)))
         });
         let moves = choices.filter(|&(item, bin, _)| problem.items[item].home != Some(bin));
-        let cost: Expression = moves.clone().map(|(item, _, ends)| problem.cost_of(item) * ends).sum();
+        let cost: Expression = moves.clone().map(|(item, bin, ends)| problem.cost_in(item, Some(bin)) * ends).sum();
         let model = columns.minimise(cost).using(highs).set_threads(1).set_option("mip_rel_gap", 0.0);
         let solution =
             model.set_option("mip_max_nodes", i32::try_from(max_nodes).unwrap_or(i32::MAX)).with_all(rows).solve()?;

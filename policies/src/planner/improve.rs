@@ -43,6 +43,7 @@ impl Workshop<'_, '_> {
     pub fn spread_out(&mut self) {
         let problem = self.state.problem;
         let mut moves = self.state.moves();
+        moves.retain(|&(item, bin)| problem.items[item].sleeps_in != Some(bin));
         let size = |item: usize| problem.size_of(problem.items[item].need);
         moves.sort_by(|a, b| size(b.0).total_cmp(&size(a.0)));
         for (item, bin) in moves {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::rules::{Rules, group_of, has};
 use super::state::{Job, State};
-use super::{Load, Problem};
+use super::{Item, KeptOn, Load, Problem};
 
 /// Items of which at least one has to move. Empty if none of them can.
 pub(super) type Culprits = SmallVec<[usize; 2]>;
@@ -31,9 +31,11 @@ impl Problem {
             let is_placed_well = |&item: &usize| {
                 start.at(item).is_none_or(|bin| self.rules.against(item, bin).all(|rule| rule != index))
             };
-            constraint.continuous
-                && start.culprits(index).is_none()
-                && constraint.rule.vm_groups().iter().flatten().all(is_placed_well)
+            let holds = match &constraint.rule {
+                Rule::MaxOnline { hosts, count } => start.needed_in_passing(hosts) <= *count,
+                _ => start.culprits(index).is_none(),
+            };
+            constraint.continuous && holds && constraint.rule.vm_groups().iter().flatten().all(is_placed_well)
         };
         let holds: Vec<bool> = self.rules.list.iter().enumerate().map(holds_at_start).collect();
         holds.into_iter().enumerate().for_each(|(index, holds)| self.freeze(index, holds));
@@ -67,13 +69,31 @@ impl Problem {
     /// on a set of bins. The rooms of rules are numbered after the bins.
     pub(crate) fn rooms(&self, item: usize, bin: usize) -> impl Iterator<Item = (usize, Load)> {
         let item = &self.items[item];
+        self.rooms_for(bin, item.present, item.allocation.unwrap_or(item.present))
+    }
+
+    /// What an item that moves holds besides, until it has left its home.
+    pub(crate) fn surplus_rooms(&self, item: usize) -> impl Iterator<Item = (usize, Load)> {
+        let Item { home, surplus, .. } = self.items[item];
+        let home = home.filter(|_| surplus != Load::default());
+        home.into_iter().flat_map(move |home| self.rooms_for(home, surplus, surplus))
+    }
+
+    /// What an item frees by leaving a bin.
+    pub(crate) fn rooms_left(&self, item: usize, bin: usize) -> impl Iterator<Item = (usize, Load)> {
+        let Item { home, present, surplus, allocation, .. } = self.items[item];
+        let surplus = if home == Some(bin) { surplus } else { Load::default() };
+        self.rooms_for(bin, present + surplus, allocation.unwrap_or(present) + surplus)
+    }
+
+    fn rooms_for(&self, bin: usize, used: Load, allocated: Load) -> impl Iterator<Item = (usize, Load)> {
         let of_sets = self.rules.of_bin(bin).iter().filter_map(move |&rule| match self.rules.list[rule] {
             Constraint { rule: Rule::ResourceCapacity { resource, .. }, continuous: true, .. } => {
-                Some((self.bins.len() + rule, Load::new(&[item.allocation.unwrap_or(item.present).0[resource]])))
+                Some((self.bins.len() + rule, Load::new(&[allocated.0[resource]])))
             }
             _ => None,
         });
-        std::iter::once((bin, item.present)).chain(of_sets)
+        std::iter::once((bin, used)).chain(of_sets)
     }
 
     pub(crate) fn room_at_start(&self, room: usize) -> Load {
@@ -198,17 +218,26 @@ impl State<'_> {
         })
     }
 
+    /// How many of some bins are on at some time while the items move.
+    fn needed_in_passing(&self, bins: &[usize]) -> usize {
+        let problem = self.problem;
+        let is_needed = |&&bin: &&usize| {
+            !self.guests[bin].is_empty() || !problem.natives(bin).is_empty() || problem.bins[bin].kept_on != KeptOn::No
+        };
+        bins.iter().filter(is_needed).count()
+    }
+
     /// In passing, no bin's place is given to another, which rules out more than the rule does.
     fn too_many_online(&self, bins: &[usize], limit: usize, continuous: bool) -> Option<Culprits> {
-        let must_be_on = |bin: usize| self.problem.rules.must_be_on(bin);
-        let is_on = |&&bin: &&usize| {
-            must_be_on(bin)
-                || self.occupants(bin).next().is_some()
-                || continuous && !self.problem.natives(bin).is_empty()
-        };
-        (bins.iter().filter(is_on).count() > limit).then(|| {
+        let problem = self.problem;
+        let is_occupied = |bin: usize| self.occupants(bin).next().is_some();
+        if continuous && self.needed_in_passing(bins) > limit {
+            return Some(Culprits::new());
+        }
+        let ends_on = |&&bin: &&usize| problem.must_end_on(bin) || is_occupied(bin);
+        (bins.iter().filter(ends_on).count() > limit).then(|| {
             let can_empty =
-                |&bin: &usize| !continuous && !must_be_on(bin) && self.occupants(bin).all(|item| self.can_evict(item));
+                |&bin: &usize| !problem.must_end_on(bin) && self.occupants(bin).all(|item| self.can_evict(item));
             let mut emptiable: Vec<usize> = bins.iter().copied().filter(can_empty).collect();
             let cost = |bin: usize| self.occupants(bin).map(|item| self.problem.cost_of(item)).sum::<f64>();
             emptiable.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)));

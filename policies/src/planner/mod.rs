@@ -7,6 +7,7 @@
 mod consolidate;
 mod construct;
 mod cover;
+mod deadlock;
 #[cfg(feature = "highs")]
 mod exact;
 mod improve;
@@ -27,9 +28,10 @@ mod tests;
 use restow_sim::random::Stream;
 
 pub use consolidate::consolidate;
+pub(crate) use deadlock::Deadlock;
 pub use load::{Load, MAX_RESOURCES};
 pub use plan::{Plan, Step};
-pub use problem::{Bin, Item, Problem};
+pub use problem::{Bin, Item, KeptOn, Problem};
 pub use repair::repair;
 pub use state::Job;
 

@@ -2,14 +2,14 @@
 //!
 //! An item takes room at its target from the start of its move, and frees its source at the end.
 
-use restow_sim::rules::Rule;
+use restow_sim::rules::{Constraint, Rule};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::state::State;
 use super::{Load, Problem};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Move {
+pub(crate) struct Move {
     pub item: usize,
     pub from: Option<usize>,
     pub to: usize,
@@ -19,6 +19,8 @@ pub(super) struct Move {
 pub(super) struct Ordered {
     pub moves: Vec<Move>,
     pub stuck: usize,
+    /// Those of the stuck moves that wait for each other.
+    pub deadlocked: Vec<Move>,
     /// The cost of the extra moves to pivots.
     pub detours: f64,
 }
@@ -80,12 +82,12 @@ impl<'p> Ordering<'p> {
             moves.iter().map(|&(item, to)| Move { item, from: problem.items[item].home, to }).collect();
         // A move costs the pools before it, so it is the number of late moves that counts.
         pending.sort_by(|a, b| problem.cost_of(a.item).total_cmp(&problem.cost_of(b.item)).then(a.item.cmp(&b.item)));
-        Self {
-            problem,
-            pending,
-            room: FxHashMap::default(),
-            done: Ordered { moves: Vec::new(), stuck: 0, detours: 0.0 },
+        let mut room = FxHashMap::default();
+        for (place, surplus) in moves.iter().flat_map(|&(item, _)| problem.surplus_rooms(item)) {
+            *room.entry(place).or_insert_with(|| problem.room_at_start(place)) -= surplus;
         }
+        let done = Ordered { moves: Vec::new(), stuck: 0, deadlocked: Vec::new(), detours: 0.0 };
+        Self { problem, pending, room, done }
     }
 
     /// With `cycles_first`, moves that nothing waits for are kept from taking room that a cycle needs.
@@ -100,6 +102,9 @@ impl<'p> Ordering<'p> {
             }
         }
         self.done.stuck += self.pending.len();
+        let awaited = self.awaited_moves();
+        self.pending.retain(|step| awaited.contains(&step.item));
+        self.done.deadlocked = self.pending;
         self.done
     }
 
@@ -141,7 +146,7 @@ impl<'p> Ordering<'p> {
     }
 
     fn end(&mut self, step: Move) {
-        for (room, amount) in step.from.into_iter().flat_map(|from| self.problem.rooms(step.item, from)) {
+        for (room, amount) in step.from.into_iter().flat_map(|from| self.problem.rooms_left(step.item, from)) {
             self.room.insert(room, self.room_in(room) + amount);
         }
     }
@@ -173,7 +178,8 @@ impl<'p> Ordering<'p> {
         let unblocks = |leaving: &Move| {
             let mut arrivals =
                 self.pending.iter().filter(|step| Some(step.to) == leaving.from && awaited.contains(&step.item));
-            arrivals.any(|step| self.present(step.item).fits_in(self.room_in(step.to) + self.present(leaving.item)))
+            let freed = self.present(leaving.item) + self.problem.items[leaving.item].surplus;
+            arrivals.any(|step| self.present(step.item).fits_in(self.room_in(step.to) + freed))
         };
         let is_candidate =
             |step: &Move| awaited.contains(&step.item) && step.from == self.problem.items[step.item].home;
@@ -191,7 +197,8 @@ impl<'p> Ordering<'p> {
         true
     }
 
-    /// A bin with room for an item in passing: if possible one that is awake and expects no arrival.
+    /// A bin with room for an item in passing: if possible one that is awake and expects no arrival. A rule
+    /// that is not continuous binds only the end, and so bars none.
     fn pivot_for(&self, step: Move) -> Option<usize> {
         let targets: FxHashSet<usize> = self.pending.iter().map(|step| step.to).collect();
         let bins = &self.problem.bins;
@@ -199,8 +206,16 @@ impl<'p> Ordering<'p> {
         let obeys_rules = |bin: usize| {
             let arrivals =
                 self.pending.iter().chain(&self.done.moves).filter(|other| other.to == bin).map(|other| &other.item);
-            let is_counted = |&rule: &usize| matches!(rules.list[rule].rule, Rule::MaxOnline { .. });
-            rules.against(step.item, bin).next().is_none()
+            let can_stay_on = self.problem.switches_off_last && !bins[bin].is_asleep;
+            let bars = |rule: usize| match rules.list[rule].rule {
+                Rule::Offline { .. } => !can_stay_on,
+                _ => rules.list[rule].continuous,
+            };
+            let is_counted = |&rule: &usize| {
+                let Constraint { rule, continuous, .. } = &rules.list[rule];
+                matches!(rule, Rule::MaxOnline { .. }) && (*continuous || !can_stay_on)
+            };
+            !rules.against(step.item, bin).any(bars)
                 && !self.problem.natives(bin).iter().chain(arrivals).any(|&other| rules.clash(step.item, other))
                 && !(self.problem.natives(bin).is_empty() && rules.of_bin(bin).iter().any(is_counted))
         };

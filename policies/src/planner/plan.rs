@@ -49,6 +49,9 @@ impl Plan {
             awaited: Vec::new(),
             other_departures: Vec::new(),
         };
+        for (room, surplus) in moves.iter().flat_map(|&(item, _)| problem.surplus_rooms(item)) {
+            passages.entry(room).or_insert_with(|| untouched(room)).room -= surplus;
+        }
         for Move { item, from, to } in order(problem, moves).moves {
             let mut after: Vec<usize> = last_step_of.insert(item, steps.len()).into_iter().collect();
             for (room, amount) in problem.rooms(item, to) {
@@ -66,7 +69,7 @@ impl Plan {
                 }
                 after.extend(&target.awaited);
             }
-            for (room, amount) in from.into_iter().flat_map(|from| problem.rooms(item, from)) {
+            for (room, amount) in from.into_iter().flat_map(|from| problem.rooms_left(item, from)) {
                 passages.entry(room).or_insert_with(|| untouched(room)).other_departures.push((steps.len(), amount));
             }
             let pool = after.iter().map(|&earlier| steps[earlier].pool + 1).max().unwrap_or(0);
@@ -76,7 +79,11 @@ impl Plan {
     }
 
     fn cost_of(problem: &Problem, step: &Step) -> f64 {
-        if step.from.is_some() { problem.items[step.item].cost } else { 0.0 }
+        if Self::is_move(problem, step) { problem.items[step.item].cost } else { 0.0 }
+    }
+
+    fn is_move(problem: &Problem, step: &Step) -> bool {
+        step.from.or(problem.items[step.item].sleeps_in).is_some_and(|from| from != step.to)
     }
 
     /// The cost of the items moved, twice for one that goes through a pivot.
@@ -91,7 +98,7 @@ impl Plan {
         for step in &self.steps {
             pools[step.pool] = Self::cost_of(problem, step).max(pools[step.pool]);
         }
-        let moves = self.steps.iter().filter(|step| step.from.is_some());
+        let moves = self.steps.iter().filter(|step| Self::is_move(problem, step));
         moves.fold(0.0, |sum, step| sum + Self::cost_of(problem, step) + pools[..step.pool].iter().sum::<f64>())
     }
 }

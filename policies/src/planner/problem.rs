@@ -12,6 +12,19 @@ pub struct Bin {
     pub takes_arrivals: bool,
     /// Whether it would have to boot, which makes it the last choice among equals.
     pub is_asleep: bool,
+    /// What keeps it on, other than items and rules.
+    pub kept_on: KeptOn,
+}
+
+/// For how long a bin has to be on, even if it is empty.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum KeptOn {
+    /// It can go off at once.
+    No,
+    /// Until the items that sleep in it have started.
+    InPassing,
+    /// A VM stays asleep on it.
+    ForGood,
 }
 
 /// A VM.
@@ -29,12 +42,25 @@ pub struct Item {
     pub is_movable: bool,
     /// What rules count it as having, where that is not what it uses.
     pub allocation: Option<Load>,
+    /// What it uses beyond `present`. It gives that up at the start if it stays, and else when it has left.
+    pub surplus: Load,
+    /// Of an item without a home: the bin where its memory lies, from which it is moved to start in any other.
+    pub sleeps_in: Option<usize>,
 }
 
 impl Item {
     /// A movable item that needs what it uses.
     pub fn new(home: Option<usize>, present: Load, cost: f64) -> Self {
-        Self { home, present, need: present, cost, is_movable: true, allocation: None }
+        Self {
+            home,
+            present,
+            need: present,
+            cost,
+            is_movable: true,
+            allocation: None,
+            surplus: Load::default(),
+            sleeps_in: None,
+        }
     }
 }
 
@@ -52,6 +78,8 @@ pub struct Problem {
     /// and scarce resources count for more.
     pub(crate) scarcity: Load,
     pub(crate) typical_cost: f64,
+    /// Whether a bin that must end off stays on until the plan has run, and so can be a pivot.
+    pub(crate) switches_off_last: bool,
 }
 
 impl Problem {
@@ -73,7 +101,8 @@ impl Problem {
         let count = items.len().max(1) as f64;
         let typical_cost = if total_cost > 0.0 { total_cost / count } else { 1.0 };
         let scarcity = scarcity(total_need, total_capacity, count);
-        Self { bins, items, rules: Rules::default(), by_home, first_of, free_now, scarcity, typical_cost }
+        let rules = Rules::default();
+        Self { bins, items, rules, by_home, first_of, free_now, scarcity, typical_cost, switches_off_last: false }
     }
 
     /// The items whose home is this bin.
@@ -88,6 +117,22 @@ impl Problem {
     /// What an item adds to a plan's cost when it ends up away from home.
     pub(crate) fn cost_of(&self, item: usize) -> f64 {
         if self.items[item].home.is_some() { self.items[item].cost } else { 0.0 }
+    }
+
+    /// What an item adds to a plan's cost when it is in a bin, or in none so far.
+    pub(crate) fn cost_in(&self, item: usize, bin: Option<usize>) -> f64 {
+        let item = &self.items[item];
+        let is_moved = match (item.home, item.sleeps_in) {
+            (Some(_), _) => bin != item.home,
+            (None, Some(_)) => bin.is_some() && bin != item.sleeps_in,
+            (None, None) => false,
+        };
+        if is_moved { item.cost } else { 0.0 }
+    }
+
+    /// Whether a bin ends on, even if it ends empty.
+    pub(crate) fn must_end_on(&self, bin: usize) -> bool {
+        self.bins[bin].kept_on == KeptOn::ForGood || self.rules.must_be_on(bin)
     }
 }
 

@@ -59,8 +59,13 @@ pub(super) fn relax(shop: &mut Workshop<'_, '_>, jobs: &[Job], bins: &[usize]) -
 
     let Model { columns, rows, leaves, goes, .. } = model;
     let (typical_cost, work) = (state.problem.typical_cost, columns.len() as u64 * WORK_PER_COLUMN);
-    let objective: Expression =
+    let mut objective: Expression =
         leaves.iter().map(|(&item, &leaves)| state.problem.cost_of(item) / typical_cost * leaves).sum();
+    for (&item, targets) in goes.iter().filter(|&(&item, _)| state.problem.items[item].sleeps_in.is_some()) {
+        for &(bin, share) in targets {
+            objective.add_mul(state.problem.cost_in(item, Some(bin)) / typical_cost, share);
+        }
+    }
     shop.spend(work);
     let solution = columns.minimise(&objective).using(microlp).with_all(rows).solve().ok()?;
 

@@ -33,7 +33,9 @@ impl<'p, 'r> Repaired<'p, 'r> {
             shop.state.open_jobs().into_iter().partition(|&job| shop.floor_of(job).is_finite());
         let mut obstacle = impossible.first().map(|&job| Obstacle::Job(job)).or_else(|| shortage(&shop.state));
         let floors = shop.floors(&jobs);
-        let mut bound: f64 = floors.iter().sum();
+        let of_starts =
+            jobs.iter().filter(|&&job| matches!(job, Job::Place(item) if problem.items[item].sleeps_in.is_some()));
+        let mut bound: f64 = floors.iter().sum::<f64>() + of_starts.map(|&job| shop.floor_of(job)).sum::<f64>();
         let is_settled =
             |shop: &Workshop<'_, '_>, bound: f64| shop.score(&jobs) <= (0, bound + 2e-6 * problem.typical_cost);
         // When not everything can be done, it matters less what the rest costs.

@@ -89,7 +89,7 @@ struct Search<'s, 'p, 'r> {
 
 struct Target {
     bin: usize,
-    /// A lower bound on the evictions that choosing it adds.
+    /// A lower bound on the cost that choosing it adds.
     extra_cost: f64,
     rank: f64,
 }
@@ -249,8 +249,11 @@ impl Search<'_, '_, '_> {
                 let spare = problem.size_of(left);
                 (0.0, 0.5 * spare / (1.0 + spare) + if problem.bins[bin].is_asleep { 0.5 } else { 0.0 })
             };
+            let fetching = problem.cost_in(item, Some(bin)) - problem.cost_in(item, None);
+            let extra_cost = extra_cost + fetching;
             if extra_cost <= slack && extra_cost.is_finite() {
-                let rank = rank + 0.5 * self.jitter();
+                let detraction = if fetching > 0.0 { 1.0 + fetching / problem.typical_cost } else { 0.0 };
+                let rank = rank + detraction + 0.5 * self.jitter();
                 targets.extend((rank <= worst_kept).then_some(Target { bin, extra_cost, rank }));
             }
             // One more than the width stays, to show that some were left out.

@@ -85,7 +85,12 @@ impl<'p> State<'p> {
                 self.guests[bin].push(index);
             }
         }
-        self.cost += self.problem.cost_of(index) * (f64::from(to != item.home) - f64::from(from != item.home));
+        match item.home {
+            Some(home) if from == item.home && to != item.home => self.free_throughout[home] -= item.surplus,
+            Some(home) if from != item.home && to == item.home => self.free_throughout[home] += item.surplus,
+            _ => {}
+        }
+        self.cost += self.problem.cost_in(index, to) - self.problem.cost_in(index, from);
     }
 
     /// A point to roll back to.

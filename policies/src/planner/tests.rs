@@ -1,10 +1,10 @@
 use proptest::prelude::*;
 use restow_sim::random::stream;
 
-use super::{Bin, Effort, Item, Job, Load, Plan, Problem, Solution, Step, repair};
+use super::{Bin, Effort, Item, Job, KeptOn, Load, Plan, Problem, Solution, Step, repair};
 
 fn bin(cpu: f64, memory: f64) -> Bin {
-    Bin { capacity: Load::new(&[cpu, memory]), takes_arrivals: true, is_asleep: false }
+    Bin { capacity: Load::new(&[cpu, memory]), takes_arrivals: true, is_asleep: false, kept_on: KeptOn::No }
 }
 
 fn item(home: usize, cpu: f64, memory: f64) -> Item {

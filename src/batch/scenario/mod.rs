@@ -15,6 +15,7 @@ use restow_traces::{Filter, InputError, Note, Replay, Trace, VmPlaces, merge_eve
 
 use super::Cut;
 use super::infrastructure::Infrastructure;
+use super::programs::Programs;
 use super::tariff::Tariff;
 use crate::error::Result;
 use crate::experiment::{Point, PolicyEntry};
@@ -40,6 +41,7 @@ pub(crate) struct Scenario<'e> {
     pub duration_s: f64,
     pub notes: Vec<Note>,
     pub tariff: Tariff,
+    pub programs: Programs,
     /// The time on the trace's own clock at which a run starts.
     origin_s: f64,
     workload: Workload<'e>,
@@ -86,6 +88,7 @@ impl<'e> Scenario<'e> {
 
     pub fn setup<'a>(&'a self, policy: &'a PolicyEntry, seed: u64, settings: &'a Settings) -> Setup<'a> {
         let mut setup = Setup::new(&policy.name, seed, &self.hosts, settings);
+        setup.loaded_files = self.programs.log_of(&policy.name);
         if let Workload::Trace(trace) = &self.workload {
             setup.trace_start_s = self.origin_s;
             setup.has_recorded_hosts =

@@ -10,6 +10,7 @@ use restow_traces::{AtEnd, InputError, Note, Trace};
 use super::{Scenario, Workload};
 use crate::batch::infrastructure::Infrastructure;
 use crate::batch::inputs::{Inputs, Platform, must_exist};
+use crate::batch::programs::Programs;
 use crate::batch::tariff::Tariff;
 use crate::error::{Failure, Result};
 use crate::experiment::{Engine, Point, Spec, rules};
@@ -67,7 +68,7 @@ impl<'e> Scenario<'e> {
             return Err(document.error("warm_up", format_args!("`warm_up` leaves nothing of a run of {duration_s} s")));
         }
         let origin_s = trace.map_or(0.0, |trace| trace.facts().start_s + select.start.0);
-        let tariff = Tariff::prepare(point, origin_s, duration_s, inputs)?;
+        let tariff = Tariff::prepare(point, origin_s, duration_s, inputs, &mut notes)?;
         let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s, inputs)?;
         let mut scenario = Self {
             infrastructure,
@@ -77,6 +78,7 @@ impl<'e> Scenario<'e> {
             duration_s,
             notes,
             tariff,
+            programs: Programs::of(point),
             origin_s,
             workload,
             uses_trace_hosts,

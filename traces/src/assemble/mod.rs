@@ -24,7 +24,6 @@ use tally::Tally;
 /// From here on, a time is taken to be Unix time: this is in 1973.
 pub(crate) const FIRST_UNIX_TIME_S: f64 = 1e8;
 
-/// Identifies a VM among those of one trace.
 /// Tells a VM from the others. Readers count them up from 0.
 pub(crate) type Key = u64;
 
@@ -173,6 +172,11 @@ impl Assembly {
     pub fn cover(&mut self, time_s: f64) {
         let (start_s, end_s) = self.span_s.get_or_insert((time_s, time_s));
         (*start_s, *end_s) = (start_s.min(time_s), end_s.max(time_s));
+    }
+
+    /// The first and last time that it covers so far.
+    pub fn span_s(&self) -> Option<(f64, f64)> {
+        self.span_s
     }
 
     pub fn add_vm(&mut self, vm: VmRow) -> Result<()> {

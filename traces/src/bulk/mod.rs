@@ -1,5 +1,9 @@
 //! Publishers' large CSV tables, parsed by polars a chunk at a time on threads of their own.
 
+mod careful;
+mod chunk;
+mod dialect;
+mod mapping;
 mod parse;
 
 use std::sync::mpsc::{Receiver, sync_channel};
@@ -7,7 +11,9 @@ use std::sync::mpsc::{Receiver, sync_channel};
 use crate::error::Result;
 use crate::files::Member;
 use crate::{InputError, Location};
-use parse::{Chunk, Values, parse_files};
+use chunk::{Chunk, Values};
+pub(crate) use dialect::Dialect;
+use parse::parse_files;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Type {
@@ -16,22 +22,20 @@ pub(crate) enum Type {
     Text,
 }
 
-/// A column to read: its position from 0, its name in messages, and its type.
-pub(crate) struct Wanted(pub usize, pub &'static str, pub Type);
+/// A column to read: its position from 0, its name in messages, its type, and what the publisher's schema calls it, in
+/// lower case and without spaces.
+pub(crate) struct Wanted(pub usize, pub &'static str, pub Type, pub &'static [&'static str]);
 
 pub(crate) struct Layout {
     /// The numbers of columns that a file may have.
     pub widths: &'static [usize],
     /// In order of position.
     pub columns: &'static [Wanted],
-    /// Whether it has a header and semicolons, and may have tabs, quotes and decimal commas.
-    pub is_semicolon_export: bool,
 }
 
 impl Layout {
-    /// Commas, and no header.
     pub const fn of(widths: &'static [usize], columns: &'static [Wanted]) -> Self {
-        Self { widths, columns, is_semicolon_export: false }
+        Self { widths, columns }
     }
 }
 
@@ -80,7 +84,7 @@ impl Rows {
 
     #[cold]
     pub fn fault(&self, column: usize, problem: impl std::fmt::Display) -> InputError {
-        let Wanted(position, name, _) = self.layout.columns[column];
+        let Wanted(position, name, ..) = self.layout.columns[column];
         self.location().error(format_args!("column {} ({name}) {problem}", position + 1))
     }
 

@@ -1,44 +1,22 @@
-//! Cuts files into chunks of whole lines, and has polars parse each.
+//! Cuts files into blocks of whole lines, and has polars parse each.
 //!
-//! The schema is always given, because inference fails on real files. Polars does not say on which
-//! line it failed, so a chunk that looks wrong is gone through again, slowly, to find it.
+//! The schema is always given, because inference fails on real files.
 
+use std::borrow::Cow;
 use std::io::{Cursor, Read};
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use polars::prelude::{CsvReadOptions, DataFrame, DataType, Field, PolarsResult, Schema, SerReader, StringChunked};
+use polars::prelude::{CsvReadOptions, DataFrame, DataType, Field, PolarsResult, Schema, SerReader};
 
-use super::{Layout, Type, Wanted};
-use crate::error::{Result, excerpt};
-use crate::files::{Member, decode_cell, decoding};
+use super::chunk::{Block, Chunk, Values};
+use super::mapping::Mapping;
+use super::{Dialect, Layout, Type, Wanted, careful};
+use crate::error::Result;
+use crate::files::{HEAD_BYTES, Member, decode_cell, decoding};
 use crate::{InputError, Location};
 
 const CHUNK_BYTES: usize = 4 << 20;
-
-pub(super) enum Values {
-    Integers(Vec<Option<i64>>),
-    Floats(Vec<Option<f64>>),
-    Texts(StringChunked),
-}
-
-pub(super) struct Chunk {
-    pub file: Location,
-    pub file_number: usize,
-    pub first_line: u64,
-    /// The line of each row, where blank lines keep that from being obvious.
-    pub lines: Option<Vec<u64>>,
-    pub rows: usize,
-    pub values: Vec<Values>,
-}
-
-/// Whole lines of one file.
-struct Block {
-    file_number: usize,
-    first_line: u64,
-    lines: usize,
-    text: Vec<u8>,
-}
 
 /// Unpacks on one thread and parses on another. Both stop when the reader stops listening.
 pub(super) fn parse_files(members: &[Member], layout: &Layout, chunks: &SyncSender<Result<Chunk>>) {
@@ -49,11 +27,8 @@ pub(super) fn parse_files(members: &[Member], layout: &Layout, chunks: &SyncSend
                 members.iter().enumerate().try_for_each(|(number, file)| split_file(file, number, layout, &sender));
             split.err().flatten().map(|error| sender.send(Err(error)).is_ok())
         });
-        let parse = |block: Result<Block>| {
-            let Block { file_number, first_line, lines, text } = block?;
-            Ok(Chunk { file_number, ..parse_chunk(&text, lines, layout, &members[file_number].location, first_line)? })
-        };
-        blocks.into_iter().all(|block| chunks.send(parse(block)).is_ok())
+        let parse = |block: Block| parse_block(&block, layout, &members[block.file_number].location);
+        blocks.into_iter().all(|block: Result<Block>| chunks.send(block.and_then(parse)).is_ok())
     });
 }
 
@@ -67,47 +42,37 @@ fn split_file(
     let file = &member.location;
     let mut content = decoding(member.open()?).map_err(|error| file.unreadable(error))?;
     let (mut text, mut first_line) = (Vec::new(), 1);
+    let (mut mapping, mut ends_with_cr) = (None, None);
     loop {
         let result = content.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut text);
         let is_last =
             result.map_err(|error| file.line(first_line + count(b'\n', &text) as u64).unreadable(error))? == 0;
-        if is_last && !text.is_empty() {
+        if *ends_with_cr.get_or_insert_with(|| has_bare_cr(&text)) {
+            text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        }
+        // What is short of a whole read is the end of the file, and its last line may be the only one of data.
+        if !text.is_empty() && text.last() != Some(&b'\n') && (is_last || mapping.is_none() && text.len() < CHUNK_BYTES)
+        {
             text.push(b'\n');
         }
         let Some(end) = memchr::memrchr(b'\n', &text) else {
-            match (is_last, text.len() >= CHUNK_BYTES) {
-                (true, _) => return Ok(()),
-                (_, true) => {
-                    return Err(Some(file.line(first_line).error("the line is longer than the limit of 4 MiB")));
-                }
-                _ => continue,
-            }
+            return if text.is_empty() {
+                Ok(())
+            } else {
+                Err(Some(file.line(first_line).error("the line is longer than the limit of 4 MiB")))
+            };
         };
         let rest = text.split_off(end + 1);
-        let lines = count(b'\n', &text);
-        let has_header =
-            layout.is_semicolon_export && first_line == 1 && text.get(..12).is_some_and(|start| start.contains(&b'T'));
-        let skipped = if has_header { text.iter().position(|&byte| byte == b'\n').map_or(0, |end| end + 1) } else { 0 };
-        if layout.is_semicolon_export {
-            text.drain(..skipped);
-            text.retain(|byte| !matches!(byte, b'\t' | b'"'));
-            text.iter_mut().for_each(|byte| {
-                *byte = if *byte == b',' {
-                    b'.'
-                } else if *byte == b';' {
-                    b','
-                } else {
-                    *byte
-                }
-            });
-        }
-        let block = Block {
-            file_number,
-            first_line: first_line + u64::from(has_header),
-            lines: lines - usize::from(has_header),
-            text,
+        let mapping = match &mapping {
+            Some(mapping) => Arc::clone(mapping),
+            None => {
+                let (found, lines_above) = take_header(&mut text, layout, file)?;
+                first_line += lines_above;
+                Arc::clone(mapping.insert(Arc::new(found)))
+            }
         };
-        sender.send(Ok(block)).map_err(|_| None)?;
+        let lines = count(b'\n', &text);
+        sender.send(Ok(Block { file_number, mapping, first_line, lines, text })).map_err(|_| None)?;
         first_line += lines as u64;
         text = Vec::with_capacity(CHUNK_BYTES + rest.len());
         text.extend(rest);
@@ -118,48 +83,51 @@ fn count(byte: u8, text: &[u8]) -> usize {
     memchr::memchr_iter(byte, text).count()
 }
 
-fn parse_chunk(text: &[u8], rows: usize, layout: &Layout, file: &Location, first_line: u64) -> Result<Chunk> {
-    let width = 1 + count(b',', &text[..memchr::memchr(b'\n', text).unwrap_or(0)]);
-    let is_regular = layout.widths.contains(&width) && count(b',', text) == rows * (width - 1);
-    if let Some(values) = is_regular.then(|| parse_rows(text, rows, width, layout).ok()).flatten() {
-        return Ok(Chunk { file: file.clone(), file_number: 0, first_line, lines: None, rows, values });
-    }
-    let (mut clean, mut lines, mut width) = (Vec::new(), Vec::new(), None);
-    for (number, line) in
-        (first_line..).zip(text.split(|&byte| byte == b'\n')).filter(|(_, line)| !line.trim_ascii().is_empty())
-    {
-        check_line(line, layout, &mut width).map_err(|cause| file.line(number).error(cause))?;
-        clean.extend(line.iter().chain(b"\n"));
-        lines.push(number);
-    }
-    let values = width.map_or(Ok(Vec::new()), |width| parse_rows(&clean, lines.len(), width, layout));
-    let values = values
-        .map_err(|error| file.line(first_line).error(format_args!("from here on the file cannot be read: {error}")))?;
-    Ok(Chunk { file: file.clone(), file_number: 0, first_line, rows: lines.len(), lines: Some(lines), values })
+/// Whether the first line ends with CR alone.
+fn has_bare_cr(text: &[u8]) -> bool {
+    memchr::memchr2(b'\r', b'\n', text).is_some_and(|end| text[end] == b'\r' && text.get(end + 1) != Some(&b'\n'))
 }
 
-fn check_line(line: &[u8], layout: &Layout, width: &mut Option<usize>) -> std::result::Result<(), String> {
-    let cells: Vec<_> = line.split(|&byte| byte == b',').map(|cell| decode_cell(cell.trim_ascii())).collect();
-    let expected =
-        *width.get_or_insert(if layout.widths.contains(&cells.len()) { cells.len() } else { layout.widths[0] });
-    if cells.len() != expected {
-        return Err(format!("the row has {} columns, and this table has {expected}", cells.len()));
-    }
-    for &Wanted(position, name, kind) in layout.columns {
-        let (is_valid, wanted) = match kind {
-            Type::Integer => (cells[position].parse::<i64>().is_ok(), "a whole number"),
-            Type::Float => (cells[position].parse::<f64>().is_ok(), "a number"),
-            Type::Text => (matches!(cells[position], std::borrow::Cow::Borrowed(_)), "UTF-8"),
+/// Removes what stands above the data from a file's first lines, and returns how many lines that was.
+fn take_header(text: &mut Vec<u8>, layout: &Layout, file: &Location) -> Result<(Mapping, u64)> {
+    let head = &text[..text.len().min(HEAD_BYTES as usize)];
+    let dialect = Dialect::of(&decode_cell(head), head.len() == text.len());
+    let lines_above = dialect.lines_above as u64;
+    let mapping = Mapping::of(&dialect, layout).map_err(|cause| file.line(lines_above).error(cause))?;
+    let length: usize = text.split_inclusive(|&byte| byte == b'\n').take(dialect.lines_above).map(<[u8]>::len).sum();
+    text.drain(..length);
+    Ok((mapping, lines_above))
+}
+
+/// The Grid Workloads Archive has semicolons, with tabs or quotes and perhaps decimal commas.
+fn with_commas(text: &[u8]) -> Vec<u8> {
+    let mut kept = text.to_vec();
+    kept.retain(|byte| !matches!(byte, b'\t' | b'"'));
+    for byte in &mut kept {
+        *byte = match *byte {
+            b',' => b'.',
+            b';' => b',',
+            other => other,
         };
-        if !is_valid && !cells[position].is_empty() {
-            return Err(format!(
-                "column {} ({name}) is {}, which is not {wanted}",
-                position + 1,
-                excerpt(&cells[position])
-            ));
+    }
+    kept
+}
+
+fn parse_block(block: &Block, layout: &Layout, file: &Location) -> Result<Chunk> {
+    let Mapping { separator, width, is_as_published, .. } = *block.mapping;
+    if is_as_published {
+        let text =
+            if separator == b';' { Cow::Owned(with_commas(&block.text)) } else { Cow::Borrowed(&block.text[..]) };
+        // A line that starts with a comma may be one of those that spreadsheets leave empty.
+        let is_regular = count(b',', &text) == block.lines * (width - 1)
+            && memchr::memchr(b'"', &text).is_none()
+            && text.first() != Some(&b',')
+            && memchr::memmem::find(&text, b"\n,").is_none();
+        if is_regular && let Ok(values) = parse_rows(&text, block.lines, width, layout) {
+            return Ok(Chunk::of(block, file, values));
         }
     }
-    Ok(())
+    careful::parse(block, layout, file)
 }
 
 /// Each line without the columns after the first `width`.
@@ -204,7 +172,7 @@ fn parse_rows(text: &[u8], rows: usize, width: usize, layout: &Layout) -> Polars
     layout.columns.iter().map(|wanted| values_of(&frame, wanted)).collect()
 }
 
-fn values_of(frame: &DataFrame, &Wanted(position, _, kind): &Wanted) -> PolarsResult<Values> {
+fn values_of(frame: &DataFrame, &Wanted(position, _, kind, _): &Wanted) -> PolarsResult<Values> {
     let column = frame.column(&position.to_string())?;
     Ok(match kind {
         Type::Text => Values::Texts(column.str()?.rechunk().into_owned()),

@@ -1,128 +1,206 @@
-//! Reads the files in tar and zip archives. Nothing is ever written under an entry's name.
+//! Reads the files in tar and zip archives, and in archives within those. Nothing is ever written under an entry's name.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::collections::HashMap;
+use std::io::{self, BufReader, Read};
 
-use tempfile::SpooledTempFile;
-
-use super::{Member, Reader, expansion, is_litter};
+use super::shelf::{Copies, Shelf};
+use super::{HEAD_BYTES, Member, Reader, expansion, is_litter};
 use crate::error::Result;
 
-/// A compressed tar cannot be entered in the middle, so its files are copied to one temporary file.
-/// Larger ones than this are found again by decompressing from the start.
+/// A compressed tar cannot be entered in the middle, so its files are copied out. One that is larger than this, and not
+/// itself packed, is found again by decompressing from the start.
 const MAX_COPIED_FILE: u64 = 64 << 20;
-const MAX_COPIED_IN_MEMORY: usize = 32 << 20;
 
-/// Bitbrains has a file for each of 1,750 VMs, and Google 2011 has 1,500 parts.
+/// Bitbrains has a file for each of 1,750 VMs, and Google 2011 has 2,000 parts.
 const MAX_ENTRIES: usize = 1_000_000;
+const MAX_NESTING: usize = 4;
 
-fn check_count(entries: usize) -> io::Result<()> {
-    if entries > MAX_ENTRIES {
-        Err(io::Error::other(format!("it has more entries than the limit of {MAX_ENTRIES}")))
-    } else {
+/// Zip archives that are documents.
+const DOCUMENTS: [&str; 7] = [".xlsx", ".xlsm", ".ods", ".docx", ".odt", ".pptx", ".numbers"];
+
+fn is_zip(head: &[u8]) -> bool {
+    head.starts_with(b"PK\x03\x04")
+}
+
+fn is_tar(head: &[u8]) -> bool {
+    head.get(257..262) == Some(b"ustar")
+}
+
+fn is_compressed(head: &[u8]) -> bool {
+    head.starts_with(&[0x1f, 0x8b]) || head.starts_with(&[0x28, 0xb5, 0x2f, 0xfd])
+}
+
+/// Opens one file on disk, and all archives within it, against limits that they share.
+pub(super) struct Unpacker<'a> {
+    is_unwanted: &'a dyn Fn(&Member) -> bool,
+    entries: usize,
+    unpacked_bytes: u64,
+}
+
+impl<'a> Unpacker<'a> {
+    /// Adds the file to `members`, or if it is an archive that is wanted, the files in it.
+    pub fn unpack(
+        mut file: Member,
+        size: u64,
+        is_unwanted: &'a dyn Fn(&Member) -> bool,
+        members: &mut Vec<Member>,
+    ) -> Result<()> {
+        file.most_bytes = expansion::most_bytes(size);
+        Self { is_unwanted, entries: 0, unpacked_bytes: 0 }.add(file, 0, members)
+    }
+
+    fn add(&mut self, file: Member, depth: usize, members: &mut Vec<Member>) -> Result<()> {
+        let head = if (self.is_unwanted)(&file) { Vec::new() } else { file.head(262)? };
+        let is_document = DOCUMENTS.iter().any(|ending| file.plain_name().ends_with(ending));
+        if !(is_tar(&head) || is_zip(&head) && !is_document) {
+            members.push(file);
+            return Ok(());
+        }
+        if depth == MAX_NESTING {
+            return Err(file
+                .location
+                .error(format_args!("archives are nested deeper than the limit of {MAX_NESTING}")));
+        }
+        let inner = if is_zip(&head) { self.zip_members(&file) } else { self.tar_members(&file) };
+        for member in inner.map_err(|error| file.location.unreadable(error))? {
+            self.add(member, depth + 1, members)?;
+        }
         Ok(())
     }
-}
 
-/// None if the file is no archive.
-pub(super) fn members_of(file: &Member, path: &Path) -> Result<Option<Vec<Member>>> {
-    let head = file.head(262)?;
-    let members = if head.starts_with(b"PK\x03\x04") && !file.plain_name().ends_with(".xlsx") {
-        zip_members(file, path)
-    } else if head.get(257..) == Some(b"ustar") {
-        tar_members(file, path)
-    } else {
-        return Ok(None);
-    };
-    members.map(Some).map_err(|error| file.location.unreadable(error))
-}
-
-fn tar_members(file: &Member, path: &Path) -> io::Result<Vec<Member>> {
-    let copies = Arc::new(Mutex::new(SpooledTempFile::new(MAX_COPIED_IN_MEMORY)));
-    let (mut members, mut copied) = (Vec::new(), 0);
-    let mut archive = tar::Archive::new(file.open_content()?);
-    for (count, entry) in (1..).zip(archive.entries()?) {
-        let mut entry = check_count(count).and(entry)?;
-        let (name, size) = (String::from_utf8_lossy(&entry.path_bytes()).into_owned(), entry.size());
-        if !entry.header().entry_type().is_file() || is_litter(&name) {
-            continue;
+    fn count_entry(&mut self, archive: &Member, size: u64) -> io::Result<()> {
+        self.entries += 1;
+        self.unpacked_bytes = self.unpacked_bytes.saturating_add(size);
+        if self.entries > MAX_ENTRIES {
+            return Err(io::Error::other(format!("it has more entries than the limit of {MAX_ENTRIES}")));
         }
-        if size > MAX_COPIED_FILE {
-            let (outer, start) = (file.clone(), entry.raw_file_position());
-            members.push(file.inner(path, &name, move || {
-                let mut content = outer.open_content()?;
-                io::copy(&mut content.by_ref().take(start), &mut io::sink())?;
-                Ok(Box::new(content.take(size)))
+        expansion::check_within(archive.most_bytes, self.unpacked_bytes)
+    }
+
+    fn tar_members(&mut self, file: &Member) -> io::Result<Vec<Member>> {
+        let (in_place, copies) = (in_place(file)?, Copies::new());
+        let mut members: Vec<Member> = Vec::new();
+        let mut links = Vec::new();
+        let mut sizes = HashMap::new();
+        let mut archive = tar::Archive::new(file.open_content()?);
+        for entry in archive.entries()? {
+            let mut entry = entry?;
+            let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
+            let (kind, size, start) = (entry.header().entry_type(), entry.size(), entry.raw_file_position());
+            self.count_entry(file, size)?;
+            if is_litter(&name) {
+                continue;
+            }
+            if let Some(target) = entry.link_name_bytes().filter(|_| kind.is_hard_link() || kind.is_symlink()) {
+                let folder = if kind.is_symlink() { name.rsplit_once('/').map_or("", |it| it.0) } else { "" };
+                links.push((resolved(&format!("{folder}/{}", String::from_utf8_lossy(&target))), name));
+            } else if kind.is_file() || kind.is_contiguous() {
+                sizes.insert(resolved(&name), (members.len(), size));
+                members.push(match in_place.clone() {
+                    Some(shelf) => file.inner(&name, move || shelf.read(start, size)),
+                    None => copied_member(file, &name, &mut entry, (start, size), &copies)?,
+                });
+            }
+        }
+        // Reading to the end makes the decompressor check its checksum.
+        io::copy(&mut archive.into_inner(), &mut io::sink())?;
+        for (target, name) in links {
+            // A link that leads out of the archive is never followed. As an empty file, it is named if it is needed.
+            let found = sizes.get(&target).map(|&(index, size)| (members[index].clone(), size));
+            self.count_entry(file, found.as_ref().map_or(0, |found| found.1))?;
+            let open =
+                move || found.as_ref().map_or(Ok(Box::new(io::empty()) as Reader), |found| found.0.open_stored());
+            members.push(file.inner(&name, open));
+        }
+        Ok(members)
+    }
+
+    fn zip_members(&mut self, file: &Member) -> io::Result<Vec<Member>> {
+        let damaged = |error| io::Error::other(format!("the zip archive is cut short or damaged ({error})"));
+        let shelf = match in_place(file)? {
+            Some(shelf) => shelf,
+            None => {
+                let copies = Copies::new();
+                copies.add(file.open_content()?)?;
+                Shelf::Copies(copies)
+            }
+        };
+        let mut archive = zip::ZipArchive::new(BufReader::new(shelf.open()?)).map_err(damaged)?;
+        let mut members = Vec::new();
+        for index in 0..archive.len() {
+            let entry = archive.by_index_raw(index).map_err(damaged)?;
+            let name = String::from_utf8_lossy(entry.name_raw()).replace('\\', "/");
+            // Entries can overlap, so the whole archive is held to the limit, and each entry to its stated size.
+            let size = entry.size();
+            self.count_entry(file, size)?;
+            if entry.is_dir() || is_litter(&name) {
+                continue;
+            }
+            let is_deflated = entry.compression() == zip::CompressionMethod::DEFLATE;
+            if entry.encrypted() || !(is_deflated || entry.compression() == zip::CompressionMethod::STORE) {
+                return Err(io::Error::other(format!(
+                    "`{name}` is encrypted or not packed with deflate; unpack the archive first"
+                )));
+            }
+            let start = entry.data_start().ok_or(io::ErrorKind::InvalidData)?;
+            let (shelf, length, checksum) = (shelf.clone(), entry.compressed_size(), entry.crc32());
+            members.push(file.inner(&name, move || {
+                let packed = shelf.read(start, length)?;
+                let content: Reader =
+                    if is_deflated { Box::new(flate2::read::DeflateDecoder::new(packed).take(size)) } else { packed };
+                Ok(Box::new(Checked { content: flate2::CrcReader::new(content), checksum }))
             }));
-            continue;
         }
-        if io::copy(&mut entry, &mut *copies.lock().unwrap_or_else(PoisonError::into_inner))? < size {
-            return Err(io::ErrorKind::UnexpectedEof.into());
-        }
-        let (copies, position) = (copies.clone(), copied);
-        members
-            .push(file.inner(path, &name, move || Ok(Box::new(Shared { file: copies.clone(), position }.take(size)))));
-        copied += size;
-    }
-    // Reading to the end makes the decompressor check its checksum.
-    io::copy(&mut archive.into_inner(), &mut io::sink())?;
-    Ok(members)
-}
-
-/// A reader with its own position in a file that others read too.
-struct Shared {
-    file: Arc<Mutex<SpooledTempFile>>,
-    position: u64,
-}
-
-impl Read for Shared {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
-        file.seek(SeekFrom::Start(self.position))?;
-        let length = file.read(buffer)?;
-        self.position += length as u64;
-        Ok(length)
+        Ok(members)
     }
 }
 
-fn zip_members(file: &Member, path: &Path) -> io::Result<Vec<Member>> {
-    let damaged = |error| io::Error::other(format!("the zip archive is cut short or damaged ({error})"));
-    let mut archive = zip::ZipArchive::new(BufReader::new(File::open(path)?)).map_err(damaged)?;
-    let (mut members, mut unpacked_bytes, packed_bytes) = (Vec::new(), 0u64, path.metadata()?.len());
-    check_count(archive.len())?;
-    for index in 0..archive.len() {
-        let entry = archive.by_index_raw(index).map_err(damaged)?;
-        let name = String::from_utf8_lossy(entry.name_raw()).replace('\\', "/");
-        if !entry.is_file() || is_litter(&name) {
-            continue;
-        }
-        let is_deflated = entry.compression() == zip::CompressionMethod::DEFLATE;
-        if entry.encrypted() || !(is_deflated || entry.compression() == zip::CompressionMethod::STORE) {
-            return Err(io::Error::other(format!(
-                "`{name}` is encrypted or not packed with deflate; unpack the archive first"
-            )));
-        }
-        // Entries can overlap, so the whole archive is held to the limit, and each entry to its stated size.
-        let size = entry.size();
-        unpacked_bytes = unpacked_bytes.saturating_add(size);
-        expansion::check(packed_bytes, unpacked_bytes)?;
-        let start = entry.data_start().ok_or(io::ErrorKind::InvalidData)?;
-        let (archive_path, length, checksum) = (path.to_owned(), entry.compressed_size(), entry.crc32());
-        members.push(file.inner(path, &name, move || {
-            let mut packed = File::open(&archive_path)?;
-            packed.seek(SeekFrom::Start(start))?;
-            let packed = packed.take(length);
-            let content: Reader = if is_deflated {
-                Box::new(flate2::read::DeflateDecoder::new(packed).take(size))
-            } else {
-                Box::new(packed)
-            };
-            Ok(Box::new(Checked { content: flate2::CrcReader::new(content), checksum }))
-        }));
+/// The file itself, if it lies on disk and is not compressed.
+fn in_place(file: &Member) -> io::Result<Option<Shelf>> {
+    let mut head = Vec::new();
+    file.open_stored()?.take(4).read_to_end(&mut head)?;
+    Ok(file.path.clone().filter(|_| !is_compressed(&head)).map(Shelf::File))
+}
+
+/// A file of a tar that can only be read from its start. `start` and `size` say where it lies in that.
+fn copied_member(
+    archive: &Member,
+    name: &str,
+    mut entry: impl Read,
+    (start, size): (u64, u64),
+    copies: &Copies,
+) -> io::Result<Member> {
+    let mut head = Vec::new();
+    entry.by_ref().take(HEAD_BYTES).read_to_end(&mut head)?;
+    if size > MAX_COPIED_FILE && !(is_compressed(&head) || is_zip(&head) || is_tar(&head)) {
+        let outer = archive.clone();
+        let mut member = archive.inner(name, move || {
+            let mut content = outer.open_content()?;
+            io::copy(&mut content.by_ref().take(start), &mut io::sink())?;
+            Ok(Box::new(content.take(size)))
+        });
+        member.known_head = Some(head.into());
+        return Ok(member);
     }
-    Ok(members)
+    let (position, length) = copies.add(head.as_slice().chain(entry))?;
+    if length < size {
+        return Err(io::ErrorKind::UnexpectedEof.into());
+    }
+    let shelf = Shelf::Copies(copies.clone());
+    Ok(archive.inner(name, move || shelf.read(position, size)))
+}
+
+/// A path within an archive, without `.` and `..`.
+fn resolved(path: &str) -> String {
+    let mut parts = Vec::new();
+    for part in path.split('/') {
+        match part {
+            "" | "." => {}
+            ".." if !parts.is_empty() => _ = parts.pop(),
+            _ => parts.push(part),
+        }
+    }
+    parts.join("/")
 }
 
 /// The zip crate's own reader borrows its archive, so it cannot be handed to another thread.

@@ -12,8 +12,16 @@ const MAX_RATIO: u64 = 300;
 /// Up to this size, anything may be packed as tightly as it likes.
 const FREE_BYTES: u64 = 64 << 20;
 
+pub(super) fn most_bytes(packed_bytes: u64) -> u64 {
+    FREE_BYTES.max(packed_bytes.saturating_mul(MAX_RATIO))
+}
+
 pub(crate) fn check(packed_bytes: u64, unpacked_bytes: u64) -> io::Result<()> {
-    if unpacked_bytes <= FREE_BYTES.max(packed_bytes.saturating_mul(MAX_RATIO)) {
+    check_within(most_bytes(packed_bytes), unpacked_bytes)
+}
+
+pub(super) fn check_within(most_bytes: u64, unpacked_bytes: u64) -> io::Result<()> {
+    if unpacked_bytes <= most_bytes {
         return Ok(());
     }
     let cause =
@@ -34,18 +42,29 @@ struct Limited {
     content: Reader,
     packed_bytes: Arc<AtomicU64>,
     unpacked_bytes: u64,
+    most_bytes: u64,
 }
 
 impl Read for Limited {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.content.read(buffer)?;
         self.unpacked_bytes += length as u64;
-        check(self.packed_bytes.load(Relaxed), self.unpacked_bytes).map(|()| length)
+        check_within(self.most_bytes.min(most_bytes(self.packed_bytes.load(Relaxed))), self.unpacked_bytes)
+            .map(|()| length)
     }
 }
 
-/// What `unpack` makes of `packed`, which fails as soon as it is over the limit.
-pub(super) fn limited(packed: Reader, unpack: impl FnOnce(Counted) -> io::Result<Reader>) -> io::Result<Reader> {
+/// What `unpack` makes of `packed`, which fails as soon as it is over its own limit or `most_bytes`.
+pub(super) fn limited(
+    packed: Reader,
+    most_bytes: u64,
+    unpack: impl FnOnce(Counted) -> io::Result<Reader>,
+) -> io::Result<Reader> {
     let packed_bytes = Arc::new(AtomicU64::new(0));
-    Ok(Box::new(Limited { content: unpack(Counted(packed, packed_bytes.clone()))?, packed_bytes, unpacked_bytes: 0 }))
+    Ok(Box::new(Limited {
+        content: unpack(Counted(packed, packed_bytes.clone()))?,
+        packed_bytes,
+        unpacked_bytes: 0,
+        most_bytes,
+    }))
 }

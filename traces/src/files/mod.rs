@@ -3,6 +3,7 @@
 mod archive;
 pub(crate) mod expansion;
 mod member;
+mod shelf;
 mod text;
 
 use std::fs::File;
@@ -11,9 +12,9 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::Xxh3;
 
+use archive::Unpacker;
 pub(crate) use member::Member;
-
-pub(crate) use text::{decode_cell, decode_text, decoding};
+pub(crate) use text::{decode_cell, decode_text, decoding, lines};
 
 use crate::Location;
 use crate::error::Result;
@@ -23,29 +24,37 @@ pub(crate) type Reader = Box<dyn Read + Send>;
 /// No publisher nests deeper, and a link that points upwards must not be followed for ever.
 const MAX_DEPTH: usize = 8;
 
+/// How much of a file shows what it is.
+pub(crate) const HEAD_BYTES: u64 = 4096;
+
 /// The files directly in a folder. Archives are not looked into.
 pub(crate) fn top_level(folder: &Path) -> Result<Vec<Member>> {
     let files = children(folder)?.into_iter().filter(|path| path.is_file());
     Ok(files.map(|path| Member::of_file(&path, relative(&path, folder))).collect())
 }
 
-/// Every file at or under a path, and in the archives there, in bytewise order of name.
-pub(crate) fn list(root: &Path) -> Result<Vec<Member>> {
+/// Every file at or under a path, and in the archives there, in bytewise order of name. An archive that `is_unwanted`
+/// is listed as it is.
+pub(crate) fn list(root: &Path, is_unwanted: &dyn Fn(&Member) -> bool) -> Result<Vec<Member>> {
+    let top = if root.is_dir() { root } else { root.parent().unwrap_or(root) };
     let mut members = Vec::new();
-    gather(root, if root.is_dir() { root } else { root.parent().unwrap_or(root) }, 0, &mut members)?;
+    let mut pending = vec![(root.to_owned(), 0)];
+    while let Some((path, depth)) = pending.pop() {
+        let metadata = path.metadata().map_err(|error| Location::of(&path).unreadable(error))?;
+        if metadata.is_file() {
+            Unpacker::unpack(Member::of_file(&path, relative(&path, top)), metadata.len(), is_unwanted, &mut members)?;
+        } else if metadata.is_dir() && depth < MAX_DEPTH {
+            pending.extend(children(&path)?.into_iter().rev().map(|child| (child, depth + 1)));
+        }
+    }
     members.sort_by(|a, b| a.name.cmp(&b.name));
     Ok(members)
 }
 
-fn gather(path: &Path, root: &Path, depth: usize, members: &mut Vec<Member>) -> Result<()> {
-    let metadata = path.metadata().map_err(|error| Location::of(path).unreadable(error))?;
-    if metadata.is_file() {
-        let file = Member::of_file(path, relative(path, root));
-        members.extend(archive::members_of(&file, path)?.unwrap_or_else(|| vec![file]));
-    } else if metadata.is_dir() && depth < MAX_DEPTH {
-        children(path)?.iter().try_for_each(|child| gather(child, root, depth + 1, members))?;
-    }
-    Ok(())
+/// Whether two files have the same content, however each is packed.
+pub(crate) fn are_equal(one: &Member, other: &Member) -> Result<bool> {
+    let hash = |file: &Member| hash_stream(file.open()?).map_err(|error| file.location.unreadable(error));
+    Ok(one.head(HEAD_BYTES)? == other.head(HEAD_BYTES)? && hash(one)? == hash(other)?)
 }
 
 fn children(folder: &Path) -> Result<Vec<PathBuf>> {

@@ -4,7 +4,7 @@ use super::Glimpse;
 
 /// What a user needs to be told about a file, if it is one of those.
 pub(super) fn objection(file: &Glimpse) -> Option<&'static str> {
-    let (row, name) = (file.first_row(), file.member.plain_name());
+    let (row, name) = (&file.dialect.first_row, file.member.plain_name());
     let is_2017 = ["container_usage", "container_event", "server_event", "server_usage"]
         .iter()
         .any(|table| name == format!("{table}.csv"));
@@ -14,10 +14,14 @@ pub(super) fn objection(file: &Glimpse) -> Option<&'static str> {
              windows and its event names contradict their numbers, so it cannot be replayed; use machine_events, \
              instance_events and instance_usage of one cell",
         )
-    } else if is_2017 && row.first().is_some_and(|first| first.parse::<f64>().is_ok()) {
+    } else if is_2017 && row.iter().take(2).filter(|cell| cell.parse::<f64>().is_ok()).count() == 2 {
         Some(
             "this is from Alibaba's 2017 trace, which has other columns (time first, numeric ids); restow reads the 2018 one",
         )
+    } else if file.lines().next().is_some_and(|line| line.starts_with("[{"))
+        && (file.has_column("collection_id") || file.has_column("machine_id"))
+    {
+        Some("this is one JSON array; save it with an object on each line, as pandas does with `lines=True`")
     } else if file.lines().next().is_some_and(|line| line.starts_with("SQLite format 3")) {
         Some("this is an SQLite file; Azure's Packing 2020 has requests and no usage, so restow reads V1 and V2 only")
     } else {

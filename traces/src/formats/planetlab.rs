@@ -9,7 +9,7 @@ use crate::assemble::{Assembly, Sample, VmRow};
 use crate::error::{Result, excerpt};
 use crate::files::{Member, decode_text};
 
-pub(super) const FORMAT: Format = Format { name: "planetlab", recognises, reads, read };
+pub(super) const FORMAT: Format = Format { name: "planetlab", recognises, reads, passes_over: &[], read };
 
 const STEP_S: f64 = 300.0;
 const MAX_FILE_BYTES: u64 = 16 << 20;
@@ -17,17 +17,44 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 /// Core speed and memory of CloudSim's four types, which take a quarter of the files each.
 const VM_TYPES: [(f64, f64); 4] = [(2500.0, 870.0), (2000.0, 1740.0), (1000.0, 1740.0), (500.0, 613.0)];
 
+/// The number on a line, which may follow an index, and have a decimal comma or a sign for percent.
+fn number_on(line: &str, has_index: bool) -> Option<f64> {
+    let line = if has_index { line.split_once([',', ';', '\t'])?.1 } else { line };
+    let cell = line.trim().trim_end_matches([',', ';']).trim_matches('"').trim_end_matches('%').trim_end();
+    cell.parse().or_else(|_| cell.replace(',', ".").parse()).ok().filter(|number: &f64| number.is_finite())
+}
+
+/// Whether a first line is a header, and whether it shows an index. One that has a digit may be a damaged number.
+fn header_of(line: &str) -> (bool, bool) {
+    let has_index = line.trim_start_matches('"').starts_with([',', ';', '\t']);
+    (
+        has_index
+            || line.contains(char::is_alphabetic)
+                && !line.contains(|c: char| c.is_ascii_digit())
+                && line.len() > 2
+                && !line.eq_ignore_ascii_case("nan"),
+        has_index,
+    )
+}
+
+/// The first few numbers, with none for a line that has no percentage.
+fn first_numbers(file: &Glimpse) -> Vec<Option<f64>> {
+    let (has_header, has_index) = header_of(file.lines().next().unwrap_or_default());
+    let lines = file.lines().skip(has_header.into()).take(12);
+    lines.map(|line| number_on(line, has_index).filter(|percent| (0.0..256.0).contains(percent))).collect()
+}
+
 fn recognises(file: &Glimpse) -> bool {
-    file.lines().nth(1).is_some() && file.lines().take(12).all(|line| line.len() <= 3 && line.parse::<u8>().is_ok())
+    let numbers = first_numbers(file);
+    numbers.len() > 1 && numbers.iter().all(Option::is_some)
 }
 
 fn reads(file: &Glimpse) -> bool {
-    let name = file.member.plain_name();
-    recognises(file) || !(name.starts_with("readme") || name.starts_with("licen") || name.contains('.'))
+    first_numbers(file).iter().take(2).any(Option::is_some) || !file.member.plain_name().contains('.')
 }
 
 fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
-    let files = input.members;
+    let files = &input.members();
     if let Some(other) = files.iter().find(|file| file.folder() != files[0].folder()) {
         let (first, second) = (files[0].folder(), other.folder());
         return Err(input.root.error(format_args!(
@@ -73,11 +100,12 @@ fn percentages(file: &Member) -> Result<Vec<f64>> {
     if text.trim().is_empty() {
         return Err(at.error("the file is empty"));
     }
+    let (has_header, has_index) = header_of(text.lines().next().unwrap_or_default());
     // A blank line within the file is refused, since skipping it would shift every later sample.
     let read = |(number, line): (u64, &str)| {
-        let percent = line.trim().parse().ok().filter(|percent| (0.0..=100.0).contains(percent));
+        let percent = number_on(line, has_index).filter(|percent| (0.0..=100.0).contains(percent));
         percent
             .ok_or_else(|| at.line(number).error(format_args!("{} is not a percentage from 0 to 100", excerpt(line))))
     };
-    (1..).zip(text.trim_end().lines()).map(read).collect()
+    (1..).zip(text.trim_end().lines()).skip(has_header.into()).map(read).collect()
 }

@@ -13,7 +13,7 @@ use crate::files::hash_stream;
 use crate::table::{check_offsets, damaged};
 use crate::{Facts, Location};
 
-/// Raised when what is stored, or what a reader makes of its files, changes.
+/// Raised when what is stored changes.
 pub(super) const VERSION: u32 = 1;
 
 pub(super) const VERSION_KEY: &str = "restow.schema_version";

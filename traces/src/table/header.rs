@@ -1,5 +1,7 @@
 //! Matches the names in a header to the columns that a reader wants.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::Column;
 use crate::error::excerpt;
 use crate::notes::Notes;
@@ -7,7 +9,8 @@ use crate::{did_you_mean, nearest};
 
 /// `Memory (MiB)` and `memory-mib` both become `memory_mib`.
 pub(crate) fn normalised(name: &str) -> String {
-    let lower = name.to_lowercase();
+    // The compatibility form has a plain 2 for the small one of CO₂.
+    let lower = name.nfkc().collect::<String>().to_lowercase();
     lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
 }
 
@@ -26,16 +29,28 @@ impl Header {
     }
 
     fn position(&self, column: &Column) -> Option<usize> {
-        self.names.iter().position(|name| name == column.name)
+        let named = |wanted: &str| self.names.iter().position(|name| name == wanted);
+        named(column.name).or_else(|| named(column.object?.0))
     }
 
-    pub fn required_found(&self, columns: &[Column]) -> usize {
-        columns.iter().filter(|column| column.is_required && self.position(column).is_some()).count()
+    /// For each column, the key under which it lies, if its cells are objects.
+    pub fn keys(&self, columns: &[Column]) -> Vec<Option<&'static str>> {
+        let is_plain = |column: &Column| self.names.iter().any(|name| name == column.name);
+        columns.iter().map(|column| column.object.filter(|_| !is_plain(column)).map(|object| object.1)).collect()
+    }
+
+    /// How many of the required columns it has, and how many of all.
+    pub fn found(&self, columns: &[Column]) -> (usize, usize) {
+        let found = || columns.iter().filter(|column| self.position(column).is_some());
+        (found().filter(|column| column.is_required).count(), found().count())
     }
 
     /// Where each wanted column is.
     pub fn positions(&self, columns: &[Column], notes: &mut Notes) -> Result<Vec<Option<usize>>, String> {
-        let is_unknown = |name: &&String| !name.is_empty() && columns.iter().all(|column| column.name != *name);
+        let is_unknown = |name: &&String| {
+            !name.is_empty()
+                && columns.iter().all(|column| column.name != *name && column.object.is_none_or(|it| it.0 != *name))
+        };
         let unknown = || self.names.iter().filter(is_unknown).map(String::as_str);
         for column in columns {
             match self.names.iter().filter(|name| *name == column.name).count() {

@@ -1,16 +1,14 @@
-//! JSON lines. A field of an object within the row is the column `outer_inner`.
+//! JSON lines.
 
 use std::borrow::Cow;
-use std::io::{BufRead, BufReader, Read};
+use std::io::BufRead;
 
 use serde_json::{Map, Value};
 
-use super::{Cells, Column, Kind};
+use super::{Cells, Column, Kind, object};
 use crate::Location;
 use crate::error::Result;
-use crate::files::{Member, decoding};
-
-const MAX_LINE_BYTES: u64 = 1 << 20;
+use crate::files::{Member, lines};
 
 struct JsonRow<'a> {
     file: &'a Location,
@@ -21,8 +19,12 @@ struct JsonRow<'a> {
 
 impl JsonRow<'_> {
     fn value(&self, column: usize) -> Option<&Value> {
-        let name = self.columns[column].name;
-        let nested = || name.rsplit_once('_').and_then(|(outer, inner)| self.fields.get(outer)?.get(inner));
+        let Column { name, object, .. } = self.columns[column];
+        let nested = || {
+            let (outer, key) = object?;
+            // The second is what flattening leaves.
+            self.fields.get(outer).and_then(|it| it.get(key)).or_else(|| self.fields.get(&format!("{outer}.{key}")))
+        };
         self.fields.get(name).or_else(nested).filter(|value| !value.is_null())
     }
 }
@@ -34,6 +36,11 @@ impl Cells for JsonRow<'_> {
 
     /// Google writes whole numbers as strings.
     fn number(&self, column: usize, _: Kind) -> std::result::Result<Option<f64>, Cow<'static, str>> {
+        if let Some((outer, key)) = self.columns[column].object
+            && let Some(Value::String(text)) = self.fields.get(outer)
+        {
+            return object::number(text, key);
+        }
         self.value(column)
             .map(|value| value.as_f64().or_else(|| value.as_str()?.parse().ok()).ok_or("not a number".into()))
             .transpose()
@@ -45,24 +52,17 @@ impl Cells for JsonRow<'_> {
 }
 
 pub(super) fn read(member: &Member, columns: &[Column], visit: &mut dyn FnMut(&dyn Cells) -> Result<()>) -> Result<()> {
-    let mut text = BufReader::new(decoding(member.open()?).map_err(|error| member.location.unreadable(error))?);
+    let mut text = lines(member.open()?).map_err(|error| member.location.unreadable(error))?;
     let (mut row, mut line) = (JsonRow { file: &member.location, columns, line: 0, fields: Map::new() }, Vec::new());
     loop {
         line.clear();
         row.line += 1;
-        if text
-            .by_ref()
-            .take(MAX_LINE_BYTES)
-            .read_until(b'\n', &mut line)
-            .map_err(|error| row.location().unreadable(error))?
-            == 0
-        {
+        if text.read_until(b'\n', &mut line).map_err(|error| row.location().unreadable(error))? == 0 {
             return Ok(());
         }
         if !line.trim_ascii().is_empty() {
-            row.fields = serde_json::from_slice(&line).map_err(|error| {
-                row.location().error(format_args!("the line is no JSON object of at most 1 MiB: {error}"))
-            })?;
+            row.fields = serde_json::from_slice(&line)
+                .map_err(|error| row.location().error(format_args!("the line is no JSON object: {error}")))?;
             visit(&row)?;
         }
     }

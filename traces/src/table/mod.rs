@@ -2,7 +2,8 @@
 
 mod header;
 mod json;
-mod number;
+pub(crate) mod number;
+mod object;
 mod parquet;
 mod text;
 mod time;
@@ -13,9 +14,10 @@ use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use header::normalised;
 pub(crate) use parquet::{check_offsets, column_names, damaged, next_batch};
+pub(crate) use time::serial_date_s;
 
 use crate::error::{Result, excerpt};
-use crate::files::Member;
+use crate::files::{Member, decode_text};
 use crate::notes::Notes;
 use crate::{InputError, Location};
 
@@ -32,6 +34,8 @@ pub(crate) enum Kind {
     Milliseconds,
     /// An id or a count of ticks, of any size.
     Whole,
+    /// A list of ids, which [`Row::items`] gives.
+    List,
 }
 
 /// The Unix time of a date with its time of day.
@@ -44,14 +48,21 @@ pub(crate) struct Column {
     pub name: &'static str,
     pub kind: Kind,
     pub is_required: bool,
+    /// The column of objects, and the key, under which it may lie instead.
+    pub object: Option<(&'static str, &'static str)>,
 }
 
 pub(crate) const fn required(name: &'static str, kind: Kind) -> Column {
-    Column { name, kind, is_required: true }
+    Column { name, kind, is_required: true, object: None }
 }
 
 pub(crate) const fn optional(name: &'static str, kind: Kind) -> Column {
-    Column { name, kind, is_required: false }
+    Column { name, kind, is_required: false, object: None }
+}
+
+/// A number that is the column `name`, or lies under `key` in the objects of the column `outer`.
+pub(crate) const fn nested(name: &'static str, outer: &'static str, key: &'static str) -> Column {
+    Column { object: Some((outer, key)), ..optional(name, Kind::Number) }
 }
 
 /// Where a [`Row`] gets its cells from. Columns go by their place in the reader's list.
@@ -117,6 +128,15 @@ impl Row<'_> {
         self.error(format_args!("`{name}` is {}, which is {problem}", excerpt(&self.text(column).unwrap_or_default())))
     }
 
+    /// The items of a list, which as text is `[a, b]` or `[a b]`.
+    pub fn items(&self, column: usize) -> Vec<String> {
+        let text = self.text(column).unwrap_or_default();
+        let items =
+            text.split(|c: char| c.is_whitespace() || "[](){},;'\"".contains(c)).filter(|item| !item.is_empty());
+        // pandas turns whole numbers into floats at the slightest cause.
+        items.map(|item| item.strip_suffix(".0").unwrap_or(item).to_owned()).collect()
+    }
+
     /// The name of what the row defines.
     pub fn name(&self, column: usize) -> Result<Cow<'_, str>> {
         let name = self.needed_text(column)?;
@@ -141,6 +161,12 @@ impl Row<'_> {
         self.number(column)?.ok_or_else(|| self.empty(column))
     }
 
+    #[inline]
+    pub fn needed_signed(&self, column: usize) -> Result<f64> {
+        // Adding zero turns -0 into 0.
+        self.signed(column)?.map(|value| value + 0.0).ok_or_else(|| self.empty(column))
+    }
+
     #[cold]
     fn empty(&self, column: usize) -> InputError {
         self.error(format_args!("`{}` has no value", self.columns[column].name))
@@ -155,12 +181,14 @@ pub(crate) fn read(
     mut visit: impl FnMut(&Row<'_>) -> Result<()>,
 ) -> Result<()> {
     let mut visit = |cells: &dyn Cells| visit(&Row { cells, columns });
-    match member.head(4)?.as_slice() {
+    let head = member.head(64)?;
+    let is_json = decode_text(head.clone()).is_ok_and(|(text, _)| text.trim_start().starts_with('{'));
+    match head.get(..4).unwrap_or_default() {
         b"PAR1" => parquet::read(member, columns, notes, &mut visit),
         b"PK\x03\x04" | b"\xd0\xcf\x11\xe0" => {
             Err(member.location.error("this is a workbook or an archive; save the sheet as CSV"))
         }
-        [b'{', ..] => json::read(member, columns, &mut visit),
+        _ if is_json => json::read(member, columns, &mut visit),
         _ => text::read(member, columns, notes, &mut visit),
     }
 }

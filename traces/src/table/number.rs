@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 /// Which of `.` and `,` a file uses for fractions.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum DecimalMark {
+pub(crate) enum DecimalMark {
     Point,
     Comma,
     /// Nothing in the file shows it, but its separator makes a point the natural reading.
@@ -44,7 +44,7 @@ fn readings(cell: &str) -> (Option<f64>, Option<f64>) {
 }
 
 /// The mark that a cell proves, by making sense only with that one.
-pub(super) fn evidence(cell: &str) -> Option<DecimalMark> {
+pub(crate) fn evidence(cell: &str) -> Option<DecimalMark> {
     match cell.contains(['.', ',']).then(|| readings(cell))? {
         (Some(_), None) => Some(DecimalMark::Point),
         (None, Some(_)) => Some(DecimalMark::Comma),
@@ -52,8 +52,23 @@ pub(super) fn evidence(cell: &str) -> Option<DecimalMark> {
     }
 }
 
+/// Whether this is how R, SQL, Python or a spreadsheet writes a missing number.
+pub(crate) fn is_missing(cell: &[u8]) -> bool {
+    matches!(cell, b"NA" | b"n/a" | b"N/A" | b"#N/A" | b"NULL" | b"null" | b"\\N" | b"None" | b"<NA>")
+}
+
+/// Refuses an id or a count of ticks of which a spreadsheet has kept only the first digits, as in `3.30587E+11`.
+pub(crate) fn check_unrounded(cell: &[u8], value: f64) -> Result<f64, Cow<'static, str>> {
+    let digits = cell.iter().take_while(|&&byte| byte != b'E').filter(|byte| byte.is_ascii_digit()).count();
+    // The time that means "after the trace" is too large to need its digits.
+    if (1e11..9e18).contains(&value) && cell.contains(&b'E') && 10f64.powi(digits as i32) <= value {
+        return Err("rounded, as a spreadsheet shows long numbers; save the column with all its digits".into());
+    }
+    Ok(value)
+}
+
 #[inline]
-pub(super) fn parse(cell: &[u8], mark: DecimalMark) -> Result<f64, Cow<'static, str>> {
+pub(crate) fn parse(cell: &[u8], mark: DecimalMark) -> Result<f64, Cow<'static, str>> {
     let point_is_decimal = matches!(mark, DecimalMark::Point | DecimalMark::ProbablyPoint);
     match fast_float2::parse(cell) {
         Ok(value) if point_is_decimal || !cell.contains(&b'.') => Ok(value),

@@ -16,7 +16,7 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::header::Header;
 use super::number::{self, DecimalMark};
-use super::{Cells, Column, Kind, time};
+use super::{Cells, Column, Kind, object, time};
 use crate::error::Result;
 use crate::files::{Member, expansion};
 use crate::notes::Notes;
@@ -61,6 +61,7 @@ impl Values {
 struct BatchRow<'a> {
     file: &'a Location,
     values: Vec<Values>,
+    keys: &'a [Option<&'static str>],
     rows_before: u64,
     row: usize,
 }
@@ -81,8 +82,11 @@ impl Cells for BatchRow<'_> {
             return Ok(numbers.is_valid(self.row).then(|| numbers.value(self.row)));
         }
         let Some(text) = self.text(column) else { return Ok(None) };
+        if let Some(key) = self.keys[column] {
+            return object::number(text.trim(), key);
+        }
         match number::parse(text.trim().as_bytes(), DecimalMark::ProbablyPoint) {
-            Err(_) if kind == Kind::Time => time::parse(text.trim(), None).map(Some),
+            Err(problem) if problem == "not a number" => time::in_unit_of(kind, text.trim(), None).map(Some),
             result => result.map(Some),
         }
     }
@@ -233,8 +237,9 @@ pub(super) fn read(
         groups.map(|group| group.total_byte_size().max(group.num_rows()).unsigned_abs()).fold(0, u64::saturating_add);
     expansion::check(content.len(), unpacked).map_err(|error| file.unreadable(error))?;
     let leaves = Leaf::all_of(metadata.schema());
-    let positions =
-        Header::new(leaves.iter().map(Leaf::full_name)).positions(columns, notes).map_err(|cause| file.error(cause))?;
+    let header = Header::new(leaves.iter().map(Leaf::full_name));
+    let positions = header.positions(columns, notes).map_err(|cause| file.error(cause))?;
+    let keys = header.keys(columns);
     let names: Vec<Option<Leaf>> = positions.into_iter().map(|position| Some(leaves[position?].clone())).collect();
     let mask = ProjectionMask::roots(metadata.parquet_schema(), names.iter().flatten().map(|leaf| leaf.root));
     let mut batches = content.batches(metadata, mask).map_err(|error| damaged(file, error))?;
@@ -242,7 +247,7 @@ pub(super) fn read(
     while let Some(batch) = next_batch(&mut batches) {
         let batch = batch.map_err(|error| damaged(&file.row(rows_before + 1), error))?;
         let values = columns.iter().zip(&names).map(|(column, name)| values_of(&batch, name.as_ref(), column, file));
-        let mut cells = BatchRow { file, values: values.collect::<Result<_>>()?, rows_before, row: 0 };
+        let mut cells = BatchRow { file, values: values.collect::<Result<_>>()?, keys: &keys, rows_before, row: 0 };
         for row in 0..batch.num_rows() {
             cells.row = row;
             visit(&cells)?;

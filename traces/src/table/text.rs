@@ -3,63 +3,27 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read};
 
 use csv::ByteRecord;
 
 use super::header::Header;
 use super::number::{self, DecimalMark};
 use super::time::{self, DateOrder};
-use super::{Cells, Column, Kind};
+use super::{Cells, Column, Kind, object};
 use crate::Location;
 use crate::error::Result;
-use crate::files::{Member, decode_cell, decoding};
+use crate::files::{Member, decode_cell, lines};
 use crate::notes::{Notes, Repair};
 
 const SAMPLE_BYTES: u64 = 1 << 17;
-const MAX_LINE_BYTES: usize = 1 << 20;
 const MAX_LINES_ABOVE_HEADER: usize = 30;
 const SEPARATORS: [u8; 4] = *b",;\t|";
-/// How R, SQL and spreadsheets write a missing number.
-const MISSING: [&[u8]; 7] = [b"NA", b"n/a", b"N/A", b"#N/A", b"NULL", b"null", b"\\N"];
 
 const SHORT_ROW: Repair = Repair("short_rows", "rows have fewer cells than their header; the rest count as empty");
 
-/// Gives every line an LF end, so that lines are counted as an editor counts them, and refuses a line
-/// of absurd length before it fills memory.
-struct Lines<R> {
-    inner: R,
-    after_cr: bool,
-    line_bytes: usize,
-}
-
-impl<R: Read> Read for Lines<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut length = self.inner.read(buffer)?;
-        if length > 0 && (self.after_cr || memchr::memchr2(b'\r', 0x1a, &buffer[..length]).is_some()) {
-            let mut kept = 0;
-            for position in 0..length {
-                let byte = buffer[position];
-                let is_dropped = std::mem::replace(&mut self.after_cr, byte == b'\r') && byte == b'\n' || byte == 0x1a;
-                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
-                kept += usize::from(!is_dropped);
-            }
-            length = if kept > 0 { kept } else { return self.read(buffer) };
-        }
-        self.line_bytes =
-            memchr::memrchr(b'\n', &buffer[..length]).map_or(self.line_bytes + length, |end| length - end);
-        if self.line_bytes > MAX_LINE_BYTES {
-            Err(io::Error::other("a line is longer than the limit of 1 MiB"))
-        } else {
-            Ok(length)
-        }
-    }
-}
-
 fn open(member: &Member) -> Result<BufReader<impl Read>> {
-    let inner = decoding(member.open()?).map_err(|error| member.location.unreadable(error))?;
-    // The last line gets an end too, so that a row's line can be told from where the next begins.
-    Ok(BufReader::new(Lines { inner: inner.chain(&b"\n"[..]), after_cr: false, line_bytes: 0 }))
+    member.open().and_then(|content| lines(content).map_err(|error| member.location.unreadable(error)))
 }
 
 fn csv_reader<R: Read>(text: R, separator: u8) -> csv::Reader<R> {
@@ -85,6 +49,7 @@ struct Layout {
     separator: u8,
     width: usize,
     positions: Vec<Option<usize>>,
+    keys: Vec<Option<&'static str>>,
     decimal_mark: DecimalMark,
     date_order: Option<DateOrder>,
 }
@@ -102,7 +67,7 @@ impl Layout {
         let headers = candidates.flat_map(|(index, line)| SEPARATORS.map(|separator| (index, separator, line))).map(
             |(index, separator, line)| {
                 let names = line.split(|&byte| byte == separator).map(decode_cell);
-                (index, separator, line, Header::new(names).required_found(columns))
+                (index, separator, line, Header::new(names).found(columns))
             },
         );
         let Some((index, separator, line, _)) = headers.reduce(|best, next| if next.3 > best.3 { next } else { best })
@@ -120,10 +85,14 @@ impl Layout {
         let may_have_marks = rows.iter().any(|&byte| byte == b'.' || byte == b'"' || byte == b',' && separator != b',');
         let rows = if may_have_marks || may_have_dates { rows } else { &[] };
         for row in csv_reader(rows, separator).into_byte_records().flatten() {
-            for (column, position) in columns.iter().zip(&positions).filter(|(column, _)| column.kind != Kind::Text) {
+            for (column, position) in
+                columns.iter().zip(&positions).filter(|(column, _)| !matches!(column.kind, Kind::Text | Kind::List))
+            {
                 let cell = decode_cell(trimmed(position.and_then(|position| row.get(position)).unwrap_or_default()));
                 decimal_mark = decimal_mark.or_else(|| number::evidence(&cell));
-                date_order = date_order.or_else(|| (column.kind == Kind::Time).then(|| time::evidence(&cell))?);
+                date_order = date_order.or_else(|| {
+                    matches!(column.kind, Kind::Time | Kind::Milliseconds).then(|| time::evidence(&cell))?
+                });
             }
             if decimal_mark.is_some() && !may_have_dates {
                 break;
@@ -131,7 +100,15 @@ impl Layout {
         }
         let decimal_mark =
             decimal_mark.unwrap_or(if separator == b';' { DecimalMark::Unknown } else { DecimalMark::ProbablyPoint });
-        Ok(Self { header_line: index + 1, separator, width: header.width(), positions, decimal_mark, date_order })
+        Ok(Self {
+            header_line: index + 1,
+            separator,
+            width: header.width(),
+            positions,
+            keys: header.keys(columns),
+            decimal_mark,
+            date_order,
+        })
     }
 }
 
@@ -164,11 +141,17 @@ impl Cells for TextRow<'_> {
 
     fn number(&self, column: usize, kind: Kind) -> std::result::Result<Option<f64>, Cow<'static, str>> {
         let Some(cell) = self.cell(column) else { return Ok(None) };
+        if let Some(key) = self.layout.keys[column] {
+            return object::number(&decode_cell(cell), key);
+        }
         match number::parse(cell, self.layout.decimal_mark) {
+            Ok(value) if matches!(kind, Kind::Whole | Kind::Milliseconds) => {
+                number::check_unrounded(cell, value).map(Some)
+            }
             Ok(value) => Ok(Some(value)),
-            Err(_) if MISSING.contains(&cell) => Ok(None),
-            Err(problem) if kind == Kind::Time && problem == "not a number" => {
-                time::parse(&decode_cell(cell), self.layout.date_order).map(Some)
+            Err(_) if number::is_missing(cell) => Ok(None),
+            Err(problem) if problem == "not a number" => {
+                time::in_unit_of(kind, &decode_cell(cell), self.layout.date_order).map(Some)
             }
             Err(problem) => Err(problem),
         }

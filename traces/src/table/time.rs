@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 
+use super::Kind;
+
 /// Which comes first in a date such as `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum DateOrder {
@@ -77,6 +79,25 @@ pub(super) fn parse(cell: &str, order: Option<DateOrder>) -> Result<f64, Cow<'st
             Err("ambiguous: the file does not show whether day or month comes first; write dates as 2024-03-01".into())
         }
     }
+}
+
+/// A cell that is no plain number, as a column of this kind counts time.
+pub(super) fn in_unit_of(kind: Kind, cell: &str, order: Option<DateOrder>) -> Result<f64, Cow<'static, str>> {
+    match kind {
+        Kind::Time => parse(cell, order),
+        Kind::Milliseconds => parse(cell, order).map(|seconds| (1e3 * seconds).round()),
+        Kind::Whole if parse(cell, order).is_ok() => {
+            Err("a date, and not the number that was published; pandas makes these unless `convert_dates=False`".into())
+        }
+        _ => Err("not a number".into()),
+    }
+}
+
+/// The Unix time of a number that could be a spreadsheet's date, which counts days from the end of 1899.
+pub(crate) fn serial_date_s(days: f64) -> Option<f64> {
+    const YEAR_1970: f64 = 25_569.0;
+    const YEAR_2100: f64 = 73_051.0;
+    (YEAR_1970..YEAR_2100).contains(&days).then(|| ((days - YEAR_1970) * 86_400.0).round())
 }
 
 #[cfg(test)]

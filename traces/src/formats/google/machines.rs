@@ -39,6 +39,35 @@ impl MachineEvent {
     }
 }
 
+/// For rows in no order: a machine that is there and is both removed and added in one instant stays, and any other stays away.
+pub(super) fn put_in_order(events: &mut [MachineEvent]) {
+    events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+    let mut present: FxHashMap<i64, bool> = FxHashMap::default();
+    for instant in events.chunk_by_mut(|a, b| a.time_s == b.time_s) {
+        // Machines are numbered as they first appear.
+        let mut places: FxHashMap<i64, usize> = FxHashMap::default();
+        for (place, event) in instant.iter().enumerate() {
+            places.entry(event.machine).or_insert(place);
+        }
+        instant.sort_by_key(|event| {
+            let was_present = present.get(&event.machine).copied().unwrap_or(false);
+            let turn = match event.is_present {
+                Some(false) => {
+                    if was_present {
+                        0
+                    } else {
+                        3
+                    }
+                }
+                Some(true) => 1,
+                None => 2,
+            };
+            (places[&event.machine], turn)
+        });
+        present.extend(instant.iter().filter_map(|event| Some((event.machine, event.is_present?))));
+    }
+}
+
 /// Returns the name of each machine, by id.
 pub(super) fn assemble(
     mut events: Vec<MachineEvent>,

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::task_map::{TaskId, TaskMap};
 use crate::assemble::{Assembly, Key, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
-use crate::notes::Repair;
+use crate::notes::{Assumption, Repair};
 use crate::{LargestMachine, Location};
 
 /// A task that has ended is remembered this long, in case it is submitted again without a request.
@@ -27,7 +27,11 @@ const NO_END: Repair =
     Repair("runs_without_end", "tasks are submitted or scheduled while running; the earlier run ends there");
 const NO_START: Repair =
     Repair("events_without_history", "events end or update a task that has no earlier row, and were dropped");
-const NO_LENGTH: Repair = Repair("runs_of_no_length", "runs end as they start, and were dropped");
+const NO_LENGTH: Assumption = Assumption("runs_of_no_length", "runs end as they start, and are left out");
+const DEDICATED: Assumption = Assumption(
+    "runs_on_dedicated_machines",
+    "runs are on dedicated machines, which the trace does not have, and are left out",
+);
 const NO_MACHINE: Repair = Repair("unknown_machines", "machines run tasks and are not in machine_events");
 const NO_RUN: Repair = Repair("usage_without_task", "usage rows belong to no running task, and were dropped");
 const LATE: Repair =
@@ -43,16 +47,27 @@ const ABOVE_MACHINE: Repair =
 /// Where the row at hand stands.
 type At<'a> = &'a dyn Fn() -> Location;
 
-/// In the order that they take at one instant.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum Transition {
     Submit,
+    /// An update while it is pending.
+    Wait,
     Schedule,
+    /// On a machine that is no part of the trace, where nothing is measured.
+    ScheduleElsewhere,
     Update,
     End,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Phase {
+    /// Unknown, or ended.
+    Gone,
+    Pending,
+    Running,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct TaskEvent {
     pub time_s: f64,
     pub task: TaskId,
@@ -79,6 +94,7 @@ struct Task {
     priority: Option<i64>,
     ended_s: Option<f64>,
     run: Option<Run>,
+    runs_elsewhere: bool,
     /// A row that came while it was not running. Usage is timed to the second and events to the
     /// microsecond, so a run's first row can precede its start.
     early: Option<Box<Usage>>,
@@ -145,7 +161,9 @@ impl Tasks {
             self.forgotten_before_s = event.time_s - MEMORY_S;
             self.tasks.retain(|_, task| task.ended_s.is_none_or(|ended_s| ended_s >= self.forgotten_before_s));
         }
-        if matches!(event.transition, Transition::End | Transition::Update) && !self.tasks.contains_key(&event.task) {
+        if matches!(event.transition, Transition::End | Transition::Wait | Transition::Update)
+            && !self.tasks.contains_key(&event.task)
+        {
             trace.notes.repair(&NO_START, at);
             return Ok(());
         }
@@ -153,7 +171,7 @@ impl Tasks {
         let old_request = (task.cpu, task.memory);
         (task.cpu, task.memory) = (event.cpu.or(task.cpu), event.memory.or(task.memory));
         let has_new_request = old_request != (task.cpu, task.memory);
-        if event.transition == Transition::Update {
+        if matches!(event.transition, Transition::Wait | Transition::Update) {
             task.priority = event.priority.or(task.priority);
             return if has_new_request { self.runs.resize(task, event.time_s, trace) } else { Ok(()) };
         }
@@ -163,6 +181,10 @@ impl Tasks {
         self.runs.end(event.task, task, Some(event.time_s), at, trace)?;
         task.priority = event.priority.or(task.priority);
         task.ended_s = (event.transition == Transition::End).then_some(event.time_s);
+        task.runs_elsewhere = event.transition == Transition::ScheduleElsewhere;
+        if task.runs_elsewhere {
+            trace.notes.assumption(&DEDICATED);
+        }
         if event.transition == Transition::Schedule {
             if has_new_request && old_request.0.is_some() {
                 trace.notes.repair(&NEW_REQUEST, at);
@@ -170,6 +192,14 @@ impl Tasks {
             self.runs.start(task, &event, at, trace)?;
         }
         Ok(())
+    }
+
+    pub fn phase_of(&self, task: TaskId) -> Phase {
+        match self.tasks.get(&task) {
+            Some(task) if task.run.is_some() || task.runs_elsewhere => Phase::Running,
+            Some(task) if task.ended_s.is_none() => Phase::Pending,
+            _ => Phase::Gone,
+        }
     }
 
     /// Looks up tasks that are about to be measured. With nothing waiting on each, their cache misses overlap.
@@ -309,7 +339,7 @@ impl Runs {
     ) -> Result<()> {
         let Some(run) = task.run.take() else { return Ok(()) };
         if end_s == Some(run.start_s) {
-            trace.notes.repair(&NO_LENGTH, at);
+            trace.notes.assumption(&NO_LENGTH);
             return Ok(());
         }
         match run.measured_until_s {

@@ -7,46 +7,52 @@ use crate::assemble::Assembly;
 use crate::bulk::{Layout, Rows, Type, Wanted};
 use crate::error::Result;
 use crate::files::Member;
+use crate::formats::parts::Parts;
 use crate::formats::{Format, Glimpse, Input};
 use crate::notes::Repair;
 
-pub(in crate::formats) const FORMAT: Format =
-    Format { name: "google-2011", recognises, reads: |file| table_of(file).is_some(), read };
+pub(in crate::formats) const FORMAT: Format = Format {
+    name: "google-2011",
+    recognises,
+    reads: |file| table_of(file).is_some(),
+    passes_over: &["job_events", "task_constraints", "machine_attributes"],
+    read,
+};
 
 const MACHINE_EVENTS: Layout = Layout::of(
     &[6],
     &[
-        Wanted(0, "time", Type::Integer),
-        Wanted(1, "machine", Type::Integer),
-        Wanted(2, "event type", Type::Integer),
-        Wanted(4, "CPU", Type::Float),
-        Wanted(5, "memory", Type::Float),
+        Wanted(0, "time", Type::Integer, &["time", "timestamp"]),
+        Wanted(1, "machine", Type::Integer, &["machineid"]),
+        Wanted(2, "event type", Type::Integer, &["eventtype"]),
+        Wanted(4, "CPU", Type::Float, &["cpus"]),
+        Wanted(5, "memory", Type::Float, &["memory"]),
     ],
 );
 
 const TASK_EVENTS: Layout = Layout::of(
     &[13],
     &[
-        Wanted(0, "time", Type::Integer),
-        Wanted(2, "job", Type::Integer),
-        Wanted(3, "task index", Type::Integer),
-        Wanted(4, "machine", Type::Integer),
-        Wanted(5, "event type", Type::Integer),
-        Wanted(8, "priority", Type::Integer),
-        Wanted(9, "CPU request", Type::Float),
-        Wanted(10, "memory request", Type::Float),
+        Wanted(0, "time", Type::Integer, &["time", "timestamp"]),
+        Wanted(2, "job", Type::Integer, &["jobid"]),
+        Wanted(3, "task index", Type::Integer, &["taskindex"]),
+        Wanted(4, "machine", Type::Integer, &["machineid"]),
+        Wanted(5, "event type", Type::Integer, &["eventtype"]),
+        Wanted(8, "priority", Type::Integer, &["priority"]),
+        Wanted(9, "CPU request", Type::Float, &["cpurequest"]),
+        Wanted(10, "memory request", Type::Float, &["memoryrequest"]),
     ],
 );
 
 const TASK_USAGE: Layout = Layout::of(
     &[20, 19],
     &[
-        Wanted(0, "start", Type::Integer),
-        Wanted(1, "end", Type::Integer),
-        Wanted(2, "job", Type::Integer),
-        Wanted(3, "task index", Type::Integer),
-        Wanted(5, "mean CPU", Type::Float),
-        Wanted(6, "canonical memory", Type::Float),
+        Wanted(0, "start", Type::Integer, &["starttime"]),
+        Wanted(1, "end", Type::Integer, &["endtime"]),
+        Wanted(2, "job", Type::Integer, &["jobid"]),
+        Wanted(3, "task index", Type::Integer, &["taskindex"]),
+        Wanted(5, "mean CPU", Type::Float, &["cpurate"]),
+        Wanted(6, "canonical memory", Type::Float, &["canonicalmemoryusage", "canonicalmemory"]),
     ],
 );
 
@@ -55,27 +61,43 @@ const TABLES: [(&str, &Layout); 3] =
 
 const OUT_OF_ORDER: Repair =
     Repair("rows_out_of_order", "rows are earlier than the row before, and count from that row's time");
+
 /// The table whose shape a file's first row has.
 fn shape_of(file: &Glimpse) -> Option<&'static str> {
-    let row = file.first_row();
-    let is_whole = |position: usize| row[position].parse::<u64>().is_ok();
-    let fits = |layout: &Layout| layout.widths.contains(&row.len()) && is_whole(0) && is_whole(2);
-    TABLES.into_iter().find(|(_, layout)| fits(layout)).map(|(table, _)| table)
+    // With a header, a table of any other format can have such rows.
+    let is_named = file.member.plain_name().starts_with("part-") || named_table(&file.member).is_some();
+    if file.dialect.has_header && !is_named {
+        return None;
+    }
+    file.by_first_row(|row| {
+        let is_whole = |position: usize| row[position].trim_end_matches(".0").parse::<u64>().is_ok();
+        // A row of task_constraints is as wide as one of machine_events, and has a number where that has the platform.
+        let fits = |layout: &Layout| {
+            layout.widths.contains(&row.len()) && is_whole(0) && is_whole(2) && (row.len() > 6 || !is_whole(3))
+        };
+        TABLES.into_iter().find(|(_, layout)| fits(layout)).map(|(table, _)| table)
+    })
 }
 
 fn named_table(member: &Member) -> Option<&'static str> {
-    let is_data = member.plain_name().ends_with(".csv");
-    TABLES.into_iter().map(|(table, _)| table).find(|table| is_data && member.name.contains(table))
+    let is_data = [".csv", ".tsv"].iter().any(|ending| member.plain_name().ends_with(ending));
+    // The nearest name counts, as a folder above may be called after another table.
+    let mut parts = member.name.rsplit('/').filter(|_| is_data);
+    let mut names = TABLES.map(|(table, _)| table).to_vec();
+    names.extend(FORMAT.passes_over);
+    parts.find_map(|part| names.iter().copied().find(|table| part.contains(table)))
 }
 
 fn table_of(file: &Glimpse) -> Option<&'static str> {
-    named_table(&file.member).or_else(|| shape_of(file))
+    let table = named_table(&file.member).or_else(|| shape_of(file));
+    table.filter(|table| !FORMAT.passes_over.contains(table) && super::v2019::table_of(file).is_none())
 }
 
 fn recognises(file: &Glimpse) -> bool {
     let is_part = file.member.plain_name().starts_with("part-");
-    let has_telling_shape = |table: &str| table != "machine_events" || file.first_row()[3].ends_with('=');
-    shape_of(file).is_some_and(has_telling_shape) || is_part && named_table(&file.member).is_some()
+    let has_platform = || file.by_first_row(|row| row.get(3)?.ends_with('=').then_some(())).is_some();
+    let has_telling_shape = shape_of(file).is_some_and(|table| table != "machine_events" || has_platform());
+    table_of(file).is_some() && (has_telling_shape || is_part && named_table(&file.member).is_some())
 }
 
 /// How many usage rows' tasks are brought into the cache together.
@@ -101,7 +123,7 @@ impl Cursor {
         while self.rows.advance()? {
             self.count += 1;
             let Some(time_s) = seconds(self.rows.needed_integer(0)? as f64) else {
-                trace.notes.repair(&AFTER_TRACE, || self.rows.location());
+                trace.notes.assumption(&AFTER_TRACE);
                 continue;
             };
             if time_s < self.time_s {
@@ -116,13 +138,14 @@ impl Cursor {
 }
 
 fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
-    let files_of = |table: &str| input.files_of(table, table_of);
+    let [machine_files, event_files, usage_files] =
+        TABLES.map(|(table, _)| Parts::of(table, input.files_of(table, table_of), 0, &mut trace.notes).files);
     trace.origin_s = Some(ORIGIN_S);
-    let machine_events = machine_events(Rows::new(files_of("machine_events")?, &MACHINE_EVENTS), trace)?;
+    let machine_events = machine_events(Rows::new(machine_files, &MACHINE_EVENTS), trace)?;
     let machines = machines::assemble(machine_events, input.options.largest_machine, trace);
     let mut tasks = Tasks::new(machines, input.options.largest_machine);
-    let mut events = Cursor::new(files_of("task_events")?, &TASK_EVENTS, trace)?;
-    let mut usage = Cursor::new(files_of("task_usage")?, &TASK_USAGE, trace)?;
+    let mut events = Cursor::new(event_files, &TASK_EVENTS, trace)?;
+    let mut usage = Cursor::new(usage_files, &TASK_USAGE, trace)?;
     while events.time_s.min(usage.time_s).is_finite() {
         if events.time_s <= usage.time_s {
             tasks.apply(task_event(&events)?, &|| events.rows.location(), trace)?;
@@ -160,7 +183,7 @@ fn machine_events(mut rows: Rows, trace: &mut Assembly) -> Result<Vec<MachineEve
                     rows.location()
                 }))
             }
-            None => trace.notes.repair(&AFTER_TRACE, || rows.location()),
+            None => trace.notes.assumption(&AFTER_TRACE),
         }
     }
     Ok(events)

@@ -101,7 +101,7 @@ pub(super) fn read_events(table: &Member, hosts: &mut [HostSpec], notes: &mut No
             }
             other => return Err(row.error(format_args!("the event {} is none of join, leave, resize", excerpt(other)))),
         };
-        events.push(Event::new(row.needed_number(0)?, change));
+        events.push(Event::new(row.needed_signed(0)?, change));
         Ok(())
     })?;
     events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
@@ -110,6 +110,9 @@ pub(super) fn read_events(table: &Member, hosts: &mut [HostSpec], notes: &mut No
         if let Change::HostJoin { host } | Change::HostLeave { host } = event.change {
             hosts[host.index()].present = matches!(event.change, Change::HostLeave { .. });
         }
+    }
+    for event in &mut events {
+        event.time_s = event.time_s.max(0.0);
     }
     Ok(events)
 }

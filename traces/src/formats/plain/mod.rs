@@ -20,10 +20,11 @@ pub(super) const FORMAT: Format = Format {
     name: "plain",
     recognises: |file| is_main_table(&file.member),
     reads: |file| is_table(&file.member),
+    passes_over: &[],
     read,
 };
 
-const TABLES: [&str; 5] = ["vms", "usage", "vm_events", "hosts", "host_events"];
+pub(super) const TABLES: [&str; 5] = ["vms", "usage", "vm_events", "hosts", "host_events"];
 
 fn table_of(member: &Member) -> Option<&'static str> {
     let name = member.plain_name();
@@ -62,17 +63,20 @@ pub(crate) fn read_platform(
 }
 
 fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
+    let members = &input.members();
     let needed = |table: &str| {
         let missing = || {
             input.root.error(format_args!("there is no {table}.csv or {table}.parquet; a plain trace is a folder with the tables `vms` and `usage`"))
         };
-        find(&input.root, input.members, table)?.ok_or_else(missing)
+        find(&input.root, members, table)?.ok_or_else(missing)
     };
-    (trace.hosts, trace.host_events) = read_platform(&input.root, input.members, &mut trace.notes)?;
+    (trace.hosts, trace.host_events) = read_platform(&input.root, members, &mut trace.notes)?;
     let vms = vms::read_vms(needed("vms")?, trace)?;
     vms::read_usage(needed("usage")?, &vms, trace)?;
-    if let Some(table) = find(&input.root, input.members, "vm_events")? {
+    if let Some(table) = find(&input.root, members, "vm_events")? {
         vms::read_events(table, &vms, trace)?;
     }
+    vms.check_clock_of_hosts(&input.root, trace)?;
+    vms.note_serial_dates(trace);
     Ok(())
 }

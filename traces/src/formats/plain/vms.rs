@@ -1,5 +1,6 @@
 //! The `vms`, `usage` and `vm_events` tables.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use compact_str::CompactString;
@@ -11,7 +12,7 @@ use crate::assemble::{Assembly, FIRST_UNIX_TIME_S, Key, Sample, VmChange, VmEven
 use crate::error::{Result, excerpt};
 use crate::files::Member;
 use crate::notes::Repair;
-use crate::table::{self, Column, Kind, Row, optional, required};
+use crate::table::{self, Column, Kind, Row, optional, required, serial_date_s};
 
 const VMS: [Column; 15] = [
     required("vm", Kind::Text),
@@ -51,10 +52,19 @@ const BEFORE_START: Repair =
     Repair("rows_before_start", "rows precede their VM's start; the latest applies from the start");
 const AFTER_END: Repair = Repair("rows_after_end", "rows follow their VM's end, and were dropped");
 
+const OVER_BEFORE: Repair = Repair("vms_before_zero", "VMs end before time 0, and were dropped");
+
+/// As stated, which may be before time 0.
 struct Life {
     key: Key,
     start_s: f64,
     end_s: f64,
+}
+
+impl Life {
+    fn is_over_at_zero(&self) -> bool {
+        self.start_s < 0.0 && self.end_s <= 0.0
+    }
 }
 
 #[derive(Default)]
@@ -62,7 +72,8 @@ pub(super) struct Vms {
     /// Short names lie in the table itself, which saves a cache miss for each usage row.
     lives: FxHashMap<CompactString, Life>,
     /// Whether the first time seen was a date.
-    has_dates: std::cell::Cell<Option<bool>>,
+    has_dates: Cell<Option<bool>>,
+    has_fractions: Cell<bool>,
 }
 
 impl Vms {
@@ -78,12 +89,36 @@ impl Vms {
     #[inline]
     fn check_clock(&self, row: &Row<'_>, time_s: f64) -> Result<f64> {
         let is_date = time_s >= FIRST_UNIX_TIME_S;
+        self.has_fractions.set(self.has_fractions.get() || (time_s as i64) as f64 != time_s);
         match self.has_dates.replace(Some(is_date)) {
             Some(had_dates) if had_dates != is_date => {
                 Err(row.error("the trace mixes dates or Unix times with seconds from its start; use one kind"))
             }
             _ => Ok(time_s),
         }
+    }
+
+    pub fn check_clock_of_hosts(&self, root: &Location, trace: &Assembly) -> Result<()> {
+        let is_other_kind = |time_s: f64| self.has_dates.get().is_some_and(|it| it != (time_s >= FIRST_UNIX_TIME_S));
+        if trace.host_events.iter().any(|event| event.time_s > 0.0 && is_other_kind(event.time_s)) {
+            return Err(
+                root.error("only one of `host_events` and the other tables has dates or Unix times; use one kind")
+            );
+        }
+        Ok(())
+    }
+
+    /// Read as seconds, a spreadsheet's dates are half a day of nothing, and then a moment or rows less than a second apart.
+    pub fn note_serial_dates(&self, trace: &mut Assembly) {
+        let Some((first, last)) = trace.span_s() else { return };
+        let rows_per_vm = trace.samples_read as f64 / self.lives.len() as f64;
+        let is_dense = last - first < 100.0 || self.has_fractions.get() && rows_per_vm >= last - first;
+        let looks_so = is_dense && last > first && serial_date_s(first).and(serial_date_s(last)).is_some();
+        let text = format!(
+            "trace has times from {first} to {last}, which look like a spreadsheet's dates (days since 1900) and were read as \
+             seconds; format those cells as dates, and save again"
+        );
+        trace.notes.repairs("serial_dates", looks_so.into(), text);
     }
 }
 
@@ -123,23 +158,33 @@ pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
     let mut notes = std::mem::take(&mut trace.notes);
     table::read(table, &VMS, &mut notes, |row| {
         let spec = spec(row, &mut shared)?;
-        let time = |column: usize| row.number(column)?.map(|time_s| vms.check_clock(row, time_s)).transpose();
+        let time = |column: usize| row.signed(column)?.map(|time_s| vms.check_clock(row, time_s)).transpose();
         let (key, start_s, end_s) = (vms.lives.len() as Key, time(4)?, time(5)?);
-        let life = Life { key, start_s: start_s.unwrap_or(0.0), end_s: end_s.unwrap_or(f64::INFINITY) };
+        let life = Life {
+            key,
+            start_s: start_s.unwrap_or(end_s.unwrap_or(0.0).min(0.0)),
+            end_s: end_s.unwrap_or(f64::INFINITY),
+        };
         if life.end_s < life.start_s {
             return Err(row.error(format_args!("`end_s` is {}, before `start_s` at {}", life.end_s, life.start_s)));
         }
+        let (is_over, is_early) = (life.is_over_at_zero(), life.start_s < 0.0);
         if vms.lives.insert(spec.name.as_ref().into(), life).is_some() {
             return Err(
                 row.error(format_args!("VM {} is a duplicate: an earlier row has that name", excerpt(&spec.name)))
             );
         }
+        if is_over {
+            trace.notes.repair(&OVER_BEFORE, || row.location());
+            return Ok(());
+        }
+        trace.notes.assume("started_before_zero", is_early.into(), "VMs start before time 0, and run from there");
         if let Some(host) = spec.host.as_ref().filter(|&host| hosts.insert(host.clone())) {
             trace.start_hosts.push((host.clone(), row.location()));
         }
-        trace.add_vm(VmRow { key, start_s, end_s, spec })
+        trace.add_vm(VmRow { key, start_s: start_s.map(from_zero), end_s, spec })
     })?;
-    trace.notes = notes;
+    trace.notes.0.splice(..0, notes.0);
     if vms.lives.is_empty() { Err(table.location.error("the table has no VMs")) } else { Ok(vms) }
 }
 
@@ -150,13 +195,19 @@ pub(super) fn read_usage(table: &Member, vms: &Vms, trace: &mut Assembly) -> Res
     let mut notes = std::mem::take(&mut trace.notes);
     table::read(table, &USAGE, &mut notes, |row| {
         let life = vms.life(row)?;
-        let sample =
-            Sample::new(vms.check_clock(row, row.needed_number(1)?)?, life.key, row.needed_number(2)?, row.number(3)?);
+        let time_s = vms.check_clock(row, row.needed_signed(1)?)?;
+        let sample = Sample::new(time_s, life.key, row.needed_number(2)?, row.number(3)?);
+        let start_s = from_zero(life.start_s);
         trace.samples_read += 1;
-        has_row_at_start[life.key as usize] |= sample.time_s == life.start_s;
-        if sample.time_s < life.start_s {
-            trace.notes.repair(&BEFORE_START, || row.location());
-            let latest = &mut early.entry(life.key).or_insert((life.start_s, sample)).1;
+        has_row_at_start[life.key as usize] |= time_s == start_s;
+        if life.is_over_at_zero() {
+            return Ok(());
+        }
+        if time_s < start_s {
+            if time_s < life.start_s {
+                trace.notes.repair(&BEFORE_START, || row.location());
+            }
+            let latest = &mut early.entry(life.key).or_insert((start_s, sample)).1;
             *latest = if sample.time_s >= latest.time_s { sample } else { *latest };
         } else if sample.time_s > life.end_s {
             trace.notes.repair(&AFTER_END, || row.location());
@@ -174,8 +225,9 @@ pub(super) fn read_usage(table: &Member, vms: &Vms, trace: &mut Assembly) -> Res
 
 pub(super) fn read_events(table: &Member, vms: &Vms, trace: &mut Assembly) -> Result<()> {
     let mut notes = std::mem::take(&mut trace.notes);
+    let mut early = Vec::new();
     table::read(table, &EVENTS, &mut notes, |row| {
-        let (life, time_s) = (vms.life(row)?, vms.check_clock(row, row.needed_number(4)?)?);
+        let (life, time_s) = (vms.life(row)?, vms.check_clock(row, row.needed_signed(4)?)?);
         if !(life.start_s..=life.end_s).contains(&time_s) {
             return Err(outside_life(row.location(), time_s));
         }
@@ -187,10 +239,20 @@ pub(super) fn read_events(table: &Member, vms: &Vms, trace: &mut Assembly) -> Re
                 return Err(row.error(format_args!("the event {} is none of resize, suspend, resume", excerpt(other))));
             }
         };
-        trace.add_vm_event(VmEvent { time_s, key: life.key, change })
+        let event = VmEvent { time_s, key: life.key, change };
+        if time_s > 0.0 {
+            return trace.add_vm_event(event);
+        }
+        early.extend((!life.is_over_at_zero()).then_some(event));
+        Ok(())
     })?;
     trace.notes = notes;
-    Ok(())
+    early.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+    early.into_iter().try_for_each(|event| trace.add_vm_event(VmEvent { time_s: 0.0, ..event }))
+}
+
+fn from_zero(time_s: f64) -> f64 {
+    if time_s > 0.0 { time_s } else { 0.0 }
 }
 
 fn outside_life(at: Location, time_s: f64) -> crate::InputError {

@@ -16,13 +16,21 @@ pub(super) fn model(element: Element<'_>, memory_mib: Option<f64>) -> Result<(Ho
     let mut host = HostSpec::new("", cores, memory_mib.unwrap_or(f64::from(cores) * MIB_PER_CORE));
     host.core_mhz = element
         .read("speed", None, "a speed such as 1Gf for its `pstate`", |text| mhz(text.split(',').nth(state)?))?;
-    let (mut curve, mut off_w, mut unused) = (None, None, 0);
+    let mut curve = None;
+    let mut older_curve = None;
+    let mut off_w = None;
+    let mut unused = 0;
     for child in element.children() {
         if child.tag() != "prop" {
             return Err(child.unsupported());
         }
         match child.need("id")? {
-            "wattage_per_state" | "watt_per_state" => {
+            "watt_per_state" => {
+                let wanted = "watts as Idle:OneCore:AllCores for the host's `pstate`";
+                let read = |text: &str| older_power(text.split(',').nth(state)?, cores);
+                older_curve = Some(child.read("value", None, wanted, read)?);
+            }
+            "wattage_per_state" => {
                 let wanted = "watts as Idle:Epsilon:AllCores for the host's `pstate`";
                 curve = Some(child.read("value", None, wanted, |text| power(text.split(',').nth(state)?))?);
             }
@@ -32,6 +40,7 @@ pub(super) fn model(element: Element<'_>, memory_mib: Option<f64>) -> Result<(Ho
             _ => unused += 1,
         }
     }
+    let curve = curve.or(older_curve);
     let has_power = curve.is_some();
     host.power = curve.unwrap_or_default();
     if let Some((child, off_w)) = off_w {
@@ -40,10 +49,29 @@ pub(super) fn model(element: Element<'_>, memory_mib: Option<f64>) -> Result<(Ho
     Ok((host, has_power, unused))
 }
 
+/// Idle:Epsilon:AllCores, or Idle:AllCores. Epsilon is the power under the least load above none.
 fn power(text: &str) -> Option<PowerCurve> {
-    let watts: Vec<f64> = text.split(':').map(|part| part.trim().parse().ok()).collect::<Option<_>>()?;
-    let ([idle_w, least_w, full_w] | [idle_w @ least_w, full_w]) = watts[..] else { return None };
-    PowerCurve::from_keys(Some(PowerCurve::linear(least_w, full_w).ok()?), Some(idle_w), None).ok()?
+    let ([idle_w, epsilon_w, full_w] | [idle_w @ epsilon_w, full_w]) = watts(text)?[..] else { return None };
+    curve(idle_w, epsilon_w, full_w)
+}
+
+/// Idle:OneCore:AllCores, or on one core Idle:AllCores.
+fn older_power(text: &str, cores: u32) -> Option<PowerCurve> {
+    match (&watts(text)?[..], cores) {
+        (&[idle_w, full_w] | &[idle_w, _, full_w], 1) => curve(idle_w, full_w, full_w),
+        (&[idle_w, one_core_w, full_w], _) => {
+            curve(idle_w, one_core_w - (full_w - one_core_w) / f64::from(cores - 1), full_w)
+        }
+        _ => None,
+    }
+}
+
+fn watts(text: &str) -> Option<Vec<f64>> {
+    text.split(':').map(|part| part.trim().parse().ok()).collect()
+}
+
+fn curve(idle_w: f64, epsilon_w: f64, full_w: f64) -> Option<PowerCurve> {
+    PowerCurve::from_keys(Some(PowerCurve::linear(epsilon_w, full_w).ok()?), Some(idle_w), None).ok()?
 }
 
 /// The numbers of a `radical`, as in `0-3,7`.

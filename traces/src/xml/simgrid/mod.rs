@@ -1,5 +1,6 @@
 //! SimGrid's platform files: hosts, and a network of nested zones.
 
+mod config;
 mod hosts;
 mod zones;
 
@@ -13,6 +14,7 @@ use super::XmlPlatform;
 use super::element::{Element, mbit_s, seconds};
 use crate::Note;
 use crate::error::Result;
+pub use config::NetworkConfig;
 use zones::{Inside, Leg, Point, Zones};
 
 const CLUSTER: &str = "id prefix suffix radical speed core bw lat sharing_policy bb_bw bb_lat bb_sharing_policy topology \
@@ -58,6 +60,7 @@ pub(super) fn read(root: Element<'_>, memory_mib: Option<f64>) -> Result<XmlPlat
             loopbacks,
             "loopbacks were passed over, since traffic within a host is free",
         ),
+        NetworkConfig::of(root)?.note(),
     ];
     let notes =
         notes.into_iter().filter(|note| note.count > 0).chain(Note::of_host_defaults([0, 0, without_power])).collect();
@@ -119,6 +122,7 @@ impl Reader {
                 "link" => self.read_link(element)?,
                 "route" | "zoneRoute" | "ASroute" => routes.push(element),
                 "prop" => self.unused_properties += 1,
+                "config" if zone == 0 => {}
                 _ => return Err(element.unsupported()),
             }
             members += usize::from(["host", "router", "cluster", "zone", "AS"].contains(&element.tag()));
