@@ -28,14 +28,15 @@ fn available_bytes() -> u64 {
     Some(system.available_memory()).filter(|&bytes| bytes > 0).into_iter().chain(in_container).min().unwrap_or(u64::MAX)
 }
 
-/// The lower of `ulimit -v` and `ulimit -d`, where the system shows them.
+/// What the lower of `ulimit -v` and `ulimit -d` leaves, where the system shows them. They count address space, of
+/// which about a fifth is never used.
 fn process_limit_bytes() -> Option<u64> {
     let limits = std::fs::read_to_string("/proc/self/limits").ok()?;
     let soft_limit = |line: &str| {
         let values = line.strip_prefix("Max address space").or(line.strip_prefix("Max data size"))?;
         values.split_whitespace().next()?.parse().ok()
     };
-    limits.lines().filter_map(soft_limit).min()
+    limits.lines().filter_map(soft_limit).min().map(|bytes: u64| bytes / 5 * 4)
 }
 
 /// Generous figures for the kernel, a planner's copy of the cluster, and the buffers of trace and tables.
@@ -57,7 +58,7 @@ impl Room {
         let limits = [
             (limit_mib.map(|mib| mib.saturating_mul(MIB)), "--memory-mib allows"),
             (slurm::memory_mib().map(|mib| mib.saturating_mul(MIB)), "the Slurm job has"),
-            (process_limit_bytes(), "ulimit allows"),
+            (process_limit_bytes(), "ulimit leaves"),
         ];
         let limits = limits.into_iter().filter_map(|(bytes, source)| Some((bytes?, source)));
         let (bytes, source) = limits.fold((available_bytes(), "this machine has free"), std::cmp::min);

@@ -45,6 +45,12 @@ fn tables_without_a_header_read_the_same() {
 }
 
 #[test]
+fn a_row_of_totals_is_no_vm() {
+    let trace = files(&[("vmtable.csv", "a=,s=,d=,0,600,90,75,80,Unknown,8,14\nTotal,,,0,600,90,75,80,,8,14\n")]);
+    assert_refused(&unpacked(&trace), &["trace", "info", "raw"], &["vmtable.csv:2", "totals"]);
+}
+
+#[test]
 fn each_bitbrains_file_has_its_own_separator_and_line_end() {
     let vm = bitbrains(&[[0, 2, 5000, 1250], [300, 2, 5000, 0]]);
     let trace = files(&[("1.csv", &vm), ("2.csv", &vm.replace(";\t", ",")), ("3.csv", &vm.replace("\r\n", "\r"))]);

@@ -84,7 +84,8 @@ fn samples_that_cannot_be_replayed_are_read_and_say_why() {
     ];
     let alibaba = [
         ("/hosts", 4034.0),
-        ("/vms", 3861.0),
+        // Two containers start again after a stop.
+        ("/vms", 3861.0 + 2.0),
         ("/as_read/cores_requested", 19_594.0),
         ("/as_read/unjoined_percent_s", 20_110.0),
     ];

@@ -13,7 +13,7 @@ pub(crate) struct Dialect {
     /// Those of a title and a header.
     pub lines_above: usize,
     pub has_header: bool,
-    /// Of the line above the data, in normal form and without any index.
+    /// Of the header, in normal form and without any index.
     pub names: Vec<String>,
     /// How many columns come first that the header shows to be an index.
     pub index_columns: usize,
@@ -45,7 +45,8 @@ fn unquoted(cell: &[u8]) -> &[u8] {
 /// Commas come last, since they may be decimal ones.
 fn separator_of(lines: &[(usize, &str)]) -> u8 {
     let is_usual = |has: &dyn Fn(&str) -> bool| 2 * lines.iter().filter(|(_, line)| has(line)).count() > lines.len();
-    let has_lone_tab = |line: &str| line.trim().replace(",\t", "").replace("\t,", "").contains('\t');
+    let has_lone_tab =
+        |line: &str| line.contains('\t') && line.trim().replace(",\t", "").replace("\t,", "").contains('\t');
     if is_usual(&|line| line.contains(';')) {
         b';'
     } else if is_usual(&has_lone_tab) {
@@ -76,7 +77,10 @@ impl Dialect {
     pub fn of(text: &str, is_whole: bool) -> Self {
         let text = text.rsplit_once('\n').filter(|_| !is_whole).map_or(text, |(lines, _)| lines);
         let is_blank = |line: &str| line.bytes().all(|byte| b",;| \t\"".contains(&byte));
-        let lines: Vec<(usize, &str)> = text.lines().enumerate().filter(|(_, line)| !is_blank(line)).collect();
+        // A file of one column has no dialect to speak of, and such files come by the thousand.
+        let most = if text.bytes().any(|byte| b",;|\t".contains(&byte)) { usize::MAX } else { 2 };
+        let lines: Vec<(usize, &str)> =
+            text.lines().enumerate().filter(|(_, line)| !is_blank(line)).take(most).collect();
         let separator = separator_of(&lines);
         let cells_of = |line| split(str::as_bytes(line), separator).into_iter().map(String::from_utf8_lossy).collect();
         let rows: Vec<Vec<Cow<'_, str>>> = lines.iter().map(|&(_, line)| cells_of(line)).collect();
@@ -86,7 +90,9 @@ impl Dialect {
         };
         let first = (0..rows.len().min(MAX_LINES_ABOVE_DATA)).find(|&it| is_data(it)).unwrap_or(rows.len().min(1));
         let (above, data) = rows.split_at(first);
-        let header = above.last().map_or(&[][..], Vec::as_slice);
+        // A title can stand above the header, and a row of units below it.
+        let filled = |row: &&Vec<Cow<'_, str>>| row.iter().filter(|cell| !cell.is_empty()).count();
+        let header = above.iter().rev().max_by_key(filled).map_or(&[][..], Vec::as_slice);
         let width = data.first().map_or(header.len(), Vec::len);
         // R leaves out the header's cell above its row names.
         let has_header = header.len() > 1 && (header.len() + 1 >= width);

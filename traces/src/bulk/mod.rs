@@ -129,6 +129,12 @@ impl Rows {
         Some(self.text(column)).filter(|text| !text.is_empty()).ok_or_else(|| self.fault(column, "has no value"))
     }
 
+    /// The name of what the row defines.
+    pub fn name(&self, column: usize) -> Result<&str> {
+        let name = self.needed_text(column)?;
+        crate::table::check_name(name).map(|()| name).map_err(|cause| self.location().error(cause))
+    }
+
     #[inline]
     pub fn float(&self, column: usize) -> Option<f64> {
         if let Values::Floats(values) = &self.chunk.values[column] { values[self.row] } else { None }

@@ -120,7 +120,7 @@ fn read_machines(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Resu
         if rows.text(4) != "USING" {
             trace.notes.repair(&NOT_IN_USE, || rows.location());
         }
-        let name: Arc<str> = rows.needed_text(0)?.into();
+        let name: Arc<str> = rows.name(0)?.into();
         let number = *numbers.entry(name.clone()).or_insert(histories.len());
         histories.extend((number == histories.len()).then(|| (name, Vec::new())));
         histories[number].1.push([rows.needed_amount(1)?, cores, memory * largest_mib]);
@@ -209,7 +209,7 @@ fn read_containers(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Re
         };
         let mut size = Size::new((rows.amount(6)?.unwrap_or(0.0).max(request) / 100.0).max(1.0), memory * largest_mib);
         size.cpu_request_cores = request / 100.0;
-        let name: Arc<str> = rows.needed_text(0)?.into();
+        let name: Arc<str> = rows.name(0)?.into();
         let number = *numbers.entry(name.clone()).or_insert(containers.len());
         if number == containers.len() {
             let mut spec = VmSpec::new(name, 1.0, 0.0);
@@ -246,7 +246,7 @@ fn read_usage(
         let Some(&number) = numbers.get(rows.text(0)) else {
             trace.notes.repair(&UNKNOWN_VM, || rows.location());
             stray_percent_s += strays
-                .insert(rows.text(0).to_owned(), (time_s, cpu))
+                .insert(rows.name(0)?.to_owned(), (time_s, cpu))
                 .map_or(0.0, |(last_s, last)| 100.0 * last.unwrap_or(0.0) * (time_s - last_s));
             continue;
         };

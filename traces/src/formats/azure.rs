@@ -122,7 +122,7 @@ fn read_vms(mut rows: Rows, trace: &mut Assembly) -> Result<FxHashMap<Box<str>, 
             trace.notes.assumption(&SHORT_LIFE);
             end_s += STEP_S;
         }
-        let mut spec = VmSpec::new(rows.needed_text(0)?, cores, bucket(&rows, 6, trace)? * 1024.0);
+        let mut spec = VmSpec::new(rows.name(0)?, cores, bucket(&rows, 6, trace)? * 1024.0);
         spec.job = Some(rows.text(1).into());
         let (key, mean_percent) = (vms.len() as Key, rows.needed_amount(4)?);
         if vms

@@ -73,7 +73,7 @@ fn first_of(row: &Row<'_>, columns: std::ops::Range<usize>) -> Result<Option<f64
 
 /// Without the `.0` that pandas may have given it.
 fn id_of<'r>(row: &'r Row<'_>) -> Result<Cow<'r, str>> {
-    let id = row.needed_text(0)?;
+    let id = row.name(0)?;
     Ok(match id.strip_suffix(".0").filter(|digits| digits.parse::<i64>().is_ok()) {
         Some(digits) => digits.to_owned().into(),
         None => id,

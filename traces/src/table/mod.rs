@@ -140,14 +140,7 @@ impl Row<'_> {
     /// The name of what the row defines.
     pub fn name(&self, column: usize) -> Result<Cow<'_, str>> {
         let name = self.needed_text(column)?;
-        if ["total", "totals", "grand total", "sum"]
-            .iter()
-            .any(|word| name.trim_end_matches(':').eq_ignore_ascii_case(word))
-        {
-            return Err(
-                self.error(format_args!("`{name}` looks like a row of totals; remove it, or choose another name"))
-            );
-        }
+        check_name(&name).map_err(|cause| self.error(cause))?;
         Ok(name)
     }
 
@@ -191,4 +184,13 @@ pub(crate) fn read(
         _ if is_json => json::read(member, columns, &mut visit),
         _ => text::read(member, columns, notes, &mut visit),
     }
+}
+
+/// Refuses the name that a spreadsheet gives to a row of totals.
+pub(crate) fn check_name(name: &str) -> std::result::Result<(), String> {
+    let word = name.trim_end_matches(':');
+    if ["total", "totals", "grand total", "sum"].iter().any(|total| word.eq_ignore_ascii_case(total)) {
+        return Err(format!("`{name}` looks like a row of totals; remove it, or choose another name"));
+    }
+    Ok(())
 }

@@ -181,6 +181,7 @@ pub(super) fn read(
         last_line: 0,
         met_code_page: Cell::new(false),
     };
+    let mut rows_before = 0;
     loop {
         let result = reader.read_byte_record(&mut row.record);
         row.last_line = layout.header_line as u64 + reader.position().line() - 1;
@@ -193,9 +194,10 @@ pub(super) fn read(
         if row.record.as_slice().trim_ascii().is_empty() {
             continue;
         }
-        if row.record.len() != layout.width {
+        if row.record.len() != layout.width && !ends_with_index(&row, rows_before) {
             check_width(&row, notes)?;
         }
+        rows_before += 1;
         visit(&row)?;
     }
     notes.assume(
@@ -204,6 +206,12 @@ pub(super) fn read(
         "files are not UTF-8, and their names were read as Windows-1252",
     );
     Ok(())
+}
+
+/// Whether the one cell beyond the header counts the rows, as pandas' index does, which has no name.
+fn ends_with_index(row: &TextRow<'_>, rows_before: u64) -> bool {
+    let width = row.layout.width;
+    row.record.len() == width + 1 && trimmed(&row.record[width]) == rows_before.to_string().as_bytes()
 }
 
 fn check_width(row: &TextRow<'_>, notes: &mut Notes) -> Result<()> {
