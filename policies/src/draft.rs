@@ -1,19 +1,60 @@
 //! A scratch copy of the placement, for policies that try moves out one by one.
 
 use restow_sim::rules::Rule;
-use restow_sim::{Action, Cluster, Decision, HostId, HostState, RequestId, Vm};
+use restow_sim::{Action, Cluster, Decision, Host, HostId, HostState, RequestId, Resources, Vm};
+use rustc_hash::FxHashSet;
 
 use crate::convergence::{self, Turns};
 
 pub(crate) struct DraftHost<'c> {
     /// Where each VM will be once the moves under way and those drafted have ended.
     pub vms: Vec<&'c Vm>,
+    /// Of each of those.
+    needs: Vec<Resources>,
     pub cpu_mhz: f64,
+    pub memory_mib: f64,
     /// No VM's memory counts as free before it has left, so all moves can begin at once.
-    free_mib: f64,
+    pub free_mib: f64,
     /// Migrations out of it and into it, under way or drafted.
     pub outgoing: u32,
     pub incoming: u32,
+}
+
+impl<'c> DraftHost<'c> {
+    fn of(cluster: &'c Cluster, host: &Host) -> Self {
+        let mut drafted = Self {
+            vms: Vec::with_capacity(host.vms().len()),
+            needs: Vec::with_capacity(host.vms().len()),
+            cpu_mhz: 0.0,
+            memory_mib: 0.0,
+            free_mib: host.room().memory_mib,
+            outgoing: 0,
+            incoming: 0,
+        };
+        for vm in cluster.vms_on(host.id()).filter(|vm| vm.is_movable()) {
+            drafted.push(vm);
+        }
+        drafted
+    }
+
+    fn push(&mut self, vm: &'c Vm) {
+        let need = vm.need();
+        self.vms.push(vm);
+        self.needs.push(need);
+        self.cpu_mhz += need.cpu_mhz;
+        self.memory_mib += need.memory_mib;
+    }
+
+    /// Sums afresh, so that what a host has does not depend on what was tried on it.
+    fn remove(&mut self, vm: &Vm) {
+        if let Some(position) = self.vms.iter().position(|&other| std::ptr::eq(other, vm)) {
+            self.vms.remove(position);
+            self.needs.remove(position);
+        }
+        let total: Resources = self.needs.iter().copied().sum();
+        self.cpu_mhz = total.cpu_mhz;
+        self.memory_mib = total.memory_mib;
+    }
 }
 
 pub(crate) struct Draft<'c> {
@@ -25,11 +66,7 @@ pub(crate) struct Draft<'c> {
 
 impl<'c> Draft<'c> {
     pub fn of(cluster: &'c Cluster) -> Self {
-        let hosts = cluster.hosts().iter().map(|host| {
-            let vms: Vec<&Vm> = cluster.vms_on(host.id()).filter(|vm| vm.is_movable()).collect();
-            let cpu_mhz = vms.iter().map(|vm| vm.need().cpu_mhz).sum();
-            DraftHost { vms, cpu_mhz, free_mib: host.room().memory_mib, outgoing: 0, incoming: 0 }
-        });
+        let hosts = cluster.hosts().iter().map(|host| DraftHost::of(cluster, host));
         let mut draft = Self { cluster, hosts: hosts.collect(), moves: Vec::new() };
         for (vm, to) in cluster.planned_moves() {
             draft.add(vm, to);
@@ -68,31 +105,27 @@ impl<'c> Draft<'c> {
 
     /// The memory that a host's VMs will have beyond its capacity, if any.
     pub fn excess_mib(&self, host: HostId) -> Option<f64> {
-        let memory_mib: f64 = self.host(host).vms.iter().map(|vm| vm.need().memory_mib).sum();
+        let memory_mib = self.host(host).memory_mib;
         let capacity_mib = self.cluster.host(host).capacity().memory_mib;
         (memory_mib > capacity_mib * (1.0 + 1e-9)).then_some(memory_mib - capacity_mib)
     }
 
     fn add(&mut self, vm: &'c Vm, to: HostId) {
         let target = &mut self.hosts[to.index()];
-        target.vms.push(vm);
-        target.cpu_mhz += vm.need().cpu_mhz;
+        target.push(vm);
         target.free_mib -= vm.need().memory_mib;
         target.incoming += 1;
     }
 
     /// Takes a VM off a host, to be put somewhere next.
     pub fn lift(&mut self, vm: &Vm, from: HostId) {
-        let source = &mut self.hosts[from.index()];
-        source.vms.retain(|other| other.id() != vm.id());
-        source.cpu_mhz = source.vms.iter().map(|vm| vm.need().cpu_mhz).sum();
+        self.hosts[from.index()].remove(vm);
     }
 
     /// Puts a lifted VM on a host, which may be the one that it came from.
     pub fn put(&mut self, vm: &'c Vm, from: HostId, to: HostId) {
         if from == to {
-            self.hosts[from.index()].vms.push(vm);
-            self.hosts[from.index()].cpu_mhz += vm.need().cpu_mhz;
+            self.hosts[from.index()].push(vm);
         } else {
             self.add(vm, to);
             self.hosts[from.index()].outgoing += 1;
@@ -115,13 +148,34 @@ impl<'c> Draft<'c> {
         }
     }
 
+    /// The moves in rounds, in each of which a host sends at most one VM and receives at most one.
+    ///
+    /// In the order in which they were drafted, each source would wait for the whole of the one before it.
+    fn in_rounds(&self) -> Vec<(&'c Vm, HostId, HostId)> {
+        let mut sending: FxHashSet<(HostId, u32)> = FxHashSet::default();
+        let mut receiving: FxHashSet<(HostId, u32)> = FxHashSet::default();
+        let mut rounds = Vec::with_capacity(self.moves.len());
+        for &(vm, from, to) in &self.moves {
+            let mut round = 0;
+            while sending.contains(&(from, round)) || receiving.contains(&(to, round)) {
+                round += 1;
+            }
+            sending.insert((from, round));
+            receiving.insert((to, round));
+            rounds.push((round, (vm, from, to)));
+        }
+        rounds.sort_by_key(|&(round, _)| round);
+        rounds.into_iter().map(|(_, step)| step).collect()
+    }
+
     /// Requests the moves, and that each host left empty goes off when its last VM has left. With
     /// `one_at_a_time`, a move waits for the one before it out of its source and into its target.
     pub fn request(&self, decision: &mut Decision, one_at_a_time: bool) {
         let mut departures: Vec<Vec<RequestId>> = vec![Vec::new(); self.hosts.len()];
         let mut last_arrival: Vec<Option<RequestId>> = vec![None; self.hosts.len()];
         let mut turns = Turns::default();
-        for &(vm, from, to) in &self.moves {
+        let moves = if one_at_a_time { self.in_rounds() } else { self.moves.clone() };
+        for (vm, from, to) in moves {
             let mut request_behind =
                 |rivals: Vec<RequestId>| decision.request_in_turn(Action::Migrate { vm: vm.id(), to }, &[], &rivals);
             let request = if one_at_a_time {

@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
-use crate::planner::{Effort, Plan, Solver, consolidate};
+use crate::planner::{Budget, Effort, Plan, Solver, pack};
 use crate::snapshot::{Snapshot, Transit};
 use crate::{PolicyKind, Setup};
 
@@ -72,7 +72,13 @@ impl PolicyKind for Entropy {
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let placer = Placer::new(self.placement, setup);
-        Ok(Box::new(Running { settings: self.clone(), solver: self.solver()?, placer, random: solver_stream() }))
+        Ok(Box::new(Running {
+            settings: self.clone(),
+            solver: self.solver()?,
+            placer,
+            random: solver_stream(),
+            was_idle: false,
+        }))
     }
 }
 
@@ -86,6 +92,8 @@ struct Running {
     solver: Solver,
     placer: Placer,
     random: Stream,
+    /// Whether the last plan had no moves, although every VM could have moved.
+    was_idle: bool,
 }
 
 impl Policy for Running {
@@ -98,9 +106,11 @@ impl Policy for Running {
     }
 
     fn review(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
-        // While the last plan runs, the hosts that it is emptying would look like room to pack into.
-        let packs = self.settings.mode == Mode::Consolidate && cluster.planned_moves().next().is_none();
-        if !packs && cluster.overloaded_hosts().len() + cluster.broken_rules() == 0 {
+        let packs = self.settings.mode == Mode::Consolidate;
+        let is_sound = cluster.overloaded_hosts().len() + cluster.broken_rules() == 0;
+        // It would find again that nothing can be gained.
+        let is_settled = !packs || self.was_idle && cluster.changed_hosts().len() == 0;
+        if is_sound && is_settled {
             decision.set_status("idle");
             return Ok(());
         }
@@ -108,14 +118,16 @@ impl Policy for Running {
         let effort = Effort::times(self.settings.effort);
         let solution = snapshot.solve(|snapshot| {
             if packs {
-                consolidate(&snapshot.problem, effort, &mut self.random)
+                let budget = Budget::of_review(self.settings.effort, snapshot.problem.items.len());
+                pack(&snapshot.problem, budget, &mut self.random).solution
             } else {
                 self.solver.repair(&snapshot.problem, effort, &mut self.random)
             }
         });
         let requests = snapshot.request(&solution.plan, decision);
         decision.set_status(solution.status());
-        if solution.is_complete() {
+        self.was_idle = requests.is_empty() && snapshot.problem.items.iter().all(|item| item.is_movable);
+        if solution.is_complete() && !packs {
             decision.set_lower_bound_mib(solution.lower_bound);
         }
         if packs {
@@ -141,7 +153,7 @@ fn switch_off_emptied(
     for (bin, (arrivals, departures)) in traffic.into_iter().enumerate() {
         let host = cluster.host(snapshot.host(bin));
         let is_on = host.state() == HostState::On || arrivals > 0;
-        if is_on && host.vms().len() + arrivals == departures.len() && !snapshot.problem.rules.must_be_on(bin) {
+        if is_on && host.vms().len() + arrivals == departures.len() && !snapshot.problem.must_end_on(bin) {
             decision.request_after(Action::PowerOff { host: host.id() }, &departures);
         }
     }

@@ -7,6 +7,7 @@
 mod beloglazov;
 #[doc(hidden)]
 pub mod btrplace;
+mod changes;
 #[doc(hidden)]
 pub mod cloudsim;
 mod convergence;
@@ -18,6 +19,7 @@ mod ffd;
 mod forecast;
 mod inner;
 mod kind;
+mod models;
 mod network_aware;
 mod placement;
 #[doc(hidden)]

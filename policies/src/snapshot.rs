@@ -37,13 +37,16 @@ fn load(resources: Resources) -> Load {
 #[derive(Default)]
 struct Traffic {
     arriving: Resources,
+    has_arrivals: bool,
     has_departures: bool,
 }
 
 fn traffic(cluster: &Cluster) -> FxHashMap<HostId, Traffic> {
     let mut by_host: FxHashMap<HostId, Traffic> = FxHashMap::default();
     for (vm, to) in cluster.planned_moves() {
-        by_host.entry(to).or_default().arriving += vm.load();
+        let destination = by_host.entry(to).or_default();
+        destination.arriving += vm.load();
+        destination.has_arrivals = true;
         if let Some(from) = vm.host() {
             by_host.entry(from).or_default().has_departures = true;
         }
@@ -65,7 +68,11 @@ impl<'c> Snapshot<'c> {
                 capacity: load(capacity),
                 takes_arrivals: !traffic.is_some_and(|traffic| traffic.has_departures),
                 is_asleep: !host.state().is_awake(),
-                kept_on: KeptOn::No,
+                kept_on: if traffic.is_some_and(|traffic| traffic.has_arrivals) {
+                    KeptOn::Awaiting
+                } else {
+                    KeptOn::No
+                },
             });
             for vm in cluster.vms_on(id).filter(|vm| vm.is_movable()) {
                 let cpu_mhz = if transit == Transit::MemoryOnly { 0.0 } else { vm.load().cpu_mhz };

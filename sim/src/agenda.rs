@@ -1,4 +1,7 @@
 //! What is due when: a binary heap whose entries can be moved and cancelled.
+//!
+//! An entry that is put off keeps its place until it comes to the top. Transfers that share a link are put off and
+//! brought forward again each time that one of them joins or leaves.
 
 use slab::Slab;
 
@@ -8,6 +11,7 @@ pub(crate) struct Ticket(usize);
 
 #[derive(Clone, Copy)]
 struct Node {
+    /// No later than its entry's time, and at the top the same.
     time_s: f64,
     /// Entries of one instant leave in the order they were made.
     order: u64,
@@ -22,6 +26,7 @@ impl Node {
 
 struct Entry<T> {
     item: T,
+    time_s: f64,
     position: usize,
 }
 
@@ -42,26 +47,42 @@ impl<T> Agenda<T> {
 
     pub fn schedule(&mut self, time_s: f64, item: T) -> Ticket {
         let position = self.heap.len();
-        let entry = self.entries.insert(Entry { item, position });
+        let entry = self.entries.insert(Entry { item, time_s, position });
         self.heap.push(Node { time_s, order: self.made, entry });
         self.made += 1;
         self.restore(position);
         Ticket(entry)
     }
 
+    #[inline]
     pub fn reschedule(&mut self, ticket: Ticket, time_s: f64) {
-        let position = self.entries[ticket.0].position;
-        self.heap[position].time_s = time_s;
-        self.restore(position);
+        let entry = &mut self.entries[ticket.0];
+        entry.time_s = time_s;
+        let position = entry.position;
+        if position == 0 {
+            self.correct_top();
+        } else if time_s < self.heap[position].time_s {
+            self.heap[position].time_s = time_s;
+            self.restore(position);
+        }
     }
 
     pub fn cancel(&mut self, ticket: Ticket) -> T {
-        let Entry { item, position } = self.entries.remove(ticket.0);
+        let Entry { item, position, .. } = self.entries.remove(ticket.0);
         self.heap.swap_remove(position);
         if position < self.heap.len() {
+            self.heap[position].time_s = self.entries[self.heap[position].entry].time_s;
             self.restore(position);
+            self.correct_top();
         }
         item
+    }
+
+    fn correct_top(&mut self) {
+        while self.heap[0].time_s.to_bits() != self.entries[self.heap[0].entry].time_s.to_bits() {
+            self.heap[0].time_s = self.entries[self.heap[0].entry].time_s;
+            self.restore(0);
+        }
     }
 
     pub fn pop_due(&mut self, now_s: f64) -> Option<T> {

@@ -53,7 +53,7 @@ pub mod work;
 
 pub use cluster::{Cluster, Host, HostState, Task, Vm, VmState};
 #[doc(hidden)]
-pub use cluster::{Setback, SharedLink};
+pub use cluster::{Service, Setback, SharedLink};
 pub use error::{PolicyError, PolicyResult, SettingError, SimError};
 pub use event::{Change, Event};
 pub use ids::{HostId, Place, RequestId, VmId};
@@ -70,7 +70,7 @@ pub use record::{
 pub use resources::Resources;
 pub use settings::{
     Admission, AutoConverge, Basis, DecisionTime, DiskSpec, MigrationModel, MigrationNetwork, MigrationSettings,
-    NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, Settings, Sharing, TcpSettings,
+    Monitoring, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, Settings, Sharing, TcpSettings,
 };
 pub use sharing::{Flow, SharingRule};
 pub use spec::{HostSpec, Size, VmSpec};

@@ -86,6 +86,7 @@ impl PowerCurve {
     }
 
     /// The watts at a utilisation from 0 to 1.
+    #[inline]
     pub fn watts(&self, utilisation: f64) -> f64 {
         if utilisation <= 0.0 {
             return self.idle_w;

@@ -6,9 +6,10 @@ use std::collections::HashMap;
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::Scenario;
 use super::inputs::Inputs;
 use crate::error::{Failure, Result};
-use crate::experiment::{Point, PolicyEntry};
+use crate::experiment::{MonitoringKeys, PolicyEntry};
 use crate::results::Combination;
 
 fn hash(text: &str, seed: u64) -> String {
@@ -23,14 +24,18 @@ fn hash_value(mut value: Value, inputs: &Inputs) -> String {
 
 /// `seen` counts the combinations so far, since two swept files can have the same content.
 pub(super) fn of_combination(
-    point: &Point,
+    scenario: &Scenario<'_>,
     inputs: &mut Inputs,
     seen: &mut HashMap<String, u64>,
 ) -> Result<Combination> {
+    let point = scenario.point;
     let policies = point.policies.iter().map(|policy| Ok((policy.name.clone(), of_policy(policy, inputs)?)));
     let policies = policies.collect::<Result<_>>()?;
     let mut settings = point.spec.to_table();
-    settings.retain(|key, _| !["seeds", "precision", "goal"].contains(&key));
+    settings.retain(|key, _| !["seeds", "precision", "goal", "monitoring"].contains(&key));
+    if scenario.monitoring.is_some() {
+        settings.insert("monitoring".into(), MonitoringKeys::of(scenario.monitoring).to_value());
+    }
     for (name, _, files) in point.spec.programs.list() {
         let hashes = files.iter().map(|file| inputs.hash_file(file)).collect::<Result<Vec<_>>>()?;
         settings["programs"][name]["directory"] = hashes.into();

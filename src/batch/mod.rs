@@ -20,6 +20,7 @@ use std::collections::HashMap;
 
 use restow_sim::Basis;
 use restow_traces::Note;
+use toml::Table;
 
 pub(crate) use bound::Demand;
 pub(crate) use cut::Cut;
@@ -31,7 +32,7 @@ pub(crate) use scenario::Scenario;
 pub(crate) use simulate::simulate;
 
 use crate::error::Result;
-use crate::experiment::{Engine, Experiment, PolicyEntry, plain_text};
+use crate::experiment::{Engine, Experiment, MonitoringKeys, PolicyEntry, plain_text};
 use crate::results::Manifest;
 use inputs::Inputs;
 
@@ -73,7 +74,7 @@ impl<'e> Batch<'e> {
             if point.spec.engine == Engine::CloudSim {
                 cloudsim::check(&scenario, experiment.seeds[0])?;
             }
-            let combination = identity::of_combination(point, &mut inputs, &mut seen)?;
+            let combination = identity::of_combination(&scenario, &mut inputs, &mut seen)?;
             programs.extend(scenario.programs.list(&combination.id, None).map(|(program, _)| program));
             combinations.push(combination);
             for note in &scenario.notes {
@@ -93,6 +94,17 @@ impl<'e> Batch<'e> {
             programs,
         };
         Ok(Self { experiment, scenarios, manifest, notes })
+    }
+
+    /// An experiment with every default written out, given that its traces are those of this batch.
+    pub fn resolve(&self, experiment: &Experiment) -> Table {
+        let mut resolved = experiment.resolved.clone();
+        let first = self.scenarios[0].monitoring;
+        let is_swept = experiment.swept_keys.iter().any(|key| key.starts_with("monitoring"));
+        if !is_swept && self.scenarios.iter().all(|scenario| scenario.monitoring == first) {
+            resolved.insert("monitoring".into(), MonitoringKeys::of(first).to_value());
+        }
+        resolved
     }
 
     /// Every policy in every scenario with each of these seeds.

@@ -161,6 +161,7 @@ impl<'a> Runner<'a> {
             seed: run.seed,
             repeatable: run.policy.common.decision_time != DecisionTime::MEASURED,
             audited: self.options.audit,
+            is_measured: self.batch.scenarios[run.scenario].monitoring.is_some(),
             wall_s: began.elapsed().as_secs_f64(),
             version: Some(crate::VERSION.to_owned()),
             ..Receipt::default()

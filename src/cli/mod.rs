@@ -10,13 +10,14 @@ mod init;
 mod output;
 mod partition;
 mod plan;
+mod progress;
 mod run;
 mod setup;
 mod submit;
 mod trace;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -24,6 +25,7 @@ use restow_policies::PolicyKind;
 
 use crate::error::Result;
 use crate::experiment::{Experiment, Kinds, Override, Source, built_in};
+use crate::results::Folder;
 
 /// Replays cluster traces against VM placement policies, and says which is better.
 #[derive(Parser)]
@@ -35,7 +37,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run an experiment, or without a file a built-in demonstration
+    /// Run an experiment from a file or a built-in one, or else the demonstration
     Run(Box<run::Arguments>),
     /// Validate an experiment and list its runs, without simulating
     Check(check::Arguments),
@@ -83,11 +85,20 @@ struct Changes {
 
 impl Changes {
     fn apply_to(&self, file: Option<&PathBuf>, kinds: &Kinds) -> Result<Experiment> {
-        let source = file.map_or_else(|| Ok(Source::built_in(&built_in::ALL[0])), |file| Source::read(file))?;
+        let source = file.map_or_else(|| Ok(Source::built_in(&built_in::ALL[0])), |file| Source::find(file))?;
         let given = self.settings.iter().map(|it| Override { setting: it.clone(), typed: format!("--set {it}") });
         let strict = self.strict.then(|| Override { setting: "workload.strict=true".into(), typed: "--strict".into() });
         let settings: Vec<Override> = given.chain(strict).chain(self.implied.iter().cloned()).collect();
         Experiment::load(source, &settings, &self.policies, kinds)
+    }
+
+    /// The same, to be run into a folder. One from before there was monitoring goes on as it began.
+    fn apply_for(&self, file: Option<&PathBuf>, out: Option<&Path>, kinds: &Kinds) -> Result<Experiment> {
+        let mut experiment = self.apply_to(file, kinds)?;
+        if out.is_some_and(Folder::is_of_first_release) {
+            experiment.default_to_present();
+        }
+        Ok(experiment)
     }
 }
 

@@ -22,6 +22,9 @@ pub(super) struct Arguments {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// What to minimise
+    #[arg(long, value_enum, default_value_t = Objective::Memory)]
+    objective: Objective,
     /// Multiply the solver's budget of work
     #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
     effort: f64,
@@ -33,15 +36,30 @@ pub(super) struct Arguments {
     max_nodes: u32,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Objective {
+    /// The memory that is moved
+    Memory,
+    /// The hosts that run VMs afterwards
+    Hosts,
+}
+
 pub(super) fn plan(arguments: &Arguments) -> Result {
     SettingError::positive("--effort", arguments.effort).map_err(|error| Failure::Input(error.to_string()))?;
+    if arguments.exact && arguments.objective == Objective::Hosts {
+        return Err(Failure::Input("--exact applies to `--objective memory` only".to_owned()));
+    }
     let solver = if arguments.exact { Solver::exact(arguments.max_nodes) } else { Ok(Solver::Search) };
     let solver = solver.map_err(|problem| Failure::Input(format!("--exact {problem}")))?;
     let file = Location::of(&arguments.instance);
     let instance = Instance::parse(&read_text(&arguments.instance)?.0);
     let instance = instance.map_err(|error| error.line.map_or(file.clone(), |line| file.line(line)).error(error))?;
     instance.remarks().iter().for_each(|remark| warn(format_args!("note: {remark}")));
-    let answer = instance.solve(solver, Effort::times(EFFORT * arguments.effort));
+    let effort = Effort::times(EFFORT * arguments.effort);
+    let answer = match arguments.objective {
+        Objective::Memory => instance.solve(solver, effort),
+        Objective::Hosts => instance.pack(arguments.effort, effort),
+    };
     say(if arguments.json { format!("{:#}", as_json(&answer, instance.remarks())) } else { for_people(&answer) })
 }
 
@@ -55,6 +73,8 @@ fn as_json(answer: &Answer, remarks: &[String]) -> serde_json::Value {
         "status": status,
         "moved_mib": answer.cost.map(|cost| cost.0),
         "lower_bound_mib": answer.lower_bound_mib,
+        "hosts_used": answer.hosts_used,
+        "lower_bound_hosts": answer.lower_bound_hosts,
         "plan_cost": answer.cost.map(|cost| cost.1),
         "actions": answer.actions,
         "stops": answer.stops,
@@ -77,13 +97,14 @@ fn for_people(answer: &Answer) -> String {
     let mut lines = Vec::new();
     match answer.actions.last() {
         Some(last) => {
-            let quality = match answer.lower_bound_mib.unwrap_or(0.0) {
-                bound if bound > moved_mib - 0.5 => "which is the least possible".to_owned(),
-                bound => format!("and no plan moves less than {} MiB", grouped(bound, 0)),
+            let quality = match answer.lower_bound_mib {
+                Some(bound) if bound > moved_mib - 0.5 => ", which is the least possible".to_owned(),
+                Some(bound) => format!(", and no plan moves less than {} MiB", grouped(bound, 0)),
+                None => String::new(),
             };
             lines.push(format!("{}\n", table_of_actions(answer)));
             lines.push(format!(
-                "{} in {} {} {} MiB, {quality}. The plan costs {}.",
+                "{} in {} {} {} MiB{quality}. The plan costs {}.",
                 counted(answer.actions.len(), "action"),
                 counted(last.step, "step"),
                 if answer.actions.len() == 1 { "moves" } else { "move" },
@@ -97,6 +118,14 @@ fn for_people(answer: &Answer) -> String {
         None => lines.push("Nothing has to move.".to_owned()),
     }
     lines.extend(other_actions(answer));
+    if let (Some(used), Some(least)) = (answer.hosts_used, answer.lower_bound_hosts) {
+        let quality = if least >= used {
+            "which is the fewest possible".to_owned()
+        } else {
+            format!("and no plan does with fewer than {least}")
+        };
+        lines.push(format!("The VMs then run on {}, {quality}.", counted(used, "host")));
+    }
     lines.join("\n")
 }
 

@@ -5,11 +5,11 @@ use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 
-use indicatif::{ProgressBar, ProgressStyle};
 use restow_analysis::text::{counted, grouped};
 
 use super::check::{show_notes, size_of};
 use super::output::{say, warn};
+use super::progress::Progress;
 use super::{Changes, compare};
 use crate::VERSION;
 use crate::batch::{Batch, Next, Options, Room, Run, Runner, Simulate, next_seeds, simulate};
@@ -20,7 +20,7 @@ use crate::results::{Folder, Receipt};
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The experiment file
+    /// The experiment file, or the name of a built-in experiment (`restow init` lists them)
     file: Option<PathBuf>,
     /// The results folder. Runs that it already has are not done again [default: under results/]
     #[arg(long, value_name = "DIR")]
@@ -82,7 +82,7 @@ pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
             format!("{count} workers")
         },
     }));
-    let experiment = changes.apply_to(arguments.file.as_ref(), kinds)?;
+    let experiment = changes.apply_for(arguments.file.as_ref(), arguments.out.as_deref(), kinds)?;
     // Before the trace is read, which can take long.
     arguments.out.as_deref().map_or(Ok(()), Folder::check_usable)?;
     let seat = match arguments.deployment.role(experiment.partitions())? {
@@ -98,8 +98,9 @@ pub(super) fn run(arguments: &Arguments, kinds: &Kinds) -> Result {
     if seat.as_ref().is_none_or(|seat| seat.index == 0) {
         show_notes(&batch);
     }
-    let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
-    let folder = Folder::claim(&path, &mut batch.manifest, &experiment.resolved)?;
+    let resolved = batch.resolve(&experiment);
+    let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &resolved)?;
+    let folder = Folder::claim(&path, &mut batch.manifest, &resolved)?;
 
     let outcome = if experiment.partitions() > 1 || seat.is_some() {
         let lead =
@@ -139,10 +140,9 @@ fn complete<'e>(
 ) -> Result<(Vec<Run<'e>>, Vec<Receipt>, usize)> {
     let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
     let options = Options { jobs, memory_mib: arguments.memory_mib.map(NonZeroU64::get), audit: arguments.audit };
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent} % {elapsed}, {eta} left")
-        .unwrap_or_else(|_| ProgressStyle::default_bar());
     let mut seeds = batch.experiment.seeds.clone();
-    let bar = ProgressBar::no_length().with_style(style).with_message(size_of(batch, seeds.len()));
+    let progress = Progress::start(size_of(batch, seeds.len()));
+    let bar = &progress.bar;
     let end = |signal: usize| {
         bar.finish_and_clear();
         let kept = folder.merge().map_or("Finished runs".to_owned(), |count| counted(count, "finished run"));
@@ -150,7 +150,7 @@ fn complete<'e>(
         std::process::exit(128 + signal as i32)
     };
 
-    let runner = Runner::new(batch, folder, options, simulate, &bar);
+    let runner = Runner::new(batch, folder, options, simulate, bar);
     let is_mine = |index: usize| arguments.shard.is_none_or(|shard| shard.has(index));
     let mut runs: Vec<_> =
         (0..).zip(batch.runs(&seeds)).filter(|(index, _)| is_mine(*index)).map(|(_, run)| run).collect();
@@ -171,8 +171,9 @@ fn complete<'e>(
             }
         }
     }
-    bar.finish_and_clear();
-    if let reused @ 1.. = runner.reused.load(Relaxed) {
+    let reused = runner.reused.load(Relaxed);
+    drop(progress);
+    if reused > 0 {
         warn(format_args!(
             "note: the folder already had {} of the {}",
             grouped(reused as f64, 0),

@@ -46,17 +46,18 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
-    let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
+    let experiment = arguments.changes.apply_for(Some(&arguments.file), arguments.out.as_deref(), kinds)?;
     let mut batch = Batch::prepare(&experiment)?;
     show_notes(&batch);
-    let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &experiment.resolved)?;
+    let resolved = batch.resolve(&experiment);
+    let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &resolved)?;
     let runs = experiment.runs_per_seed() * experiment.seeds.len();
     // With all its policies, since the sweep can name one that --policy leaves out.
     let whole = Changes { policies: Vec::new(), ..arguments.changes.clone() }.apply_to(Some(&arguments.file), kinds)?;
     let job = Job {
         name: &experiment.name,
         folder: std::path::absolute(&path).map_err(|error| Failure::cannot_write(&path, error))?,
-        experiment: resolved_file(&whole.resolved),
+        experiment: resolved_file(&batch.resolve(&whole)),
         shards: shards(arguments, runs)?,
         adds_seeds: experiment.precision().is_some(),
         arguments,
@@ -68,7 +69,7 @@ pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
     if let Err(error) = Command::new("sbatch").arg("--version").output() {
         return Err(Failure::Run(format!("cannot run sbatch: {error}; --dry-run prints the script without it")));
     }
-    Folder::claim(&path, &mut batch.manifest, &experiment.resolved)?;
+    Folder::claim(&path, &mut batch.manifest, &resolved)?;
     let file = path.join(SLURM_FOLDER).join("submit.sh");
     replace_file(&file, script.as_bytes())?;
     match Command::new("sh").arg(job.folder.join(SLURM_FOLDER).join("submit.sh")).stdin(Stdio::null()).status() {

@@ -20,6 +20,7 @@ macro_rules! built_in {
 /// The first is what `run` does without a file.
 pub(crate) const ALL: &[BuiltIn] = &[
     built_in!("demo"),
+    built_in!("consolidation"),
     built_in!("python", "shed.py"),
     built_in!("simgrid-vm"),
     built_in!("vmplaces"),

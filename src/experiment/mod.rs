@@ -4,6 +4,7 @@ pub(crate) mod built_in;
 mod capacity;
 mod cost;
 mod document;
+mod monitoring;
 mod overrides;
 mod platform;
 mod platform_config;
@@ -23,6 +24,7 @@ use toml::{Table, Value};
 pub(crate) use capacity::{Capacity, Subject};
 pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
+pub(crate) use monitoring::{MonitoringKeys, Sees};
 pub(crate) use overrides::Override;
 pub(crate) use platform::{Hosts, MAX_HOSTS, is_xml};
 pub(crate) use policies::{Kinds, PolicyEntry};
@@ -106,6 +108,14 @@ impl Experiment {
         let tables = points[0].document.table.get("policy").and_then(Value::as_array).into_iter().flatten();
         let policy_order = tables.filter_map(policies::name_of).map(String::from).collect();
         Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved, policy_order })
+    }
+
+    /// Makes `present` the default for every trace.
+    pub fn default_to_present(&mut self) {
+        for point in &mut self.points {
+            let monitoring = &mut point.spec.monitoring;
+            monitoring.sees = monitoring.asked_for().or(Some(Sees::Present));
+        }
     }
 
     pub fn runs_per_seed(&self) -> usize {

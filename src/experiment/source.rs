@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use restow_traces::{Location, read_text};
+use restow_traces::{Location, did_you_mean, read_text};
 use toml::de::{DeTable, DeValue};
 
-use super::built_in::BuiltIn;
+use super::built_in::{self, BuiltIn};
 use crate::error::{Failure, Result};
 
 const MAX_BYTES: u64 = 16 << 20;
@@ -18,6 +18,25 @@ pub(crate) struct Source {
 }
 
 impl Source {
+    /// A file, or else the built-in experiment of that name.
+    pub fn find(path: &Path) -> Result<Self> {
+        let name = path.to_str().filter(|name| !path.is_file() && !name.contains(['.', '/', '\\']));
+        let Some(name) = name else { return Self::read(path) };
+        match built_in::ALL.iter().find(|experiment| experiment.name == name) {
+            Some(experiment) if experiment.companions.iter().any(|(file, _)| !Path::new(file).exists()) => {
+                Err(Failure::Input(format!("`{name}` has files of its own; `restow init {name}` writes them here")))
+            }
+            Some(experiment) => Ok(Self::built_in(experiment)),
+            None if path.exists() => Self::read(path),
+            None => {
+                let hint = did_you_mean(name, built_in::ALL.iter().map(|experiment| experiment.name));
+                let cause =
+                    format!("there is no such file, nor a built-in experiment (`restow init` lists them){hint}");
+                Err(Location::of(path).error(cause).into())
+            }
+        }
+    }
+
     pub fn read(path: &Path) -> Result<Self> {
         let at = Location::of(path);
         let metadata = path.metadata().map_err(|error| at.unreadable(error))?;

@@ -18,7 +18,7 @@ use toml::Table;
 
 use super::document::{Document, choices, deserialize};
 use super::platform::Platform;
-use super::{Capacity, Cost, Precision};
+use super::{Capacity, Cost, MonitoringKeys, Precision};
 use crate::error::Result;
 
 /// The keys of `[workload]` that stand in place of `trace`.
@@ -47,6 +47,8 @@ pub(crate) struct Spec {
     /// A trace, or a generator.
     pub workload: Workload,
     pub admission: Admission,
+    #[serde(skip_serializing_if = "MonitoringKeys::is_empty")]
+    pub monitoring: MonitoringKeys,
     pub network: NetworkSettings,
     /// Storage for applications and saved VMs.
     pub disk: Vec<DiskSpec>,
@@ -146,6 +148,7 @@ impl Spec {
         self.workload
             .validate(has_script || self.workload.task_list.is_some() || !self.work.vms.is_empty())
             .map_err(|error| error.within("workload"))?;
+        self.monitoring.validate().map_err(|error| error.within("monitoring"))?;
         self.cost.validate().map_err(|error| error.within("cost"))?;
         if let Some(precision) = &self.precision {
             precision.validate(self.seeds.list().len()).map_err(|error| error.within("precision"))?;

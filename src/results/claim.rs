@@ -86,6 +86,10 @@ impl Folder {
         }
     }
 
+    pub fn is_of_first_release(path: &Path) -> bool {
+        matches!(read_manifest(path), Ok(Some(manifest)) if manifest.version == FIRST_RELEASE)
+    }
+
     /// `out` if these runs may go there, or else the first such of `results/NAME`, `results/NAME-2` and so on. A folder
     /// of an earlier version is continued only if it is named.
     pub fn choose(out: Option<&Path>, name: &str, manifest: &Manifest, experiment: &Table) -> Result<PathBuf> {

@@ -39,6 +39,9 @@ pub(crate) struct Receipt {
     pub seed: u64,
     pub repeatable: bool,
     pub audited: bool,
+    /// Whether the policy saw measurements, and not the present.
+    #[serde(default)]
+    pub is_measured: bool,
     pub wall_s: f64,
     pub error: Option<String>,
     /// By column.

@@ -7,6 +7,7 @@ use toml::{Table, Value};
 
 use super::Manifest;
 use super::manifest::Clash;
+use crate::experiment::MonitoringKeys;
 
 fn list<'a>(table: &'a Table, key: &str) -> &'a [Value] {
     table.get(key).and_then(Value::as_array).map_or(&[], Vec::as_slice)
@@ -96,6 +97,8 @@ fn difference_in_settings(old: &Table, new: &Table) -> Option<String> {
     let [old, new] = [old, new].map(|table| {
         let mut table = table.clone();
         table.retain(|key, _| !["seeds", "policy", "sweep", "precision", "goal"].contains(&key));
+        // The first release wrote no such table.
+        table.entry("monitoring").or_insert_with(|| MonitoringKeys::of(None).to_value());
         Value::Table(table)
     });
     difference("", Some(&old), Some(&new))

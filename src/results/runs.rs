@@ -47,6 +47,7 @@ pub(super) fn write_runs(folder: &Folder, manifest: &Manifest, mut receipts: Vec
         row.extend(manifest.swept_keys.iter().zip(&swept).map(|(key, column)| (key.as_str(), column[position])));
         row.push(("status", if run.error.is_none() { "ok" } else { "failed" }.into()));
         row.extend(model.iter().map(|&(name, cell)| (name, cell.with_json(run.figures.get(name)))));
+        row.push(("sees", if run.is_measured { "measured" } else { "present" }.into()));
         row.extend(cells!(run: repeatable, wall_s, error = run.error.as_deref(), restow_version = run.version()));
         match &mut writer {
             Some(writer) => writer,

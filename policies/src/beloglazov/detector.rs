@@ -63,6 +63,43 @@ impl Test {
         }
     }
 
+    /// No load above this share of its capacity passes the test.
+    pub fn most_load(&self) -> f64 {
+        if self.detector == Detector::Thr { self.parameter.min(1.0) } else { 1.0 }
+    }
+
+    /// A host fails the test with any VM whose [weight](Self::weight) is above this share of its capacity. No VM's
+    /// history is longer than `longest`.
+    pub fn room(&self, load: f64, history: &[f64], longest: usize) -> f64 {
+        match self.detector {
+            Detector::Thr => f64::INFINITY,
+            _ if longest < self.least_samples() => FALLBACK_THRESHOLD - load,
+            Detector::Iqr if history.len() == longest => 1.0 - self.parameter * interquartile_range(history) - load,
+            Detector::Mad if history.len() == longest => {
+                1.0 - self.parameter * median_absolute_deviation(history) - load
+            }
+            Detector::Lr if history.len() >= TREND_SAMPLES => 1.0 - self.parameter * self.next_value(history),
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// A regression is linear in the history. A VM can narrow a host's spread by no more than its own range.
+    pub fn weight(&self, load: f64, history: &History, longest: usize) -> f64 {
+        match self.detector {
+            Detector::Iqr | Detector::Mad if longest >= SPREAD_SAMPLES => {
+                let samples = history.padded()[..longest].iter().copied();
+                let range = samples.clone().fold(0.0, f64::max) - samples.fold(f64::INFINITY, f64::min);
+                load - self.parameter * range
+            }
+            Detector::Lr if longest >= TREND_SAMPLES => self.parameter * self.next_value(history.padded()),
+            _ => load,
+        }
+    }
+
+    fn least_samples(&self) -> usize {
+        if matches!(self.detector, Detector::Iqr | Detector::Mad) { SPREAD_SAMPLES } else { TREND_SAMPLES }
+    }
+
     /// Where a line through the latest samples is one period from now.
     fn next_value(&self, history: &[f64]) -> f64 {
         let samples: [f64; TREND_SAMPLES] = std::array::from_fn(|x| history[TREND_SAMPLES - 1 - x]);
@@ -84,11 +121,13 @@ impl Test {
 
 /// The intercept and slope of weighted least squares, with the samples at 0, 1, 2 and so on.
 fn fit_line(samples: &[f64; TREND_SAMPLES], weights: &[f64; TREND_SAMPLES]) -> (f64, f64) {
-    let mean_of = |term: &dyn Fn(usize) -> f64| {
+    fn mean_of(weights: &[f64; TREND_SAMPLES], term: impl Fn(usize) -> f64) -> f64 {
         (0..TREND_SAMPLES).map(|x| weights[x] * term(x)).sum::<f64>() / weights.iter().sum::<f64>()
-    };
-    let (mean_x, mean_y) = (mean_of(&|x| x as f64), mean_of(&|x| samples[x]));
-    let slope = mean_of(&|x| (x as f64 - mean_x) * (samples[x] - mean_y)) / mean_of(&|x| (x as f64 - mean_x).powi(2));
+    }
+    let mean_x = mean_of(weights, |x| x as f64);
+    let mean_y = mean_of(weights, |x| samples[x]);
+    let covariance = mean_of(weights, |x| (x as f64 - mean_x) * (samples[x] - mean_y));
+    let slope = covariance / mean_of(weights, |x| (x as f64 - mean_x).powi(2));
     (mean_y - slope * mean_x, slope)
 }
 

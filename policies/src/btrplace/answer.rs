@@ -1,5 +1,7 @@
 //! What is said about an instance, by its own ids.
 
+use std::collections::BTreeSet;
+
 use super::schedule::Schedule;
 use super::{Instance, State};
 
@@ -67,6 +69,10 @@ pub struct Answer {
     pub cost: Option<(f64, f64)>,
     /// No plan moves less. None if there is no plan at all.
     pub lower_bound_mib: Option<f64>,
+    /// How many hosts run VMs after the plan.
+    pub hosts_used: Option<usize>,
+    /// No plan leaves fewer. None unless that was the objective.
+    pub lower_bound_hosts: Option<usize>,
     /// Where there is no plan, the hosts, VMs and rules that are in the way.
     pub reasons: Vec<String>,
 }
@@ -81,6 +87,8 @@ impl Answer {
             shutdowns: Vec::new(),
             cost: None,
             lower_bound_mib: None,
+            hosts_used: None,
+            lower_bound_hosts: None,
             reasons,
         }
     }
@@ -100,6 +108,9 @@ impl Answer {
             answer.stops.push(Stop { vm: vm.id, state: vm.final_state() });
         }
         answer.stops.sort_by_key(|stop| stop.vm);
+        let running =
+            instance.vms.iter().zip(schedule.final_hosts(instance)).filter(|it| it.0.final_state() == State::Running);
+        answer.hosts_used = Some(running.map(|(_, host)| host).collect::<BTreeSet<_>>().len());
         answer.boots = switches(instance, &schedule.boots);
         answer.shutdowns = switches(instance, &schedule.shutdowns);
         answer

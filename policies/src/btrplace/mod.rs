@@ -15,7 +15,7 @@ pub use answer::{Answer, PlannedAction, Status, Stop, Switch};
 pub use instance::{Instance, State};
 pub use parse::InstanceError;
 
-use crate::planner::{Deadlock, Effort, Solution, Solver};
+use crate::planner::{Budget, Deadlock, Effort, Packing, Solution, Solver, pack};
 use model::Model;
 use schedule::Schedule;
 
@@ -36,8 +36,27 @@ impl Instance {
         if solution.is_complete() { self.checked(model, &solution) } else { self.unsolved(&model, &solution, effort) }
     }
 
+    /// Seeks the plan after which the fewest hosts run VMs. `factor` multiplies the work on that, and `effort` is for
+    /// any repair.
+    pub fn pack(&self, factor: f64, effort: Effort) -> Answer {
+        let contradictions = self.contradictions();
+        if !contradictions.is_empty() {
+            return Answer::without_plan(Status::Infeasible, contradictions);
+        }
+        let model = Model::of(self, true);
+        let Packing { solution, least_bins } = pack(&model.problem, Budget::of_plan(factor, effort), &mut random());
+        let mut answer = if solution.is_complete() {
+            self.checked(model, &solution)
+        } else {
+            self.unsolved(&model, &solution, effort)
+        };
+        answer.lower_bound_mib = None;
+        answer.lower_bound_hosts = (answer.status != Status::Infeasible).then_some(least_bins);
+        answer
+    }
+
     fn checked(&self, model: Model, solution: &Solution) -> Answer {
-        let schedule = Schedule::of(self, model.moves(&solution.plan), false);
+        let schedule = Schedule::of(self, model.moves(&solution.plan));
         let bound = model.lower_bound_mib(solution.lower_bound);
         if let Err(fault) = self.verify(&schedule) {
             let reason = format!("the plan that was found does not pass the checker: {fault}");

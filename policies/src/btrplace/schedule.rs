@@ -29,9 +29,8 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    /// Switches only the hosts that the moves or a rule need switched. With `empty_hosts_go_off`, none that ends empty
-    /// is left on without a rule for that.
-    pub fn of(instance: &Instance, moves: Vec<Move>, empty_hosts_go_off: bool) -> Self {
+    /// Switches only the hosts that the moves or a rule need switched.
+    pub fn of(instance: &Instance, moves: Vec<Move>) -> Self {
         let hosts = instance.hosts.len();
         let mut schedule = Self { moves, boots: vec![None; hosts], shutdowns: vec![None; hosts] };
         for step in schedule.moves.iter().filter(|step| !instance.hosts[step.to].is_online) {
@@ -43,7 +42,7 @@ impl Schedule {
         for (host, ends_on) in instance.is_required(true).into_iter().enumerate() {
             if ends_on && !instance.hosts[host].is_online {
                 schedule.boots[host].get_or_insert(end);
-            } else if ends_off[host] || empty_hosts_go_off {
+            } else if ends_off[host] {
                 schedule.shutdowns[host] = idle_from[host];
             }
         }
@@ -55,19 +54,26 @@ impl Schedule {
         self.moves.last().map_or(0, |step| step.pool + 1)
     }
 
+    /// By VM: the last host that it runs or sleeps on.
+    pub fn final_hosts(&self, instance: &Instance) -> Vec<Option<usize>> {
+        let mut hosts: Vec<Option<usize>> = instance.vms.iter().map(|vm| vm.host).collect();
+        for step in &self.moves {
+            hosts[step.vm] = Some(step.to);
+        }
+        hosts
+    }
+
     /// By host that is on now and could end off: the first pool that does not need it.
     fn idle_from(&self, instance: &Instance) -> Vec<Option<usize>> {
         let may_go_off = instance.hosts.iter().zip(instance.is_required(true));
         let mut idle_from: Vec<_> =
             may_go_off.map(|(host, ends_on)| (host.is_online && !ends_on).then_some(0)).collect();
-        let mut final_hosts: Vec<Option<usize>> = instance.vms.iter().map(|vm| vm.host).collect();
         for step in &self.moves {
-            final_hosts[step.vm] = Some(step.to);
             if let Some(from) = step.from {
                 idle_from[from] = idle_from[from].map(|_| step.pool + 1);
             }
         }
-        for (vm, host) in instance.vms.iter().zip(final_hosts) {
+        for (vm, host) in instance.vms.iter().zip(self.final_hosts(instance)) {
             if let (State::Running | State::Sleeping, Some(host)) = (vm.final_state(), host) {
                 idle_from[host] = None;
             }

@@ -56,6 +56,15 @@ impl Load {
         shares.0.into_iter().fold(1.0, |least, share| if share < least { share } else { least })
     }
 
+    /// For sorting and grouping.
+    pub(crate) fn bits(self) -> [u64; MAX_RESOURCES] {
+        self.0.map(f64::to_bits)
+    }
+
+    pub(crate) fn times(self, factor: f64) -> Self {
+        Self(self.0.map(|amount| amount * factor))
+    }
+
     pub(crate) fn largest(self) -> f64 {
         self.0.into_iter().fold(0.0, f64::max)
     }

@@ -62,7 +62,9 @@ impl Problem {
             }
             _ => {}
         }
-        rooted.into_iter().for_each(|item| self.items[item].is_movable = false);
+        for item in rooted {
+            self.fix_in_place(item);
+        }
     }
 
     /// What an item takes in passing when it is in a bin: room there, and under each continuous limit

@@ -4,7 +4,6 @@
 //! tries for a better start, and local search improves on the better of the two. Budgets count work
 //! rather than time, so the answer does not depend on the machine.
 
-mod consolidate;
 mod construct;
 mod cover;
 mod deadlock;
@@ -14,6 +13,7 @@ mod improve;
 mod load;
 mod mend;
 mod order;
+mod pack;
 mod plan;
 mod problem;
 mod relaxation;
@@ -27,9 +27,9 @@ mod tests;
 
 use restow_sim::random::Stream;
 
-pub use consolidate::consolidate;
 pub(crate) use deadlock::Deadlock;
 pub use load::{Load, MAX_RESOURCES};
+pub use pack::{Budget, Packing, pack};
 pub use plan::{Plan, Step};
 pub use problem::{Bin, Item, KeptOn, Problem};
 pub use repair::repair;
@@ -115,7 +115,10 @@ pub struct Solution {
 impl Solution {
     /// Orders moves, each given as an item and its target, and sees what they resolve.
     pub(crate) fn of(problem: &Problem, moves: &[(usize, usize)], lower_bound: f64) -> Self {
-        let plan = Plan::of(problem, moves);
+        Self::after(problem, Plan::of(problem, moves), lower_bound)
+    }
+
+    fn after(problem: &Problem, plan: Plan, lower_bound: f64) -> Self {
         let mut end = State::new(problem);
         plan.steps.iter().for_each(|step| end.set(step.item, Some(step.to)));
         Self { plan, unresolved: end.open_jobs(), lower_bound, obstacle: None }

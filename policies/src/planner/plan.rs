@@ -41,6 +41,11 @@ struct Passage {
 impl Plan {
     /// Orders moves, each given as an item and its target. Any that cannot be ordered are left out.
     pub(crate) fn of(problem: &Problem, moves: &[(usize, usize)]) -> Self {
+        Self::in_order(problem, &order(problem, moves).moves)
+    }
+
+    /// Each of the moves must find room once those before it have ended.
+    pub(super) fn in_order(problem: &Problem, moves: &[Move]) -> Self {
         let mut steps: Vec<Step> = Vec::new();
         let mut passages: FxHashMap<usize, Passage> = FxHashMap::default();
         let mut last_step_of: FxHashMap<usize, usize> = FxHashMap::default();
@@ -49,10 +54,11 @@ impl Plan {
             awaited: Vec::new(),
             other_departures: Vec::new(),
         };
-        for (room, surplus) in moves.iter().flat_map(|&(item, _)| problem.surplus_rooms(item)) {
+        let from_home = moves.iter().filter(|step| step.from == problem.items[step.item].home);
+        for (room, surplus) in from_home.flat_map(|step| problem.surplus_rooms(step.item)) {
             passages.entry(room).or_insert_with(|| untouched(room)).room -= surplus;
         }
-        for Move { item, from, to } in order(problem, moves).moves {
+        for &Move { item, from, to } in moves {
             let mut after: Vec<usize> = last_step_of.insert(item, steps.len()).into_iter().collect();
             for (room, amount) in problem.rooms(item, to) {
                 let target = passages.entry(room).or_insert_with(|| untouched(room));

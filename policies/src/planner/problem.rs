@@ -25,6 +25,8 @@ pub enum KeptOn {
     InPassing,
     /// A VM stays asleep on it.
     ForGood,
+    /// A VM that is no item is on its way to it.
+    Awaiting,
 }
 
 /// A VM.
@@ -72,6 +74,8 @@ pub struct Problem {
     /// Items by home: those of bin `b` are `by_home[first_of[b]..first_of[b + 1]]`.
     by_home: Vec<usize>,
     first_of: Vec<usize>,
+    /// By bin: whether an item that cannot move is at home there.
+    holds_fixed_item: Vec<bool>,
     /// Capacity less the present use of the items at home.
     pub(crate) free_now: Vec<Load>,
     /// Weights that make amounts of different resources comparable: a typical item weighs about 1,
@@ -92,8 +96,12 @@ impl Problem {
             (0..=bins.len()).map(|bin| by_home.partition_point(|&item| items[item].home < Some(bin))).collect();
         let mut free_now: Vec<Load> = bins.iter().map(|bin| bin.capacity).collect();
         let (mut total_need, mut total_cost) = (Load::default(), 0.0);
+        let mut holds_fixed_item = vec![false; bins.len()];
         for item in &items {
-            item.home.inspect(|&home| free_now[home] -= item.present);
+            if let Some(home) = item.home {
+                free_now[home] -= item.present;
+                holds_fixed_item[home] |= !item.is_movable;
+            }
             total_need += item.need;
             total_cost += item.cost;
         }
@@ -102,7 +110,25 @@ impl Problem {
         let typical_cost = if total_cost > 0.0 { total_cost / count } else { 1.0 };
         let scarcity = scarcity(total_need, total_capacity, count);
         let rules = Rules::default();
-        Self { bins, items, rules, by_home, first_of, free_now, scarcity, typical_cost, switches_off_last: false }
+        Self {
+            bins,
+            items,
+            rules,
+            by_home,
+            first_of,
+            holds_fixed_item,
+            free_now,
+            scarcity,
+            typical_cost,
+            switches_off_last: false,
+        }
+    }
+
+    pub(crate) fn fix_in_place(&mut self, item: usize) {
+        self.items[item].is_movable = false;
+        if let Some(home) = self.items[item].home {
+            self.holds_fixed_item[home] = true;
+        }
     }
 
     /// The items whose home is this bin.
@@ -130,9 +156,14 @@ impl Problem {
         if is_moved { item.cost } else { 0.0 }
     }
 
+    /// Whether a bin has a VM that cannot leave it, or one on its way.
+    pub(crate) fn is_pinned(&self, bin: usize) -> bool {
+        self.bins[bin].kept_on == KeptOn::Awaiting || self.holds_fixed_item[bin]
+    }
+
     /// Whether a bin ends on, even if it ends empty.
     pub(crate) fn must_end_on(&self, bin: usize) -> bool {
-        self.bins[bin].kept_on == KeptOn::ForGood || self.rules.must_be_on(bin)
+        matches!(self.bins[bin].kept_on, KeptOn::ForGood | KeptOn::Awaiting) || self.rules.must_be_on(bin)
     }
 }
 

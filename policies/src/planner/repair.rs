@@ -13,17 +13,15 @@ const PART_BINS: usize = 128;
 
 /// Resolves as many jobs as it can, and among such plans seeks the one that moves least.
 pub fn repair(problem: &Problem, effort: Effort, random: &mut Stream) -> Solution {
-    let Repaired { mut shop, bound, obstacle, .. } = Repaired::of(problem, effort, random);
+    let Repaired { mut shop, bound, obstacle } = Repaired::of(problem, effort, random);
     shop.spread_out();
     Solution { obstacle, ..Solution::of(problem, &shop.state.moves(), bound) }
 }
 
 pub(super) struct Repaired<'p, 'r> {
     pub shop: Workshop<'p, 'r>,
-    /// For each bin, the least that has to leave it.
-    pub floors: Vec<f64>,
     pub bound: f64,
-    obstacle: Option<Obstacle>,
+    pub obstacle: Option<Obstacle>,
 }
 
 impl<'p, 'r> Repaired<'p, 'r> {
@@ -60,7 +58,7 @@ impl<'p, 'r> Repaired<'p, 'r> {
                 optimum => bound = bound.max(optimum.unwrap_or(0.0)),
             }
         }
-        Self { shop, floors, bound, obstacle }
+        Self { shop, bound, obstacle }
     }
 }
 

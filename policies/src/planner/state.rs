@@ -116,6 +116,15 @@ impl<'p> State<'p> {
         self.journal.clear();
     }
 
+    pub fn is_empty(&self, bin: usize) -> bool {
+        self.occupants(bin).next().is_none()
+    }
+
+    /// How many bins have items.
+    pub fn bins_used(&self) -> usize {
+        (0..self.free.len()).filter(|&bin| !self.is_empty(bin)).count()
+    }
+
     /// The items that are at home in a bin and may leave it.
     pub fn evictable(&self, bin: usize) -> impl Iterator<Item = usize> {
         let is_evictable = move |&item: &usize| self.at[item] == Some(bin) && self.problem.items[item].is_movable;

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use restow_sim::random::stream;
 
-use super::{Bin, Effort, Item, Job, KeptOn, Load, Plan, Problem, Solution, Step, repair};
+use super::{Bin, Budget, Effort, Item, Job, KeptOn, Load, Plan, Problem, Solution, Step, pack, repair};
 
 fn bin(cpu: f64, memory: f64) -> Bin {
     Bin { capacity: Load::new(&[cpu, memory]), takes_arrivals: true, is_asleep: false, kept_on: KeptOn::No }
@@ -142,7 +142,7 @@ fn consolidation_reaches_the_fewest_hosts_by_the_cheapest_moves() {
     let vms = [(0, 6.0, 9.0), (1, 7.0, 9.0), (2, 5.0, 9.0), (3, 4.0, 1.0), (3, 3.0, 1.0), (4, 3.0, 2.0)];
     let problem =
         Problem::new(vec![bin(10.0, 99.0); 5], vms.map(|(home, cpu, memory)| item(home, cpu, memory)).to_vec());
-    let plan = super::consolidate(&problem, Effort::times(1.0), &mut stream(0, "test")).plan;
+    let plan = pack(&problem, Budget::of_review(1.0, 6), &mut stream(0, "test")).solution.plan;
     assert_eq!((plan.moved(&problem), plan.steps.len()), (4.0, 3));
     assert!(plan.steps.iter().all(|step| step.to < 3));
 }

@@ -1,8 +1,8 @@
 //! Changes to the cluster that keep its sums, queue and indexes true.
 
-use super::Sharing;
 use super::search::Indexes;
-use crate::{Basis, Cluster, Host, HostId, Resources, Vm, VmId, VmState};
+use super::{Sharing, Use};
+use crate::{Basis, Cluster, Host, HostId, HostState, Resources, Vm, VmId, VmState};
 
 const UNSHARED: u8 = 1;
 const UNINDEXED: u8 = 2;
@@ -12,6 +12,9 @@ const UNSEEN: u8 = 16;
 
 /// With fewer VMs than this, solving a host in full costs little, and sums it afresh.
 const CROWD: usize = 4;
+
+/// With this many, it pays to avoid that for a migration too.
+const THRONG: usize = 16;
 
 /// How many places ahead on a list a host is asked into the cache.
 const READ_AHEAD: usize = 8;
@@ -38,14 +41,42 @@ pub(crate) struct WorkLists {
 impl WorkLists {
     #[inline]
     fn mark(&mut self, host: &mut Host) {
+        self.mark_unshared(host);
+        self.mark_changed(host);
+    }
+
+    #[inline]
+    fn mark_unshared(&mut self, host: &mut Host) {
         if host.marks & UNSHARED == 0 {
             self.unshared.push(host.id);
+            host.marks |= UNSHARED;
         }
+    }
+
+    /// Notes a change that a policy can see.
+    #[inline]
+    pub(super) fn mark_changed(&mut self, host: &mut Host) {
         if host.marks & UNINDEXED == 0 {
             self.unindexed.push(host.id);
+            host.marks |= UNINDEXED;
         }
-        host.marks |= UNSHARED | UNINDEXED;
     }
+}
+
+/// What a host's VMs and tasks add up to.
+pub(crate) struct Sums {
+    pub demand_mhz: f64,
+    pub seen_mhz: f64,
+    pub booked: Resources,
+    pub used_mib: f64,
+}
+
+/// What a VM was to its host's sharing before a change.
+struct Former {
+    seats: [Option<HostId>; 2],
+    was_steady: bool,
+    /// What it wanted. None if that was not all there was to it.
+    wanted_mhz: Option<f64>,
 }
 
 impl Host {
@@ -65,6 +96,10 @@ impl Cluster {
     pub(crate) fn add_vm(&mut self, mut vm: Vm) {
         self.rules.enrol(&mut vm);
         vm.memory_booked_mib = vm.memory_booked_mib.max(self.rules.floor_of(&vm).memory_mib);
+        if let Some(monitor) = &mut self.monitor {
+            vm.await_reading();
+            monitor.watch(&vm, self.now_s);
+        }
         let id = vm.id;
         if let Some(by_name) = self.vms_by_name.get_mut() {
             by_name.insert(vm.spec.name.clone(), id);
@@ -115,10 +150,23 @@ impl Cluster {
         host.wanted_mhz += vm.served_mhz - old_mhz.min(vm.ceiling_mhz);
         host.demand_mhz += new_mhz - old_mhz;
         self.demand_mhz += new_mhz - old_mhz;
+        let memory_mib = memory_mib.filter(|_| self.admission.memory == Basis::Use);
+        if let Some(monitor) = &mut self.monitor {
+            let served_mhz = vm.served_mhz;
+            monitor.record(slot as usize, self.now_s, |old| {
+                if let Some(used_mib) = memory_mib {
+                    vm.report_memory(memory_mib);
+                    host.used_mib += used_mib - old.memory_mib;
+                }
+                Use { demand_mhz: new_mhz, served_mhz, memory_mib: memory_mib.unwrap_or(old.memory_mib) }
+            });
+            self.lists.mark_unshared(host);
+            return true;
+        }
         if self.admission.cpu == Basis::Use {
             host.booked.cpu_mhz += new_mhz - old_mhz;
         }
-        if let (Some(used_mib), Basis::Use) = (memory_mib, self.admission.memory) {
+        if let Some(used_mib) = memory_mib {
             vm.report_memory(memory_mib);
             host.booked.memory_mib += used_mib - std::mem::replace(&mut vm.memory_booked_mib, used_mib);
         }
@@ -127,9 +175,8 @@ impl Cluster {
     }
 
     /// Changes anything about a VM, its host and destination included.
-    pub(crate) fn alter(&mut self, id: VmId, change: impl FnOnce(&mut Vm)) {
-        let was = self.live(id);
-        let withdrawn_mhz = was.steady_on.map(|_| was.trace_mhz.min(was.ceiling_mhz));
+    pub(crate) fn alter<T>(&mut self, id: VmId, change: impl FnOnce(&mut Vm) -> T) -> T {
+        let former = self.former(id);
         self.book(id, -1.0);
         let (now_s, admission) = (self.now_s, self.admission);
         let vm = &mut self.vms[id.index()];
@@ -137,7 +184,7 @@ impl Cluster {
         let (old_booking, old_size) = (vm.booking(&admission), vm.size);
         let ran_on = vm.runs_on();
         vm.settle(now_s);
-        change(vm);
+        let result = change(vm);
         if vm.is_watched && (ran_on, old_host, old_size) != (vm.runs_on(), vm.host, vm.size) {
             self.lists.relocated.push_back(id);
         }
@@ -146,17 +193,14 @@ impl Cluster {
         if vm.state == VmState::Running && vm.extras().is_withheld {
             vm.extras_mut().is_withheld = false;
         }
-        if !vm.extras().tasks.is_empty() || vm.extras().task_mhz > 0.0 {
-            // Tasks ask for no more than the vCPUs that the trace leaves.
-            let core_mhz = vm.host.map_or(0.0, |host| self.hosts[host.index()].core_mhz);
-            vm.extras_mut().task_mhz =
-                (vm.busy_vcpus() * core_mhz).min((vm.size.vcpus * core_mhz - vm.trace_mhz).max(0.0));
+        vm.update_task_demand(&self.hosts);
+        if !vm.is_measured() {
+            vm.await_reading();
         }
-        let used_mib = vm.memory_used_mib().filter(|_| admission.memory == Basis::Use);
-        vm.memory_booked_mib = used_mib.unwrap_or(vm.size.memory_mib).max(self.rules.floor_of(vm).memory_mib);
-        if matches!(vm.extras().image, Some(super::Image::Stored { .. })) {
-            vm.memory_booked_mib = 0.0;
-        }
+        let vm = &self.vms[id.index()];
+        let booked_mib = self.memory_mib_of(vm, self.seen_memory_mib(vm));
+        let vm = &mut self.vms[id.index()];
+        vm.memory_booked_mib = booked_mib;
         let (old_seats, seats) = ([old_host, old_destination], [vm.host, vm.destination()]);
         let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {
@@ -189,26 +233,53 @@ impl Cluster {
         }
         vm.tidy();
         self.book(id, 1.0);
-        self.note_change_for_sharing(id, old_seats, withdrawn_mhz);
+        self.note_change_for_sharing(id, &former);
+        self.gauge(id);
         if bears_on_rules {
             self.touch_rules(Some(id), old_seats);
             self.touch_rules(None, seats);
         }
+        result
     }
 
-    /// On a crowded host that has only steady VMs, one more or less is like a change of demand. Any other host that
-    /// the VM was or is on has to be solved in full. `withdrawn_mhz` is what it wanted before, if it was steady.
-    fn note_change_for_sharing(&mut self, id: VmId, old_seats: [Option<HostId>; 2], withdrawn_mhz: Option<f64>) {
+    /// The memory that a VM takes on its hosts, if it uses this much.
+    fn memory_mib_of(&self, vm: &Vm, used_mib: Option<f64>) -> f64 {
+        if matches!(vm.extras().image, Some(super::Image::Stored { .. })) {
+            return 0.0;
+        }
+        let used_mib = used_mib.filter(|_| self.admission.memory == Basis::Use);
+        used_mib.unwrap_or(vm.size.memory_mib).max(self.rules.floor_of(vm).memory_mib)
+    }
+
+    fn former(&self, id: VmId) -> Former {
+        let vm = self.live(id);
+        let wanted_mhz = match vm.host {
+            Some(_) if vm.steady_on.is_some() => Some(vm.trace_mhz.min(vm.ceiling_mhz)),
+            Some(host) if vm.extras().is_alone() => Some(vm.bound_mhz(self.host(host))),
+            _ => None,
+        };
+        Former { seats: [vm.host, vm.destination()], was_steady: vm.steady_on.is_some(), wanted_mhz }
+    }
+
+    /// On a crowded host that has only steady VMs, one more or less is like a change of demand. So is nearly any change
+    /// on a thronged host that has enough CPU. Any other host that the VM was or is on has to be solved in full.
+    fn note_change_for_sharing(&mut self, id: VmId, former: &Former) {
         let vm = &mut self.vms[id.index()];
         let is_simple = |host: &Host| host.vms.len() >= CROWD && host.sharing.is_all_steady();
-        if let Some(host) = old_seats[0].map(|host| &mut self.hosts[host.index()]) {
-            match withdrawn_mhz.filter(|_| is_simple(host)) {
-                Some(wanted_mhz) => host.wanted_mhz -= wanted_mhz,
-                None => host.sharing = Sharing::General,
+        let adjust = |host: &mut Host, is_possible: bool| {
+            let has_enough = matches!(host.sharing, Sharing::Uncontended { .. } | Sharing::Adjusted);
+            let is_adjusted = is_possible && has_enough && host.vms.len() >= THRONG && host.state == HostState::On;
+            host.sharing = if is_adjusted { Sharing::Adjusted } else { Sharing::General };
+            is_adjusted
+        };
+        if let Some(host) = former.seats[0].map(|host| &mut self.hosts[host.index()]) {
+            if former.was_steady && is_simple(host) || adjust(host, former.wanted_mhz.is_some()) {
+                host.wanted_mhz -= former.wanted_mhz.unwrap_or(0.0);
+                host.unsteady_vms -= u32::from(!former.was_steady);
             }
         }
-        for destination in [old_seats[1], vm.destination()].into_iter().flatten() {
-            self.hosts[destination.index()].sharing = Sharing::General;
+        for destination in [former.seats[1], vm.destination()].into_iter().flatten() {
+            adjust(&mut self.hosts[destination.index()], true);
         }
         let Some(host) = vm.host.map(|host| &mut self.hosts[host.index()]) else { return };
         if is_simple(host) {
@@ -217,23 +288,39 @@ impl Cluster {
         if vm.steady_on.is_some() {
             vm.served_mhz = vm.trace_mhz.min(vm.ceiling_mhz);
             host.wanted_mhz += vm.served_mhz;
-        } else {
-            host.sharing = Sharing::General;
+        } else if adjust(host, vm.extras().is_alone()) {
+            vm.review_steadiness(host);
+            vm.served_mhz = vm.bound_mhz(host);
+            host.wanted_mhz += vm.served_mhz;
+            host.unsteady_vms += u32::from(vm.steady_on.is_none());
         }
     }
 
     /// Adds a VM to the sums that it belongs in, or with a sign of -1 takes it out.
     fn book(&mut self, id: VmId, sign: f64) {
+        self.count_use(id, sign);
+        let vm = &self.vms[id.index()];
+        let booking = vm.booking(&self.admission) * sign;
+        for (host, seen_mhz) in [(vm.host, vm.load().cpu_mhz * sign), (vm.destination(), 0.0)] {
+            if let Some(host) = host.map(|host| &mut self.hosts[host.index()]) {
+                host.booked += booking;
+                host.seen_mhz += seen_mhz;
+                self.lists.mark_changed(host);
+            }
+        }
+    }
+
+    /// The same for the sums of what is really used.
+    pub(super) fn count_use(&mut self, id: VmId, sign: f64) {
         let vm = &self.vms[id.index()];
         self.shortfall.count(vm, vm.host.map(|host| &self.hosts[host.index()]), sign);
-        let (booking, load_mhz) = (vm.booking(&self.admission) * sign, vm.load().cpu_mhz * sign);
-        let places = [(vm.host, load_mhz), (vm.destination(), 0.0)];
-        self.demand_mhz += vm.demand_mhz() * sign;
-        for (host, demand_mhz) in places {
-            if let Some(host) = host {
-                self.hosts[host.index()].booked += booking;
-                self.hosts[host.index()].demand_mhz += demand_mhz;
-                self.lists.mark(&mut self.hosts[host.index()]);
+        self.demand_mhz += vm.present_mhz() * sign;
+        let used_mib = self.monitor.as_ref().map_or(0.0, |_| self.memory_mib_of(vm, vm.memory_used_mib()) * sign);
+        for (host, demand_mhz) in [(vm.host, vm.claim_mhz() * sign), (vm.destination(), 0.0)] {
+            if let Some(host) = host.map(|host| &mut self.hosts[host.index()]) {
+                host.demand_mhz += demand_mhz;
+                host.used_mib += used_mib;
+                self.lists.mark_unshared(host);
             }
         }
     }
@@ -244,7 +331,7 @@ impl Cluster {
         for vm in &host.vms {
             self.shortfall.count_slow_cores(&self.vms[vm.index()], host, -1.0);
         }
-        host.demand_mhz += host.tasks.len() as f64 * (core_mhz - host.core_mhz);
+        host.add_own_demand(host.tasks.len() as f64 * (core_mhz - host.core_mhz));
         host.core_mhz = core_mhz;
         for vm in &host.vms {
             self.shortfall.count_slow_cores(&self.vms[vm.index()], host, 1.0);
@@ -253,14 +340,21 @@ impl Cluster {
     }
 
     /// A host's demand and bookings, summed afresh.
-    pub(crate) fn sums_of(&self, host: &Host) -> (f64, Resources) {
-        let mut demand_mhz = host.tasks.len() as f64 * host.core_mhz;
-        let mut booked: Resources = host.incoming.iter().map(|&vm| self.live(vm).booking(&self.admission)).sum();
-        for vm in self.vms_on(host.id) {
-            demand_mhz += vm.load().cpu_mhz;
-            booked += vm.booking(&self.admission);
+    pub(crate) fn sums_of(&self, host: &Host) -> Sums {
+        let own_mhz = host.tasks.len() as f64 * host.core_mhz;
+        let mut sums = Sums { demand_mhz: own_mhz, seen_mhz: own_mhz, booked: Resources::default(), used_mib: 0.0 };
+        let hides_memory = self.monitor.is_some() && self.admission.memory == Basis::Use;
+        for (position, &vm) in host.incoming.iter().chain(&host.vms).enumerate() {
+            let vm = self.live(vm);
+            if position >= host.incoming.len() {
+                sums.demand_mhz += vm.claim_mhz();
+                sums.seen_mhz += vm.load().cpu_mhz;
+            }
+            sums.booked += vm.booking(&self.admission);
+            sums.used_mib +=
+                if hides_memory { self.memory_mib_of(vm, vm.memory_used_mib()) } else { vm.memory_booked_mib };
         }
-        (demand_mhz, booked)
+        sums
     }
 
     /// Brings what a policy reads up to date, and lists the hosts that may admit a waiting VM.

@@ -1,5 +1,6 @@
 //! What few VMs have at any one time. Keeping it apart leaves the others three cache lines each.
 
+use super::Tasks;
 use crate::HostId;
 
 #[derive(Clone, PartialEq)]
@@ -15,7 +16,7 @@ pub(crate) struct Extras {
     pub moving: Option<Moving>,
     pub image: Option<Image>,
     pub working_set: Option<f64>,
-    pub tasks: Vec<usize>,
+    pub tasks: Tasks,
     /// The demand of its tasks.
     pub task_mhz: f64,
     pub pinned: Option<Vec<u32>>,
@@ -44,7 +45,7 @@ pub(super) static NONE: Extras = Extras {
     moving: None,
     image: None,
     working_set: None,
-    tasks: Vec::new(),
+    tasks: Tasks::NONE,
     task_mhz: 0.0,
     pinned: None,
     is_withheld: false,
@@ -52,6 +53,11 @@ pub(super) static NONE: Extras = Extras {
 };
 
 impl Extras {
+    /// Whether the VM is one plain claim on its host, without tasks of its own or a pin.
+    pub fn is_alone(&self) -> bool {
+        self.tasks.is_empty() && self.pinned.is_none()
+    }
+
     /// Whether none of it bears on how the VM is served.
     pub fn is_plain(&self) -> bool {
         self.moving.is_none()

@@ -2,6 +2,7 @@
 //!
 //! The rounds of the precopy are played through for a VM that keeps its present demand and has its route to itself.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use crate::network::Throughput;
@@ -16,6 +17,15 @@ pub(crate) struct Foresight {
     settings: MigrationSettings,
     routing: Arc<dyn Routing>,
     throughput: Throughput,
+    /// By host: the first link on its way to others. Built on first use.
+    first_links: OnceCell<Vec<Option<Pipe>>>,
+}
+
+/// What a route gives a transfer that has it to itself.
+#[derive(Clone, Copy)]
+struct Pipe {
+    wait_s: f64,
+    bytes_s: f64,
 }
 
 /// A link that migrations compete for.
@@ -30,15 +40,20 @@ pub struct SharedLink {
 impl Foresight {
     /// `routing` is the network that migrations use.
     pub fn new(settings: &Settings, routing: Arc<dyn Routing>) -> Self {
-        Self { settings: settings.migration.clone(), routing, throughput: Throughput::new(&settings.network) }
+        let throughput = Throughput::new(&settings.network);
+        Self { settings: settings.migration.clone(), routing, throughput, first_links: OnceCell::new() }
+    }
+
+    fn pipe(&self, route: &Route) -> Pipe {
+        let routing = &*self.routing;
+        Pipe { wait_s: self.throughput.wait_s(routing, route), bytes_s: self.throughput.alone_bytes_s(routing, route) }
     }
 
     /// `cores` is the CPU that the VM uses, and `vcpu_cores` the most that its vCPUs could, both in its own cores.
-    fn time_s(&self, vm: &Vm, route: &Route, cores: f64, vcpu_cores: f64) -> Option<f64> {
+    fn time_s(&self, vm: &Vm, Pipe { wait_s, bytes_s }: Pipe, cores: f64, vcpu_cores: f64) -> Option<f64> {
         let settings = &self.settings;
         let (dirty_mib_s, cap_mbit_s) = vm.migration_traits(settings);
-        let wait_s = self.throughput.wait_s(&*self.routing, route);
-        let mib_s = self.throughput.alone_bytes_s(&*self.routing, route).min(cap_mbit_s * MBIT_S) / MIB;
+        let mib_s = bytes_s.min(cap_mbit_s * MBIT_S) / MIB;
         let working_set_mib = vm.extras().working_set.unwrap_or(settings.working_set) * vm.size.memory_mib;
         let timeout_s = settings.timeout.map_or(f64::INFINITY, |timeout| timeout.0);
 
@@ -75,21 +90,24 @@ impl Cluster {
     /// None if it would not complete: it dirties memory faster than that can be sent, it would be aborted at the
     /// timeout, or there is no route.
     pub fn migration_time_s(&self, vm: &Vm, to: HostId) -> Option<f64> {
-        self.time_over(vm, &self.migration_route(vm.host?, to)?)
+        self.time_over(vm, self.foresight.pipe(&self.migration_route(vm.host?, to)?))
     }
 
     /// False if the link of its own host is already too slow for a VM to migrate anywhere.
     #[doc(hidden)]
     pub fn could_migrate(&self, vm: &Vm) -> bool {
         let Some(from) = vm.host else { return true };
+        let links =
+            self.foresight.first_links.get_or_init(|| self.hosts.iter().map(|it| self.first_link(it.id)).collect());
+        links[from.index()].is_none_or(|link| self.time_over(vm, link).is_some())
+    }
+
+    fn first_link(&self, from: HostId) -> Option<Pipe> {
         let neighbour = HostId::new((from.index() + 1) % self.hosts.len());
-        let Some((link, direction)) = self.migration_route(from, neighbour).and_then(|route| route.hops().next())
-        else {
-            return true;
-        };
+        let (link, direction) = self.migration_route(from, neighbour)?.hops().next()?;
         let mut first_hop = Route::default();
         first_hop.push(link, direction);
-        self.time_over(vm, &first_hop).is_some()
+        Some(self.foresight.pipe(&first_hop))
     }
 
     /// The links on which a migration between two hosts would compete with others.
@@ -125,9 +143,9 @@ impl Cluster {
         if from == to { None } else { self.foresight.routing.route(from, to) }
     }
 
-    fn time_over(&self, vm: &Vm, route: &Route) -> Option<f64> {
+    fn time_over(&self, vm: &Vm, pipe: Pipe) -> Option<f64> {
         let (cores, vcpu_cores) = self.cores_used(vm);
-        self.foresight.time_s(vm, route, cores, vcpu_cores)
+        self.foresight.time_s(vm, pipe, cores, vcpu_cores)
     }
 
     /// The CPU that a VM uses and the most that its vCPUs could, in its own cores.

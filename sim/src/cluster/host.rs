@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Tasks;
 use crate::cache::prefetch;
 use crate::resources::{SLACK, exceeds};
 use crate::{Admission, HostId, HostSpec, PowerCurve, Resources, VmId};
@@ -44,6 +45,9 @@ pub(crate) enum Sharing {
     },
     /// It runs only steady VMs, and some got less than they wanted.
     ContendedSteady,
+    /// It was uncontended, and since then VMs have come, gone or begun or ended a migration. Each has what it wants,
+    /// which stands if the host still has enough.
+    Adjusted,
     General,
 }
 
@@ -74,10 +78,13 @@ pub struct Host {
 
     /// What admission lets be booked.
     pub(crate) limit: Resources,
+    /// `demand_mhz` as it is seen, and the memory that is booked as it really is. Kept only under monitoring.
+    pub(crate) seen_mhz: f64,
+    pub(crate) used_mib: f64,
     pub(crate) power: PowerCurve,
     pub(crate) vms: Vec<VmId>,
     pub(crate) incoming: Vec<VmId>,
-    pub(crate) tasks: Vec<usize>,
+    pub(crate) tasks: Tasks,
     pub(crate) name: Arc<str>,
     pub(crate) cores: f64,
     pub(crate) core_mhz: f64,
@@ -88,10 +95,15 @@ pub struct Host {
     /// The ratios of CPU and memory that an `overbook` rule gives it.
     pub(crate) overbooking: [Option<f64>; 2],
     nic_mbit_s: f64,
+    /// How many of its VMs are not steady, unless its sharing is `General`.
+    pub(crate) unsteady_vms: u32,
 }
 
+/// In `marks`, for as long as the run lasts.
+const MONITORED: u8 = 128;
+
 impl Host {
-    pub(crate) fn new(id: HostId, spec: &HostSpec, admission: &Admission) -> Self {
+    pub(crate) fn new(id: HostId, spec: &HostSpec, admission: &Admission, is_monitored: bool) -> Self {
         let mut host = Self {
             demand_mhz: 0.0,
             wanted_mhz: 0.0,
@@ -100,12 +112,15 @@ impl Host {
             capacity: Resources::default(),
             id,
             state: if spec.present { HostState::On } else { HostState::Absent },
-            marks: 0,
+            marks: if is_monitored { MONITORED } else { 0 },
+            seen_mhz: 0.0,
+            used_mib: 0.0,
+            unsteady_vms: 0,
             sharing: Sharing::General,
             power: spec.power.clone(),
             vms: Vec::new(),
             incoming: Vec::new(),
-            tasks: Vec::new(),
+            tasks: Tasks::NONE,
             limit: Resources::default(),
             name: spec.name.clone(),
             cores: 0.0,
@@ -133,6 +148,23 @@ impl Host {
             times(offered_mhz, self.overbooking[0].unwrap_or(admission.cpu_overcommit)),
             self.capacity.memory_mib,
         );
+    }
+
+    #[inline]
+    fn is_monitored(&self) -> bool {
+        self.marks & MONITORED != 0
+    }
+
+    /// What its own tasks demand is seen at once.
+    pub(crate) fn add_own_demand(&mut self, mhz: f64) {
+        self.demand_mhz += mhz;
+        self.seen_mhz += mhz;
+    }
+
+    /// The memory of its load, whatever is seen of it.
+    #[inline]
+    pub(crate) fn memory_in_use_mib(&self) -> f64 {
+        if self.is_monitored() { self.used_mib } else { self.booked.memory_mib }
     }
 
     /// Asks its first two cache lines in.
@@ -190,8 +222,10 @@ impl Host {
 
     /// The CPU that its running VMs demand, and the memory booked on it. That memory includes
     /// migrations on their way in.
+    #[inline]
     pub fn load(&self) -> Resources {
-        Resources::new(self.demand_mhz.max(0.0), self.booked.memory_mib.max(0.0))
+        let cpu_mhz = if self.is_monitored() { self.seen_mhz } else { self.demand_mhz };
+        Resources::new(cpu_mhz.max(0.0), self.booked.memory_mib.max(0.0))
     }
 
     /// Whether it is on and its load exceeds its capacity.
@@ -215,8 +249,14 @@ impl Host {
     }
 
     /// What it draws when it is on and serves this much CPU.
+    #[inline]
     pub fn watts_at(&self, cpu_mhz: f64) -> f64 {
         self.power.watts(cpu_mhz / self.physical_mhz)
+    }
+
+    #[doc(hidden)]
+    pub fn power(&self) -> &PowerCurve {
+        &self.power
     }
 
     /// What admission would still let be booked.

@@ -5,11 +5,13 @@ mod extras;
 mod fit_tree;
 mod foresight;
 mod host;
+mod monitor;
 mod queue;
 mod room_order;
 mod rulebook;
 mod search;
 mod shortfall;
+mod sight;
 mod task;
 mod traffic;
 mod vm;
@@ -21,28 +23,34 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
+pub(crate) use books::Sums;
 pub use extras::Setback;
 pub(crate) use extras::{ELSEWHERE, Image, Moving};
 pub use foresight::SharedLink;
 pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
+pub use monitor::Service;
+pub(crate) use monitor::Use;
+pub(crate) use sight::Sight;
 
 pub(crate) use rulebook::Supposing;
 pub(crate) use shortfall::Shortfall;
 pub use task::Task;
+pub(crate) use task::Tasks;
 pub(crate) use vm::History;
 pub use vm::{Vm, VmState};
 
 use crate::rules::Rule;
 use crate::topology::Routing;
-use crate::{Admission, HostId, HostSpec, RequestId, SettingError, Settings, VmId};
+use crate::{Admission, HostId, HostSpec, Place, RequestId, SettingError, Settings, VmId};
 use books::WorkLists;
 use foresight::Foresight;
+use monitor::Monitor;
 use queue::Queue;
 use rulebook::Rulebook;
 use search::Indexes;
 
-/// The cluster as it is now.
+/// The cluster as it is now. Under [`Monitoring`](crate::Monitoring), the VMs' use is that of their latest readings.
 pub struct Cluster {
     pub(crate) now_s: f64,
     pub(crate) hosts: Vec<Host>,
@@ -61,6 +69,9 @@ pub struct Cluster {
     pub(crate) placed_count: usize,
     pub(crate) routing: Arc<dyn Routing>,
     pub(crate) shortfall: Shortfall,
+    pub(crate) monitor: Option<Monitor>,
+    pub(crate) service: Service,
+    seen_service: Service,
     foresight: Foresight,
     traffic: traffic::Traffic,
     vm_count: usize,
@@ -90,7 +101,7 @@ impl Cluster {
             if hosts_by_name.insert(spec.name.clone(), HostId::new(index)).is_some() {
                 return Err(SettingError::new("platform", format!("has two hosts called `{}`", spec.name)));
             }
-            hosts.push(Host::new(HostId::new(index), spec, &admission));
+            hosts.push(Host::new(HostId::new(index), spec, &admission, settings.monitoring.is_some()));
         }
         let default_core_mhz = specs.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
         let rules = Rulebook::new(&settings.rules, hosts.len(), default_core_mhz)?;
@@ -118,6 +129,9 @@ impl Cluster {
             default_core_mhz,
             placed_count: 0,
             shortfall: Shortfall::default(),
+            monitor: settings.monitoring.map(Monitor::new),
+            service: Service::default(),
+            seen_service: Service::default(),
             foresight: Foresight::new(settings, for_migration.unwrap_or_else(|| routing.clone())),
             routing,
             traffic: Default::default(),
@@ -192,7 +206,18 @@ impl Cluster {
 
     /// The VMs on a host, in the order they came.
     pub fn vms_on(&self, host: HostId) -> impl Iterator<Item = &Vm> {
-        self.host(host).vms.iter().map(|&vm| self.live(vm))
+        let ids = &self.host(host).vms;
+        if self.outgrows_the_cache() {
+            for vm in ids {
+                self.vms[vm.index()].prefetch();
+            }
+        }
+        ids.iter().map(|&vm| self.live(vm))
+    }
+
+    #[inline]
+    pub(crate) fn outgrows_the_cache(&self) -> bool {
+        self.vms.len() > 4096
     }
 
     /// The VMs in the queue, oldest first.
@@ -208,7 +233,22 @@ impl Cluster {
 
     /// The tasks that are running.
     pub fn tasks(&self) -> impl Iterator<Item = &Task> {
-        self.tasks.iter().map(|(_, task)| task)
+        self.tasks.iter().map(|(_, task)| task.showing(self.tasks_at(task.place).each_mhz))
+    }
+
+    pub(crate) fn tasks_at(&self, place: Place) -> &Tasks {
+        match place {
+            Place::Vm(vm) => &self.live(vm).extras().tasks,
+            Place::Host(host) => &self.host(host).tasks,
+        }
+    }
+
+    /// For a change that leaves their number as it is.
+    pub(crate) fn tasks_at_mut(&mut self, place: Place) -> &mut Tasks {
+        match place {
+            Place::Vm(vm) => &mut self.live_mut(vm).extras_mut().tasks,
+            Place::Host(host) => &mut self.hosts[host.index()].tasks,
+        }
     }
 
     /// A VM that the kernel's own lists refer to.

@@ -28,7 +28,7 @@ impl Shortfall {
         if host.core_mhz >= vm.core_mhz || vm.state != VmState::Running {
             return;
         }
-        let lost_mhz = vm.load().cpu_mhz.min(vm.size.vcpus * vm.core_mhz) - vm.size.vcpus * host.core_mhz;
+        let lost_mhz = vm.claim_mhz().min(vm.size.vcpus * vm.core_mhz) - vm.size.vcpus * host.core_mhz;
         // A VM that asks for exactly what the cores give can be over by a rounding error.
         if lost_mhz > 1e-9 * vm.core_mhz {
             self.slowed_vms += sign;

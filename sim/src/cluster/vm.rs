@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::Use;
 use super::extras::{self, Extras, Setback};
+use crate::cache::prefetch_whole;
 use crate::{Admission, Basis, Host, HostId, HostState, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
@@ -49,9 +51,15 @@ pub struct Vm {
     /// Whether transfers or applications need to know when it moves.
     pub(crate) is_watched: bool,
     has_reported_memory: bool,
+    /// Whether it is monitored, and no reading of it has been seen yet.
+    awaits_reading: bool,
+    /// The share of `seen_mhz` that was served, in 65,535ths.
+    seen_served: u16,
     pub(crate) host: Option<HostId>,
     pub(crate) spec: Arc<VmSpec>,
     extras: Option<Box<Extras>>,
+    /// The demand that a policy sees. Not a number if it sees the present.
+    seen_mhz: f64,
     pub(crate) history: History,
 }
 
@@ -62,7 +70,8 @@ const _: () = assert!(size_of::<Vm>() == 3 * 64);
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct History {
     pub arrival_s: f64,
-    pub start_s: Option<f64>,
+    /// Infinite until it has started.
+    pub start_s: f64,
     pub waiting_since_s: f64,
     pub waited_s: f64,
     pub migrations: u32,
@@ -88,6 +97,9 @@ impl Vm {
             memory_booked_mib: spec.size.memory_mib,
             memory_used_mib: 0.0,
             has_reported_memory: false,
+            awaits_reading: false,
+            seen_served: u16::MAX,
+            seen_mhz: f64::NAN,
             size: spec.size,
             id,
             exists: true,
@@ -99,7 +111,7 @@ impl Vm {
             spec,
             history: History {
                 arrival_s: now_s,
-                start_s: None,
+                start_s: f64::INFINITY,
                 waiting_since_s: now_s,
                 waited_s: 0.0,
                 migrations: 0,
@@ -125,7 +137,7 @@ impl Vm {
     /// Lets go of extras that say nothing. A VM that has had tasks keeps their list for the next.
     #[inline]
     pub(crate) fn tidy(&mut self) {
-        self.extras.take_if(|extras| extras.tasks.capacity() == 0 && **extras == extras::NONE);
+        self.extras.take_if(|extras| **extras == extras::NONE);
     }
 
     pub(crate) fn memory_used_mib(&self) -> Option<f64> {
@@ -136,6 +148,42 @@ impl Vm {
         if let Some(used_mib) = used_mib {
             (self.memory_used_mib, self.has_reported_memory) = (used_mib, true);
         }
+    }
+
+    /// What it uses now, whatever is seen of it.
+    pub(crate) fn present_use(&self) -> Use {
+        let memory_mib = self.memory_used_mib().unwrap_or(self.size.memory_mib);
+        Use { demand_mhz: self.present_mhz(), served_mhz: self.served_mhz, memory_mib }
+    }
+
+    /// From now on it is seen as using what it requests, until it has a reading.
+    pub(super) fn await_reading(&mut self) {
+        self.awaits_reading = true;
+        self.seen_mhz = self.size.cpu_request_cores * self.core_mhz;
+    }
+
+    #[inline]
+    pub(super) fn show(&mut self, reading: Use) {
+        let is_short = reading.served_mhz < reading.demand_mhz;
+        let share = if is_short { reading.served_mhz / reading.demand_mhz } else { 1.0 };
+        self.seen_served = (share * f64::from(u16::MAX) + 0.5) as u16;
+        self.seen_mhz = reading.demand_mhz;
+        self.awaits_reading = false;
+    }
+
+    /// Tasks ask for no more than the vCPUs that the trace leaves.
+    #[inline]
+    pub(super) fn update_task_demand(&mut self, hosts: &[Host]) {
+        if !self.extras().tasks.is_empty() || self.extras().task_mhz > 0.0 {
+            let core_mhz = self.host.map_or(0.0, |host| hosts[host.index()].core_mhz);
+            let left_mhz = (self.size.vcpus * core_mhz - self.trace_mhz).max(0.0);
+            self.extras_mut().task_mhz = (self.busy_vcpus() * core_mhz).min(left_mhz);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(&self) {
+        prefetch_whole(self);
     }
 
     /// Notes whether a change of its demand on this host, where it is, can take the short cut.
@@ -222,15 +270,24 @@ impl Vm {
 
     /// What it adds to a host's [load](Host::load): its demand up to its cap, or no CPU while it is
     /// suspended, and the memory that admission books for it.
+    #[inline]
     pub fn load(&self) -> Resources {
-        let suspended = self.state == VmState::Suspended;
-        Resources::new(
-            if suspended { 0.0 } else { self.demand_mhz().min(self.extras().cap_mhz) },
-            self.memory_booked_mib,
-        )
+        Resources::new(self.allowed_mhz(self.demand_mhz()), self.memory_booked_mib)
+    }
+
+    /// The CPU of its load, whatever is seen of it.
+    #[inline]
+    pub(crate) fn claim_mhz(&self) -> f64 {
+        self.allowed_mhz(self.present_mhz())
+    }
+
+    #[inline]
+    fn allowed_mhz(&self, demand_mhz: f64) -> f64 {
+        if self.state == VmState::Suspended { 0.0 } else { demand_mhz.min(self.extras().cap_mhz) }
     }
 
     /// Its load, or more where a `preserve` rule keeps more for it.
+    #[inline]
     pub fn need(&self) -> Resources {
         Resources::new(self.load().cpu_mhz.max(self.extras().cpu_floor_mhz), self.memory_booked_mib)
     }
@@ -241,14 +298,30 @@ impl Vm {
         (self.spec.dirty_mib_s.unwrap_or(settings.dirty_mib_s), cap_mbit_s)
     }
 
-    /// The CPU that it asks for now.
+    /// The CPU that it asks for: now, or under [`Monitoring`](crate::Monitoring) by its latest reading.
+    #[inline]
     pub fn demand_mhz(&self) -> f64 {
+        if self.seen_mhz.is_nan() { self.present_mhz() } else { self.seen_mhz }
+    }
+
+    /// Its demand, whatever is seen of it.
+    #[inline]
+    pub(crate) fn present_mhz(&self) -> f64 {
         self.trace_mhz + self.extras().task_mhz
     }
 
-    /// The CPU that it gets. Changes made in this very instant may not show yet.
+    /// The CPU that it gets, seen as its demand is. Changes made in this very instant may not show yet.
     pub fn served_mhz(&self) -> f64 {
-        self.served_mhz
+        if self.seen_mhz.is_nan() {
+            return self.served_mhz;
+        }
+        self.seen_mhz * (f64::from(self.seen_served) / f64::from(u16::MAX))
+    }
+
+    /// False while [`Monitoring`](crate::Monitoring) has no reading of it to show, and its request stands in for its use.
+    #[inline]
+    pub fn is_measured(&self) -> bool {
+        !self.awaits_reading
     }
 
     pub(crate) fn booking(&self, admission: &Admission) -> Resources {
@@ -262,7 +335,7 @@ impl Vm {
     /// The most that it would take on `host` now.
     pub(crate) fn bound_mhz(&self, host: &Host) -> f64 {
         let allowed = 1.0 - self.extras().moving.map_or(0.0, |moving| moving.throttle);
-        self.load().cpu_mhz.min(self.size.vcpus * host.core_mhz * allowed)
+        self.claim_mhz().min(self.size.vcpus * host.core_mhz * allowed)
     }
 
     /// Its weight on a host. With only tasks to run, idle vCPUs do not count.
@@ -296,6 +369,6 @@ impl Vm {
     /// CPU demanded and CPU served up to now.
     pub(crate) fn integrals_mhz_s(&self, now_s: f64) -> (f64, f64) {
         let elapsed_s = now_s - self.since_s;
-        (self.demand_mhz_s + self.demand_mhz() * elapsed_s, self.served_mhz_s + self.served_mhz * elapsed_s)
+        (self.demand_mhz_s + self.present_mhz() * elapsed_s, self.served_mhz_s + self.served_mhz * elapsed_s)
     }
 }

@@ -4,7 +4,7 @@
 //! in proportion to the events, which on a small one is nearly always.
 
 use super::cpu::{claims_in, claims_on, constraints_of};
-use crate::cluster::{Shortfall, Supposing};
+use crate::cluster::{Shortfall, Sums, Supposing, Tasks};
 use crate::rules::Constraint;
 use crate::sharing::{Allocation, Claim, Uses, check_max_min};
 use crate::{Basis, Cluster, Host, HostId, HostState, SimError, Simulation, VmState};
@@ -32,8 +32,10 @@ fn agree(what: &str, kept: f64, derived: f64, scale: f64) -> Finding {
 }
 
 fn check_books(cluster: &Cluster, host: &Host) -> Finding {
-    let (demand_mhz, booked) = cluster.sums_of(host);
+    let Sums { demand_mhz, seen_mhz, booked, used_mib } = cluster.sums_of(host);
     agree("the demand", host.demand_mhz, demand_mhz, host.physical_mhz)?;
+    agree("the demand that is seen", host.load().cpu_mhz, seen_mhz, host.physical_mhz)?;
+    agree("the memory in use", host.memory_in_use_mib(), used_mib, host.memory_mib)?;
     agree("the booked CPU", host.booked.cpu_mhz, booked.cpu_mhz, host.physical_mhz)?;
     agree("the booked memory", host.booked.memory_mib, booked.memory_mib, host.memory_mib)?;
     ensure(cluster.admission.memory == Basis::Use || !host.lacks_memory(), || {
@@ -53,8 +55,8 @@ fn allocation((claim, rate): (Claim, f64), uses: Uses) -> Allocation {
 }
 
 fn check_shares(cluster: &Cluster, host: &Host, metered_mhz: f64) -> Finding {
-    let rate_of = |&task: &usize| cluster.tasks[task].served_mhz;
-    let rates = || cluster.vms_on(host.id).map(|vm| vm.served_mhz).chain(host.tasks.iter().map(rate_of));
+    let rates_of = |tasks: &Tasks| std::iter::repeat_n(tasks.each_mhz, tasks.len());
+    let rates = || cluster.vms_on(host.id).map(|vm| vm.served_mhz).chain(rates_of(&host.tasks));
     let (capacities, uses) = constraints_of(cluster, host);
     let shares: Vec<_> =
         claims_on(cluster, host).zip(rates()).zip(uses).map(|(share, uses)| allocation(share, uses)).collect();
@@ -62,8 +64,8 @@ fn check_shares(cluster: &Cluster, host: &Host, metered_mhz: f64) -> Finding {
     agree("the CPU served", metered_mhz, rates().sum(), host.physical_mhz)?;
 
     for vm in cluster.vms_on(host.id).filter(|vm| !vm.extras().tasks.is_empty()) {
-        let rest_mhz = (vm.served_mhz - vm.extras().tasks.iter().map(rate_of).sum::<f64>()).clamp(0.0, vm.trace_mhz);
-        let rates = vm.extras().tasks.iter().map(rate_of).chain([rest_mhz]);
+        let rest_mhz = (vm.served_mhz - rates_of(&vm.extras().tasks).sum::<f64>()).clamp(0.0, vm.trace_mhz);
+        let rates = rates_of(&vm.extras().tasks).chain([rest_mhz]);
         let shares: Vec<_> =
             claims_in(vm, host).zip(rates).map(|share| allocation(share, Uses::from_slice(&[(0, 1.0)]))).collect();
         check_max_min(&shares, |_| vm.served_mhz).map_err(|problem| format!("in VM `{}`, {problem}", vm.name()))?;

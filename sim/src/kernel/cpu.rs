@@ -1,20 +1,20 @@
 //! Shares out a host's CPU: among its VMs and tasks, then each VM's share among that VM's tasks.
 
-use crate::cluster::Sharing;
+use crate::cluster::{Sharing, Use};
+use crate::resources::exceeds;
 use crate::sharing::{Claim, System, Uses, share_one};
-use crate::{Cluster, Host, HostId, HostState, Simulation, Vm, VmId};
+use crate::{Cluster, Host, HostId, HostState, Place, Simulation, Vm, VmId};
 
 #[derive(Default)]
 pub(super) struct Scratch {
     on_host: Vec<Claim>,
-    in_vm: Vec<Claim>,
 }
 
 /// The claims on a host: those of its VMs in order, then those of its own tasks.
 pub(super) fn claims_on<'a>(cluster: &'a Cluster, host: &'a Host) -> impl Iterator<Item = Claim> + 'a {
     let available = if host.state == HostState::On { 1.0 } else { 0.0 };
     let of_vms = cluster.vms_on(host.id).map(move |vm| Claim::new(vm.weight(), available * vm.bound_mhz(host)));
-    of_vms.chain(host.tasks.iter().map(move |_| Claim::new(1.0, available * host.core_mhz)))
+    of_vms.chain(std::iter::repeat_n(Claim::new(1.0, available * host.core_mhz), host.tasks.len()))
 }
 
 /// The claims on a VM's share: those of its tasks in order, then its trace's demand.
@@ -30,7 +30,7 @@ pub(super) fn constraints_of(cluster: &Cluster, host: &Host) -> (Vec<f64>, Vec<U
     let mut sets: Vec<&[u32]> = pins().flatten().collect();
     sets.sort_unstable();
     sets.dedup();
-    let uses = pins().chain(host.tasks.iter().map(|_| None)).map(|pin| {
+    let uses = pins().chain(std::iter::repeat_n(None, host.tasks.len())).map(|pin| {
         let within = |set: &&[u32]| pin.is_some_and(|pin| pin.iter().all(|core| set.contains(core)));
         let of_sets = (1..).zip(&sets).filter(|(_, set)| within(set)).map(|(index, _)| (index, 1.0));
         std::iter::once((0, 1.0)).chain(of_sets).collect()
@@ -41,7 +41,7 @@ pub(super) fn constraints_of(cluster: &Cluster, host: &Host) -> (Vec<f64>, Vec<U
 
 fn share_pinned(cluster: &Cluster, host: &Host, claims: &mut [Claim]) {
     let (capacities, uses) = constraints_of(cluster, host);
-    let mut system = System::default();
+    let mut system = System::new(None, usize::MAX);
     for capacity in capacities {
         system.add_constraint(capacity);
     }
@@ -60,6 +60,11 @@ impl Simulation<'_> {
         let is_clear = host.wanted_mhz <= host.physical_mhz && host.wanted_mhz > 1e-6;
         let served_mhz = match host.sharing {
             Sharing::Uncontended { .. } if is_clear => host.wanted_mhz,
+            // At the brim, a solve in full decides who goes short of a rounding error.
+            Sharing::Adjusted if is_clear && exceeds(host.physical_mhz, host.wanted_mhz) => {
+                host.sharing = Sharing::Uncontended { all_steady: host.unsteady_vms == 0 && host.tasks.is_empty() };
+                host.wanted_mhz
+            }
             sharing if sharing.is_all_steady() && host.wanted_mhz > 1e-6 => self.solve_steady_host(id),
             _ => self.solve_host(id),
         };
@@ -81,6 +86,9 @@ impl Simulation<'_> {
         host.sharing = if contended { Sharing::ContendedSteady } else { Sharing::Uncontended { all_steady: true } };
         let (mut wanted_mhz, mut served_mhz) = (0.0, 0.0);
         for (vm, claim) in host.vms.iter().zip(claims) {
+            if let Some(monitor) = &mut self.cluster.monitor {
+                monitor.record(vm.index(), self.cluster.now_s, |old| Use { served_mhz: claim.rate, ..old });
+            }
             let vm = &mut vms[vm.index()];
             vm.settle_steady(self.cluster.now_s);
             vm.served_mhz = claim.rate;
@@ -108,19 +116,25 @@ impl Simulation<'_> {
         // Summing afresh keeps rounding errors from piling up.
         let sums = self.cluster.sums_of(host);
         let host = &mut self.cluster.hosts[id.index()];
-        (host.demand_mhz, host.booked) = sums;
+        host.demand_mhz = sums.demand_mhz;
+        host.seen_mhz = sums.seen_mhz;
+        host.booked = sums.booked;
+        host.used_mib = sums.used_mib;
         host.wanted_mhz = claims.iter().map(|claim| claim.bound).sum();
 
         self.meters[id.index()].occupied = !host.is_empty();
         let vms = host.vms.len();
-        for (position, claim) in claims.iter().enumerate() {
-            let host = self.cluster.host(id);
-            match position.checked_sub(vms) {
-                None => self.serve_vm(host.vms[position], id, claim.rate),
-                Some(position) => self.serve_task(host.tasks[position], claim.rate),
-            }
+        let mut unsteady_vms = 0;
+        for (position, claim) in claims[..vms].iter().enumerate() {
+            let vm = self.cluster.host(id).vms[position];
+            self.serve_vm(vm, id, claim.rate);
+            unsteady_vms += u32::from(self.cluster.live(vm).steady_on.is_none());
         }
-        let all_steady = claims.len() == vms && self.cluster.vms_on(id).all(|vm| vm.steady_on.is_some());
+        if let Some(of_each_task) = claims.get(vms) {
+            self.serve_tasks(Place::Host(id), of_each_task.rate);
+        }
+        let all_steady = claims.len() == vms && unsteady_vms == 0;
+        self.cluster.hosts[id.index()].unsteady_vms = unsteady_vms;
         self.cluster.hosts[id.index()].sharing = match (contended, all_steady) {
             (false, _) => Sharing::Uncontended { all_steady },
             (true, true) => Sharing::ContendedSteady,
@@ -134,24 +148,26 @@ impl Simulation<'_> {
 
     fn serve_vm(&mut self, id: VmId, on: HostId, mhz: f64) {
         let (now_s, vm) = (self.cluster.now_s, &mut self.cluster.vms[id.index()]);
+        vm.review_steadiness(&self.cluster.hosts[on.index()]);
+        let has_tasks = !vm.extras().tasks.is_empty();
         if vm.served_mhz != mhz {
             vm.settle(now_s);
             vm.served_mhz = mhz;
+            self.cluster.gauge(id);
         }
-        vm.review_steadiness(&self.cluster.hosts[on.index()]);
-        if !vm.extras().tasks.is_empty() {
+        if has_tasks {
             self.serve_tasks_in(id, on, mhz);
         }
     }
 
+    /// The tasks are alike, and so share as one claim.
     fn serve_tasks_in(&mut self, id: VmId, on: HostId, mhz: f64) {
-        let mut claims = std::mem::take(&mut self.scratch.in_vm);
-        claims.clear();
-        claims.extend(claims_in(self.cluster.live(id), self.cluster.host(on)));
+        let vm = self.cluster.live(id);
+        let core_mhz = self.cluster.host(on).core_mhz;
+        let count = vm.extras().tasks.len() as f64;
+        let mut claims = [Claim::new(count, count * core_mhz), Claim::new(vm.size.vcpus, vm.trace_mhz)];
         share_one(mhz, &mut claims);
-        for (position, claim) in claims[..claims.len() - 1].iter().enumerate() {
-            self.serve_task(self.cluster.live(id).extras().tasks[position], claim.rate);
-        }
-        self.scratch.in_vm = claims;
+        let each_mhz = if claims[0].rate < claims[0].bound { claims[0].rate / count } else { core_mhz };
+        self.serve_tasks(Place::Vm(id), each_mhz);
     }
 }

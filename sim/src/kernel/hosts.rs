@@ -4,7 +4,7 @@ use super::migration::Abort;
 use super::{Call, Due};
 use crate::agenda::Ticket;
 use crate::cluster::Supposing;
-use crate::{Basis, HostId, HostState, Notice, Outcome, Refusal, RequestId, Simulation};
+use crate::{Basis, HostId, HostState, Notice, Outcome, Place, Refusal, RequestId, Simulation};
 
 /// What is pending on a host's power switch.
 #[derive(Default)]
@@ -50,9 +50,7 @@ impl Simulation<'_> {
         for vm in self.cluster.host(host).vms.clone() {
             if keeps_vms { self.interrupt(vm, Abort::HostLost) } else { self.evict(vm, Abort::HostLost) }
         }
-        while let Some(&task) = self.cluster.host(host).tasks.last() {
-            self.abort_task(task);
-        }
+        self.abort_tasks_at(Place::Host(host));
         let switch = &mut self.switches[host.index()];
         switch.boots_when_off = false;
         if let Some(ticket) = switch.transition.take() {

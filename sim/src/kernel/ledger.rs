@@ -100,7 +100,7 @@ impl<'a> Ledger<'a> {
             vcpus: vm.size.vcpus,
             memory_mib: vm.size.memory_mib,
             arrival_s: history.arrival_s,
-            start_s: history.start_s,
+            start_s: Some(history.start_s).filter(|start_s| start_s.is_finite()),
             end_s,
             waited_s: waited_s(cluster, vm),
             cpu_demand_core_s: demand_mhz_s / vm.core_mhz,

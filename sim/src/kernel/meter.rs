@@ -106,7 +106,7 @@ impl Simulation<'_> {
             powered,
             active: powered && meter.occupied,
             short_of_cpu: powered && exceeds(host.demand_mhz, host.capacity.cpu_mhz),
-            short_of_memory: powered && exceeds(host.booked.memory_mib, host.capacity.memory_mib),
+            short_of_memory: powered && exceeds(host.memory_in_use_mib(), host.capacity.memory_mib),
         };
         if condition.short_of_cpu {
             meter.peak_load = meter.peak_load.max(host.demand_mhz / host.capacity.cpu_mhz);

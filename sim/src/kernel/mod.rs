@@ -1,6 +1,6 @@
 //! The event loop.
 //!
-//! Within one instant the order is: the workload's events; whatever finishes then; requests whose
+//! Within one instant the order is: the monitor's readings; the workload's events; whatever finishes then; requests whose
 //! turn has come; placement of waiting VMs; applications; the policy's other invocations; and last the sharing out
 //! of CPU and links, whose rates hold until the next instant.
 
@@ -189,7 +189,7 @@ impl<'a> Simulation<'a> {
     /// As [`Self::feed`], for a caller that reads none of the cluster's lists and indexes, which then cost nothing.
     #[doc(hidden)]
     pub fn feed_unwatched(&mut self, events: &[Event]) -> Result<(), SimError> {
-        let reads_ahead = self.outgrows_the_cache();
+        let reads_ahead = self.cluster.outgrows_the_cache();
         for (position, event) in events.iter().enumerate() {
             if reads_ahead {
                 self.read_events_ahead(&events[position..]);
@@ -218,7 +218,11 @@ impl<'a> Simulation<'a> {
         }
         while self.cluster.now_s < time_s {
             self.close_instant()?;
-            self.move_clock(self.agenda.next_time_s().min(time_s))?;
+            let reading_s = self.cluster.next_reading_s();
+            self.move_clock(self.agenda.next_time_s().min(time_s).min(reading_s))?;
+            if self.cluster.now_s == reading_s {
+                self.cluster.read_monitor();
+            }
         }
         Ok(())
     }
@@ -303,7 +307,7 @@ impl<'a> Simulation<'a> {
             return self.reshare_hosts_audited(network_changed);
         }
         while let Some(host) = self.cluster.lists.unshared.pop() {
-            if self.outgrows_the_cache() {
+            if self.cluster.outgrows_the_cache() {
                 self.read_hosts_ahead();
             }
             self.reshare_host(host);
@@ -317,6 +321,8 @@ impl<'a> Simulation<'a> {
         rates.vms = (self.cluster.vm_count() - self.border.reservations) as f64;
         rates.waiting_vms = self.cluster.queue_len() as f64;
         rates.migrations = self.migrations.len() as f64;
+        self.cluster.service.demand_mhz_s += rates.cpu_demand_mhz * (to_s - self.cluster.now_s);
+        self.cluster.service.served_mhz_s += rates.cpu_served_mhz * (to_s - self.cluster.now_s);
         if self.auditor.is_some() {
             self.audit_interval(to_s - self.cluster.now_s)?;
         }

@@ -30,7 +30,7 @@ impl Simulation<'_> {
     }
 
     fn start_where_the_trace_says(&mut self, id: VmId) -> bool {
-        let is_new = |vm: &&crate::Vm| vm.history.start_s.is_none() && vm.history.arrival_s == self.cluster.now_s;
+        let is_new = |vm: &&crate::Vm| vm.history.start_s.is_infinite() && vm.history.arrival_s == self.cluster.now_s;
         let Some(vm) = self.cluster.vm(id).filter(is_new).filter(|vm| vm.state == VmState::Waiting) else {
             return false;
         };

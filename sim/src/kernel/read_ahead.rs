@@ -10,15 +10,7 @@ use crate::{Change, Event, HostId, Simulation, Vm};
 const EVENT_STRIDE: usize = 12;
 const HOST_STRIDE: usize = 3;
 
-/// Fewer VMs than this stay in the cache anyway.
-const FEW_VMS: usize = 4096;
-
 impl Simulation<'_> {
-    #[inline]
-    pub(super) fn outgrows_the_cache(&self) -> bool {
-        self.cluster.vms.len() > FEW_VMS
-    }
-
     #[inline]
     fn vm_ahead(&self, slot: u32) -> Option<&Vm> {
         self.cluster.vms.get(self.own_slot(slot) as usize)
@@ -29,7 +21,11 @@ impl Simulation<'_> {
         let [near, middle, far] = [1, 2, 3].map(|stage| coming.get(stage * EVENT_STRIDE));
         match far.map(|event| &event.change) {
             Some(&(Change::Cpu { slot, .. } | Change::Usage { slot, .. })) => {
-                prefetch_at(&self.cluster.vms, self.own_slot(slot) as usize)
+                let slot = self.own_slot(slot) as usize;
+                prefetch_at(&self.cluster.vms, slot);
+                if let Some(monitor) = &self.cluster.monitor {
+                    monitor.prefetch(slot);
+                }
             }
             Some(&Change::End { slot }) => _ = self.vm_ahead(slot).map(prefetch_whole),
             Some(Change::Arrive { slot, spec }) => {
@@ -47,7 +43,7 @@ impl Simulation<'_> {
         match near {
             Some(&Event { time_s, change: Change::Cpu { slot, .. } | Change::Usage { slot, .. } }) => {
                 let Some(host) = self.vm_ahead(slot).and_then(|vm| vm.steady_on) else { return };
-                prefetch_at(&self.cluster.hosts, host.index());
+                self.cluster.host(host).prefetch();
                 // A host is metered once an instant, however many of its VMs change.
                 if time_s != self.cluster.now_s {
                     prefetch_at(&self.meters, host.index());

@@ -2,6 +2,7 @@
 
 use super::Due;
 use super::work::is_of_work;
+use crate::cluster::Tasks;
 use crate::{HostState, Outcome, Place, Refusal, RequestId, Simulation, Task};
 
 impl Simulation<'_> {
@@ -16,19 +17,54 @@ impl Simulation<'_> {
             }
             _ => {}
         }
-        let (key, since_s) = (self.cluster.tasks.vacant_key(), self.cluster.now_s);
-        let ticket = self.agenda.schedule(if mhz_s > 0.0 { f64::INFINITY } else { since_s }, Due::Task(key));
-        self.cluster.tasks.insert(Task { request, place, left_mhz_s: mhz_s, served_mhz: 0.0, since_s, ticket });
-        self.edit_tasks(place, |tasks| tasks.push(key));
+        let now_s = self.cluster.now_s;
+        let key = self.cluster.tasks.vacant_key();
+        let ticket = self.agenda.schedule(f64::INFINITY, Due::Task(key));
+        let former = self.cluster.tasks_at(place).first(now_s);
+        let goal = self.edit_tasks(place, |tasks| tasks.add(key, mhz_s, now_s));
+        self.cluster.tasks.insert(Task::new(request, place, goal, ticket));
+        if self.cluster.tasks_at(place).keys().next() == Some(key) {
+            if let Some((overtaken, _)) = former {
+                self.agenda.reschedule(self.cluster.tasks[overtaken].ticket, f64::INFINITY);
+            }
+            self.schedule_first_task(place);
+        }
+        self.note_pace_of(key);
         Ok(())
     }
 
-    pub(super) fn serve_task(&mut self, key: usize, mhz: f64) {
-        let task = &mut self.cluster.tasks[key];
-        if task.served_mhz != mhz {
-            self.agenda.reschedule(task.ticket, task.serve(mhz, self.cluster.now_s));
-            if is_of_work(task.request) {
-                self.work.note_new_rate(task.request);
+    /// Gives each task at a place this much CPU.
+    pub(super) fn serve_tasks(&mut self, place: Place, each_mhz: f64) {
+        if self.cluster.tasks_at(place).each_mhz == each_mhz {
+            return;
+        }
+        let now_s = self.cluster.now_s;
+        self.cluster.tasks_at_mut(place).set_rate(each_mhz, now_s);
+        self.schedule_first_task(place);
+        if self.work.has_growing_memory {
+            for key in self.cluster.tasks_at(place).newest_first() {
+                self.note_pace_of(key);
+            }
+        }
+    }
+
+    fn note_pace_of(&mut self, key: usize) {
+        let request = self.cluster.tasks[key].request;
+        if self.work.has_growing_memory && is_of_work(request) {
+            self.work.note_new_rate(request);
+        }
+    }
+
+    fn schedule_first_task(&mut self, place: Place) {
+        if let Some((key, end_s)) = self.cluster.tasks_at(place).first(self.cluster.now_s) {
+            self.agenda.reschedule(self.cluster.tasks[key].ticket, end_s);
+        }
+    }
+
+    pub(super) fn abort_tasks_at(&mut self, place: Place) {
+        if !self.cluster.tasks_at(place).is_empty() {
+            for key in self.cluster.tasks_at(place).newest_first() {
+                self.abort_task(key);
             }
         }
     }
@@ -39,20 +75,23 @@ impl Simulation<'_> {
     }
 
     pub(super) fn end_task(&mut self, key: usize, outcome: Outcome) {
+        let now_s = self.cluster.now_s;
         let task = self.cluster.tasks.remove(key);
-        self.edit_tasks(task.place, |tasks| tasks.retain(|&listed| listed != key));
+        self.edit_tasks(task.place, |tasks| tasks.remove(task.goal, outcome == Outcome::Done, now_s));
+        self.schedule_first_task(task.place);
         self.conclude(task.request, outcome);
     }
 
-    fn edit_tasks(&mut self, place: Place, edit: impl FnOnce(&mut Vec<usize>)) {
+    fn edit_tasks<T>(&mut self, place: Place, edit: impl FnOnce(&mut Tasks) -> T) -> T {
         match place {
-            Place::Vm(vm) => self.cluster.alter(vm, |vm| edit(&mut vm.extras_mut().tasks)),
+            Place::Vm(vm) => self.cluster.alter_unseen(vm, |vm| edit(&mut vm.extras_mut().tasks)),
             Place::Host(id) => {
                 let host = &mut self.cluster.hosts[id.index()];
                 let before = host.tasks.len() as f64;
-                edit(&mut host.tasks);
-                host.demand_mhz += (host.tasks.len() as f64 - before) * host.core_mhz;
+                let result = edit(&mut host.tasks);
+                host.add_own_demand((host.tasks.len() as f64 - before) * host.core_mhz);
                 self.cluster.touch(id);
+                result
             }
         }
     }

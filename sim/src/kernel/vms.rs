@@ -6,7 +6,7 @@ use super::migration::Abort;
 use super::slots::Slots;
 use super::work::Signal;
 use crate::cluster::Supposing;
-use crate::{Host, HostId, Parameters, Refusal, SettingError, Simulation, Size, Vm, VmId, VmSpec, VmState};
+use crate::{Host, HostId, Parameters, Place, Refusal, SettingError, Simulation, Size, Vm, VmId, VmSpec, VmState};
 
 impl Simulation<'_> {
     pub(super) fn existing(&self, vm: VmId) -> Result<&Vm, Refusal> {
@@ -98,7 +98,7 @@ impl Simulation<'_> {
         self.cluster.alter(id, |vm| {
             vm.host = Some(host);
             vm.state = if std::mem::take(&mut vm.starts_suspended) { VmState::Suspended } else { VmState::Running };
-            vm.history.start_s.get_or_insert(now_s);
+            vm.history.start_s = vm.history.start_s.min(now_s);
         });
         self.wake(host);
     }
@@ -172,9 +172,7 @@ impl Simulation<'_> {
             self.work.signal(Signal::Lost(id));
             self.abort_loads_of(id);
         }
-        while let Some(&task) = self.cluster.live(id).extras().tasks.last() {
-            self.abort_task(task);
-        }
+        self.abort_tasks_at(Place::Vm(id));
     }
 
     fn take_off_host(&mut self, id: VmId, state: VmState, why: Abort) {

@@ -18,20 +18,24 @@ impl Simulation<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_usage(&mut self, slot: u32, cores: f64, memory_mib: Option<f64>) -> Result<(), String> {
         let is_amount = |amount: f64| (0.0..f64::INFINITY).contains(&amount);
         if !is_amount(cores) || !memory_mib.is_none_or(is_amount) {
             return Err(format!("the usage of slot {slot} is negative or not finite"));
         }
-        let own = self.own_slot(slot);
-        if self.cluster.set_steady_usage(own, cores, memory_mib) {
+        if self.cluster.set_steady_usage(self.own_slot(slot), cores, memory_mib) {
             return Ok(());
         }
-        if own == DESTROYED {
+        self.set_unsteady_usage(slot, cores, memory_mib)
+    }
+
+    #[inline(never)]
+    fn set_unsteady_usage(&mut self, slot: u32, cores: f64, memory_mib: Option<f64>) -> Result<(), String> {
+        if self.own_slot(slot) == DESTROYED {
             self.destroyed.set_demand(slot, cores, &mut self.cluster);
         } else {
-            self.cluster.alter(self.vm_in(slot)?, |vm| {
+            self.cluster.alter_unseen(self.vm_in(slot)?, |vm| {
                 vm.trace_mhz = cores * vm.core_mhz;
                 vm.report_memory(memory_mib);
             });

@@ -6,6 +6,7 @@ mod admission;
 mod decision_time;
 mod disk;
 mod migration;
+mod monitoring;
 mod network;
 mod plugin;
 mod routing;
@@ -16,6 +17,7 @@ pub use admission::{Admission, Basis};
 pub use decision_time::DecisionTime;
 pub use disk::DiskSpec;
 pub use migration::{AutoConverge, MigrationModel, MigrationSettings, OnTimeout};
+pub use monitoring::Monitoring;
 pub use network::{MigrationNetwork, NetworkModel, NetworkSettings, Sharing, TcpSettings};
 pub use plugin::Plugin;
 
@@ -35,6 +37,8 @@ pub type NamedConstraint = Constraint<Arc<str>, HostId, Resource>;
 pub struct Settings {
     /// When a VM fits a host.
     pub admission: Admission,
+    /// What the policy sees of the VMs' use. Left out, it sees the present.
+    pub monitoring: Option<Monitoring>,
     /// How transfers share links.
     pub network: NetworkSettings,
     /// Links and routes, in place of the shape that `network` gives.
@@ -104,6 +108,7 @@ impl Settings {
     /// Checks every value.
     pub fn validate(&self) -> Result<(), SettingError> {
         self.admission.validate().map_err(|error| error.within("admission"))?;
+        self.monitoring.iter().try_for_each(Monitoring::validate).map_err(|error| error.within("monitoring"))?;
         self.network.validate().map_err(|error| error.within("network"))?;
         self.migration.validate().map_err(|error| error.within("migration"))?;
         self.power.validate().map_err(|error| error.within("power"))?;

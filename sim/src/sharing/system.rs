@@ -3,17 +3,30 @@
 //! Variables are coupled through *binding* constraints: those that stopped some variable in the last
 //! solution. Any other constraint just offers what the rest of its members leave. If that turns out
 //! to stop a variable, it becomes binding, and the larger component is solved again.
+//!
+//! In a large system, a binding constraint brings in only the variables that it stopped. The others were stopped at lower
+//! levels, and join only if its level falls below theirs. There, variables that are alike are also solved as one.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use slab::Slab;
+use smallvec::{SmallVec, smallvec};
 
 use super::{Allocation, Flow, SharingRule, Uses, check_max_min};
 
+const NO_CONSTRAINT: u32 = u32::MAX;
+
+/// How many members of a constraint are searched for one that is like a new variable.
+const MOST_COMPARED: usize = 32;
+
 struct Variable {
-    owner: usize,
+    /// Each has the rate to itself.
+    owners: SmallVec<[usize; 2]>,
+    /// How many there are.
+    count: f64,
+    has_new_owner: bool,
     weight: f64,
     bound: f64,
     uses: Uses,
@@ -21,6 +34,7 @@ struct Variable {
     /// While solving: the rate that it has frozen at.
     frozen_at: Option<f64>,
     in_component: bool,
+    stopped_by: u32,
 }
 
 #[derive(Default)]
@@ -72,11 +86,18 @@ pub(crate) struct System {
     /// The constraints that the component uses.
     involved: Vec<u32>,
     limits: BinaryHeap<Reverse<(u64, Limit)>>,
+    /// The owners of all variables, and from how many on the system is large.
+    owners: usize,
+    large_from: usize,
+    is_large: bool,
+    /// Variables outside the component that have more than the level of one of their constraints.
+    above_level: Vec<u32>,
 }
 
 impl System {
-    pub fn with_rule(rule: Option<Arc<dyn SharingRule>>) -> Self {
-        Self { rule, ..Self::default() }
+    /// The rates are the same whatever `large_from` is, but their rounding errors are not.
+    pub fn new(rule: Option<Arc<dyn SharingRule>>, large_from: usize) -> Self {
+        Self { large_from: if rule.is_some() { usize::MAX } else { large_from }, rule, ..Self::default() }
     }
 
     pub fn constraint_count(&self) -> u32 {
@@ -88,6 +109,9 @@ impl System {
         constraint.capacity = capacity;
         if !constraint.members.is_empty() {
             self.to_gather.push(index);
+        }
+        for &key in &constraint.members {
+            self.variables[key as usize].stopped_by = index;
         }
     }
 
@@ -102,20 +126,59 @@ impl System {
 
     /// Adds a variable at rate 0. It must use a constraint or have a finite bound.
     pub fn insert(&mut self, owner: usize, weight: f64, bound: f64, uses: Uses) -> usize {
+        self.owners += 1;
+        if let Some(key) = self.variable_like(weight, bound, &uses) {
+            let variable = &mut self.variables[key];
+            variable.owners.push(owner);
+            variable.count += 1.0;
+            variable.has_new_owner = true;
+            for &(index, coefficient) in &uses {
+                self.constraints[index as usize].used += coefficient * variable.rate;
+            }
+            if !std::mem::replace(&mut variable.in_component, true) {
+                self.component.push(key as u32);
+            }
+            return key;
+        }
         let key = self.variables.vacant_key() as u32;
-        uses.iter().for_each(|&(constraint, _)| self.constraints[constraint as usize].members.push(key));
+        for &(constraint, _) in &uses {
+            self.constraints[constraint as usize].members.push(key);
+        }
         self.component.push(key);
-        self.variables.insert(Variable { owner, weight, bound, uses, rate: 0.0, frozen_at: None, in_component: true })
+        self.variables.insert(Variable {
+            owners: smallvec![owner],
+            count: 1.0,
+            has_new_owner: false,
+            weight,
+            bound,
+            uses,
+            rate: 0.0,
+            frozen_at: None,
+            in_component: true,
+            stopped_by: NO_CONSTRAINT,
+        })
     }
 
-    pub fn remove(&mut self, key: usize) {
-        let variable = self.variables.remove(key);
-        if variable.in_component {
-            self.component.retain(|&member| member as usize != key);
+    fn variable_like(&self, weight: f64, bound: f64, uses: &Uses) -> Option<usize> {
+        let &(first, _) = uses.first().filter(|_| self.owners > self.large_from)?;
+        let mut members = self.constraints[first as usize].members.iter().take(MOST_COMPARED).map(|&key| key as usize);
+        members.find(|&key| {
+            let other = &self.variables[key];
+            other.uses == *uses && other.weight == weight && other.bound == bound
+        })
+    }
+
+    pub fn remove(&mut self, key: usize, owner: usize) {
+        self.owners -= 1;
+        let variable = &mut self.variables[key];
+        if let Some(position) = variable.owners.iter().position(|&other| other == owner) {
+            variable.owners.swap_remove(position);
         }
-        for (index, coefficient) in variable.uses {
+        variable.count -= 1.0;
+        let is_gone = variable.owners.is_empty();
+        for &(index, coefficient) in &variable.uses {
             let constraint = &mut self.constraints[index as usize];
-            if let Some(position) = constraint.members.iter().position(|&member| member as usize == key) {
+            if is_gone && let Some(position) = constraint.members.iter().position(|&member| member as usize == key) {
                 constraint.members.swap_remove(position);
             }
             constraint.used -= coefficient * variable.rate;
@@ -125,6 +188,9 @@ impl System {
                 self.to_gather.push(index);
             }
         }
+        if is_gone && self.variables.remove(key).in_component {
+            self.component.retain(|&member| member as usize != key);
+        }
     }
 
     pub fn is_solved(&self) -> bool {
@@ -133,6 +199,7 @@ impl System {
 
     /// Brings all rates up to date, and reports the owner and new rate of each that changed.
     pub fn solve(&mut self, mut changed: impl FnMut(usize, f64)) {
+        self.is_large = self.owners > self.large_from;
         let mut followed = 0;
         while followed < self.component.len() || !self.to_gather.is_empty() {
             followed = self.gather(followed);
@@ -141,6 +208,11 @@ impl System {
                 None => {
                     self.prepare();
                     self.fill();
+                    for key in self.above_level.drain(..) {
+                        if !std::mem::replace(&mut self.variables[key as usize].in_component, true) {
+                            self.component.push(key);
+                        }
+                    }
                 }
             }
         }
@@ -148,13 +220,14 @@ impl System {
             let variable = &mut self.variables[key as usize];
             let rate = variable.frozen_at.take().unwrap_or(0.0);
             variable.in_component = false;
-            if rate != variable.rate {
-                let growth = rate - std::mem::replace(&mut variable.rate, rate);
-                variable
-                    .uses
-                    .iter()
-                    .for_each(|&(index, share)| self.constraints[index as usize].used += share * growth);
-                changed(variable.owner, rate);
+            if std::mem::take(&mut variable.has_new_owner) || rate != variable.rate {
+                let growth = variable.count * (rate - std::mem::replace(&mut variable.rate, rate));
+                for &(index, coefficient) in &variable.uses {
+                    self.constraints[index as usize].used += coefficient * growth;
+                }
+                for &owner in &variable.owners {
+                    changed(owner, rate);
+                }
             }
         }
         for index in self.involved.drain(..).chain(self.gathered.drain(..)) {
@@ -172,7 +245,11 @@ impl System {
                 let constraint = &mut self.constraints[index as usize];
                 if !std::mem::replace(&mut constraint.is_gathered, true) {
                     self.gathered.push(index);
-                    let is_new = |&key: &u32| !std::mem::replace(&mut self.variables[key as usize].in_component, true);
+                    let is_new = |&key: &u32| {
+                        let variable = &mut self.variables[key as usize];
+                        (!self.is_large || variable.stopped_by == index)
+                            && !std::mem::replace(&mut variable.in_component, true)
+                    };
                     self.component.extend(constraint.members.iter().copied().filter(is_new));
                 }
             } else if let Some(&key) = self.component.get(followed) {
@@ -216,11 +293,12 @@ impl System {
     /// Sets the component's rates back to zero, and lists the levels at which they can stop.
     fn prepare(&mut self) {
         self.involved.drain(..).for_each(|index| self.constraints[index as usize].is_involved = false);
+        let mut limits = std::mem::take(&mut self.limits).into_vec();
         for &key in &self.component {
             let variable = &mut self.variables[key as usize];
             variable.frozen_at = None;
             if variable.bound.is_finite() {
-                self.limits.push(at_level(variable.bound / variable.weight, Limit::Bound(key)));
+                limits.push(at_level(variable.bound / variable.weight, Limit::Bound(key)));
             }
             for &(index, coefficient) in &variable.uses {
                 let constraint = &mut self.constraints[index as usize];
@@ -229,8 +307,8 @@ impl System {
                     constraint.has_stopped_one = false;
                     self.involved.push(index);
                 }
-                constraint.left += coefficient * variable.rate;
-                constraint.pull += coefficient * variable.weight;
+                constraint.left += variable.count * coefficient * variable.rate;
+                constraint.pull += variable.count * coefficient * variable.weight;
                 constraint.rising += 1;
             }
         }
@@ -242,8 +320,9 @@ impl System {
                     self.gathered.push(index);
                 }
             }
-            self.limits.push(at_level(constraint.level_when_full(), Limit::Constraint(index)));
+            limits.push(at_level(constraint.level_when_full(), Limit::Constraint(index)));
         }
+        self.limits = limits.into();
     }
 
     /// Raises the level until the whole component is frozen.
@@ -253,7 +332,7 @@ impl System {
             && let Some(Reverse((level, limit))) = self.limits.pop()
         {
             match limit {
-                Limit::Bound(key) => rising -= usize::from(self.freeze(key, f64::INFINITY)),
+                Limit::Bound(key) => rising -= usize::from(self.freeze(key, f64::INFINITY, NO_CONSTRAINT)),
                 Limit::Constraint(index) => rising -= self.freeze_members(index, f64::from_bits(level)),
             }
         }
@@ -272,35 +351,47 @@ impl System {
             return 0;
         }
         constraint.has_stopped_one = true;
-        if !constraint.is_gathered {
+        if !constraint.is_gathered && !self.is_large {
             self.to_gather.push(index);
         }
         let positions = 0..constraint.members.len();
-        positions.filter(|&position| self.freeze(self.constraints[index as usize].members[position], level)).count()
+        positions
+            .filter(|&position| self.freeze(self.constraints[index as usize].members[position], level, index))
+            .count()
     }
 
     /// Returns whether the variable was still rising.
-    fn freeze(&mut self, key: u32, level: f64) -> bool {
+    #[inline]
+    fn freeze(&mut self, key: u32, level: f64, stopped_by: u32) -> bool {
         let variable = &mut self.variables[key as usize];
-        if !variable.in_component || variable.frozen_at.is_some() {
+        if !variable.in_component {
+            if self.is_large && variable.rate > variable.weight * level {
+                self.above_level.push(key);
+            }
             return false;
         }
+        if variable.frozen_at.is_some() {
+            return false;
+        }
+        variable.stopped_by = stopped_by;
         let rate = *variable.frozen_at.insert(variable.bound.min(variable.weight * level));
         for &(index, coefficient) in &variable.uses {
             let constraint = &mut self.constraints[index as usize];
-            constraint.left -= coefficient * rate;
-            constraint.pull -= coefficient * variable.weight;
+            constraint.left -= variable.count * coefficient * rate;
+            constraint.pull -= variable.count * coefficient * variable.weight;
             constraint.rising -= 1;
         }
         true
     }
 
     pub fn allocations(&self) -> impl Iterator<Item = Allocation> {
-        self.variables.iter().map(|(_, variable)| Allocation {
-            weight: variable.weight,
-            bound: variable.bound,
-            rate: variable.rate,
-            uses: variable.uses.clone(),
-        })
+        self.variables.iter().flat_map(|(_, variable)| std::iter::repeat_n(variable, variable.owners.len())).map(
+            |variable| Allocation {
+                weight: variable.weight,
+                bound: variable.bound,
+                rate: variable.rate,
+                uses: variable.uses.clone(),
+            },
+        )
     }
 }

@@ -55,8 +55,17 @@ proptest! {
     fn incremental_rates_equal_a_solution_from_scratch(
         capacities in prop::collection::vec(prop_oneof![Just(100.0), 1.0..200.0], 12),
         steps in prop::collection::vec((variable(), any::<Option<prop::sample::Index>>(), any::<bool>()), 1..50),
+        large_from in prop_oneof![Just(0), Just(5), Just(usize::MAX)],
+        repeats in prop::collection::vec(any::<Option<prop::sample::Index>>(), 50),
     ) {
-        let mut system = System::default();
+        // Variables that are alike are solved as one.
+        let mut steps = steps;
+        for (step, repeat) in repeats.iter().enumerate().take(steps.len()).skip(1) {
+            if let Some(earlier) = repeat {
+                steps[step].0 = steps[earlier.index(step)].0.clone();
+            }
+        }
+        let mut system = System::new(None, large_from);
         for &capacity in &capacities {
             system.add_constraint(capacity);
         }
@@ -66,7 +75,8 @@ proptest! {
             let uses = variable.uses.iter().copied().collect();
             live.push((step, system.insert(step, variable.weight, variable.bound, uses)));
             if let Some(removal) = removal {
-                system.remove(live.swap_remove(removal.index(live.len())).1);
+                let (owner, key) = live.swap_remove(removal.index(live.len()));
+                system.remove(key, owner);
             }
             if *solve_now {
                 system.solve(|owner, rate| rates[owner] = rate);

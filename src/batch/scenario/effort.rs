@@ -41,6 +41,7 @@ impl Scenario<'_> {
                 policy.resolved.get(key).filter(|_| !policy.is_users_code).and_then(|it| it.as_str()?.parse().ok());
             limit(&format!("{}.{key}", policy.key), times(period), "periods", MAX_REVIEWS)?;
         }
+        limit("monitoring.window", times(self.monitoring.map(|it| it.window)), "windows", MAX_REVIEWS)?;
         let load_period = spec.workload.vmplaces.as_ref().map(|generator| generator.load_period);
         limit("workload.vmplaces.load_period", vms * times(load_period), "changes of load", MAX_EVENTS)?;
         limit("failures.suspend_period", vms * times(spec.failures.suspend_period), "suspensions", MAX_EVENTS)?;

@@ -1,6 +1,7 @@
 //! What all runs at one point of a sweep have in common: hosts, workload and duration.
 
 mod effort;
+mod monitoring;
 mod prepare;
 
 use std::sync::{Arc, OnceLock};
@@ -10,7 +11,7 @@ use restow_sim::rules::{Resource, Rule};
 use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
 use restow_sim::work::Application;
-use restow_sim::{Event, HostSpec, NamedConstraint, Plugin, Settings};
+use restow_sim::{Event, HostSpec, Monitoring, NamedConstraint, Plugin, Settings};
 use restow_traces::{Filter, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::Cut;
@@ -41,6 +42,8 @@ pub(crate) struct Scenario<'e> {
     pub duration_s: f64,
     pub notes: Vec<Note>,
     pub tariff: Tariff,
+    /// None if policies see the present.
+    pub monitoring: Option<Monitoring>,
     pub programs: Programs,
     /// The time on the trace's own clock at which a run starts.
     origin_s: f64,
@@ -78,6 +81,7 @@ impl<'e> Scenario<'e> {
         let mut settings = self.point.spec.settings();
         (settings.decision_time, settings.power_off_after) =
             (policy.common.decision_time, policy.common.power_off_after);
+        settings.monitoring = self.monitoring;
         settings.gives_up_on_stalls = policy.config.gives_up_on_stalls();
         settings.routing = Some(Plugin(self.routing()));
         settings.work.clone_from(&self.infrastructure.work);

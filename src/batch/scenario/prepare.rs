@@ -70,7 +70,9 @@ impl<'e> Scenario<'e> {
         let origin_s = trace.map_or(0.0, |trace| trace.facts().start_s + select.start.0);
         let tariff = Tariff::prepare(point, origin_s, duration_s, inputs, &mut notes)?;
         let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s, inputs)?;
+        let monitoring = super::monitoring::resolve(point, &workload, &mut notes)?;
         let mut scenario = Self {
+            monitoring,
             infrastructure,
             cut: OnceLock::new(),
             point,

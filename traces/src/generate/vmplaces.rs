@@ -18,6 +18,7 @@ use crate::Replay;
 use crate::replay::BATCH;
 
 const MAX_VMS: f64 = 5e7;
+const DAY_S: f64 = 86_400.0;
 
 /// A kind of VM. Each VM draws one uniformly.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -62,6 +63,9 @@ pub struct VmPlaces {
     pub load_period: Seconds,
     /// The mean of a new load, in percent.
     pub load_mean: f64,
+    /// The points by which that mean falls at midnight, which is time 0, and rises at noon.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub daily_swing: Option<f64>,
     /// The standard deviation of a new load, in percent.
     pub load_std: f64,
     /// The number of steps from no load to full load.
@@ -81,6 +85,7 @@ impl Default for VmPlaces {
             vms: None,
             load_period: Seconds(300.0),
             load_mean: 60.0,
+            daily_swing: None,
             load_std: 20.0,
             load_steps: 10,
             peak_percent: 100.0,
@@ -106,6 +111,11 @@ impl VmPlaces {
                 return Err(SettingError::new(key, format!("must be a percentage from 0 to 100, not {percent}")));
             }
         }
+        let widest = self.load_mean.min(100.0 - self.load_mean);
+        if let Some(swing) = self.daily_swing.filter(|swing| !(0.0..=widest).contains(swing)) {
+            let cause = format!("must be from 0 to {widest}, to keep the mean load from 0 to 100 %, not {swing}");
+            return Err(SettingError::new("daily_swing", cause));
+        }
         if self.classes.is_empty() {
             return Err(SettingError::new("classes", "must list at least one class"));
         }
@@ -114,6 +124,11 @@ impl VmPlaces {
             let checked = checked.and(SettingError::positive("migration_mbit_s", class.migration_mbit_s));
             checked.and(class.spec(String::new()).validate()).map_err(|error| error.within(&format!("classes.{index}")))
         })
+    }
+
+    fn load_mean_at(&self, time_s: f64) -> f64 {
+        let phase = std::f64::consts::TAU * time_s / DAY_S;
+        self.load_mean - self.daily_swing.map_or(0.0, |swing| swing * libm::cos(phase))
     }
 
     /// The names of the VMs on a platform.
@@ -196,15 +211,16 @@ impl Injector<'_> {
         let (settings, vm, slot) = (self.settings, &self.vms[number], number as u32);
         let mut spec = settings.classes[vm.class as usize].spec(format!("vm{number}"));
         spec.host = Some(self.hosts[vm.host as usize].name.clone());
-        let share = settings.initial_load.unwrap_or(settings.load_mean) / 100.0 * settings.peak_percent / 100.0;
+        let share = settings.initial_load.unwrap_or(settings.load_mean_at(0.0)) / 100.0 * settings.peak_percent / 100.0;
         let cores = share * spec.size.vcpus;
         [Change::arrive(slot, spec), Change::Cpu { slot, cores }].map(|change| Event::new(0.0, change))
     }
 
     fn next_change(&mut self) -> Event {
-        let VmPlaces { load_period, load_mean, load_std, load_steps, peak_percent, .. } = *self.settings;
+        let VmPlaces { load_period, load_std, load_steps, peak_percent, .. } = *self.settings;
         self.time_s += exponential(&mut self.gaps, load_period.0 / self.vms.len() as f64);
         let slot = self.victims.random_range(0..self.vms.len() as u32);
+        let load_mean = self.settings.load_mean_at(self.time_s);
         let percent = (load_mean + load_std * self.loads.sample::<f64, _>(StandardNormal)).clamp(0.0, 100.0);
         let step = (percent * f64::from(load_steps) / 100.0 + 0.5).floor();
         let cores = step * peak_percent / f64::from(load_steps) / 100.0

@@ -10,6 +10,9 @@ impl Simulation<'_> {
     /// From now on nothing is placed or carried out here.
     pub fn become_mirror(&mut self) {
         self.border.asked = Some(Vec::new());
+        if let Some(monitor) = &mut self.cluster.monitor {
+            monitor.stop();
+        }
     }
 
     /// The requests whose turn has come, each with its number.
@@ -70,6 +73,7 @@ impl Simulation<'_> {
                 vm.extras_mut().moving =
                     found.destination.map(|to| Moving { migration: ELSEWHERE, to: Some(to), throttle: 0.0 });
             });
+            self.cluster.adopt_sight(id, found.sight.as_ref());
             if found.state == VmState::Waiting {
                 self.cluster.enqueue(id);
             }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use super::work::Post;
-use crate::cluster::{History, Setback};
+use crate::cluster::{History, Setback, Sight};
 pub use crate::policy::Letter;
 use crate::topology::{Link, Route, Routing};
 use crate::{Action, HostId, HostSpec, HostState, Outcome, RequestId, Size, VmId, VmSpec, VmState};
@@ -49,6 +49,7 @@ pub struct VmReport {
     cpu_priority: f64,
     is_withheld: bool,
     setback: Option<Setback>,
+    sight: Option<Sight>,
 }
 
 impl VmReport {

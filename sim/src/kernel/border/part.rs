@@ -92,6 +92,7 @@ impl<'a> Simulation<'a> {
             cpu_priority: vm.extras().cpu_priority,
             is_withheld: vm.extras().is_withheld,
             setback: vm.setback(),
+            sight: self.cluster.sight_of(vm),
         }
     }
 
@@ -143,6 +144,7 @@ impl<'a> Simulation<'a> {
             own.take_on(vm);
             (own.state, own.trace_mhz) = (VmState::Stopped, 0.0);
         });
+        self.cluster.adopt_sight(id, vm.sight.as_ref());
         self.cluster.check_move(self.cluster.live(id), host).inspect_err(|_| self.forget(id))?;
         self.wake(host);
         self.border.reservations += 1;
@@ -204,6 +206,7 @@ impl<'a> Simulation<'a> {
             vm.extras_mut().is_withheld = emigrant.vm.is_withheld;
             (vm.history.waiting_since_s, vm.starts_suspended) = (now_s, emigrant.vm.state == VmState::Suspended);
         });
+        self.cluster.adopt_sight(id, emigrant.vm.sight.as_ref());
         self.ledger.count_vm(&self.cluster, self.cluster.live(id), -1);
         if let Some(host) = host {
             self.put_on_host(id, host);

@@ -84,8 +84,9 @@ impl Simulation<'_> {
         for request in process.activities {
             self.work.activities.remove(&request);
             self.end_load(request, Outcome::Aborted);
-            let tasks = vm.and_then(|vm| self.cluster.vm(vm)).into_iter().flat_map(|vm| &vm.extras().tasks);
-            if let Some(task) = tasks.copied().find(|&task| self.cluster.tasks[task].request == request) {
+            let tasks = vm.and_then(|vm| self.cluster.vm(vm)).into_iter().flat_map(|vm| vm.extras().tasks.keys());
+            let task = tasks.into_iter().find(|&task| self.cluster.tasks[task].request == request);
+            if let Some(task) = task {
                 self.abort_task(task);
             }
         }

@@ -38,6 +38,7 @@ impl Simulation<'_> {
     pub(super) fn watch_memory(&mut self, process: usize) {
         let home = self.work.processes[process].stations[0];
         self.work.stations[home].growing.push(process);
+        self.work.has_growing_memory = true;
         self.work.recheck_memory(home);
     }
 
@@ -46,10 +47,10 @@ impl Simulation<'_> {
         let under_way = || {
             let Some(Block::Activity(request)) = process.block else { return None };
             let vm = self.cluster.vm(self.work.stations[*process.stations.last()?].vm?)?;
-            let task =
-                vm.extras().tasks.iter().map(|&task| &self.cluster.tasks[task]).find(|task| task.request == request)?;
-            let left_mhz_s = (task.left_mhz_s - task.served_mhz * (self.cluster.now_s - task.since_s)).max(0.0);
-            Some((process.computed_s - left_mhz_s / vm.core_mhz, task.served_mhz / vm.core_mhz))
+            let tasks = &vm.extras().tasks;
+            let task = tasks.keys().map(|task| &self.cluster.tasks[task]).find(|task| task.request == request)?;
+            let left_mhz_s = tasks.left_mhz_s(task.goal, self.cluster.now_s);
+            Some((process.computed_s - left_mhz_s / vm.core_mhz, tasks.each_mhz / vm.core_mhz))
         };
         under_way().unwrap_or((process.computed_s, 0.0))
     }

@@ -141,6 +141,8 @@ pub(super) struct Engine {
     submitted: Vec<u64>,
     /// Stations where memory may now run out at another time.
     unchecked: Vec<usize>,
+    /// Whether any task so far has had memory that follows its progress.
+    pub has_growing_memory: bool,
     requests_made: u64,
     submissions_made: u64,
     ops: (f64, u64),
@@ -167,6 +169,7 @@ impl Engine {
             turns: vec![0; program.targets.len()],
             submitted: vec![0; program.sources.len()],
             unchecked: Vec::new(),
+            has_growing_memory: false,
             requests_made: 0,
             submissions_made: 0,
             ops: (0.0, 0),

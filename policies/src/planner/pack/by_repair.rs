@@ -1,37 +1,34 @@
-//! Packs the items into as few bins as it can, then makes that placement as cheap to reach as it can.
+//! Empties bins with the search that repairs. It is slow, but can move VMs that rules tie together, and finds cheap moves.
 
-use restow_sim::random::Stream;
-
-use super::search::Workshop;
-use super::state::Job;
-use super::{Effort, Load, Problem, Solution, repair::Repaired};
+use crate::planner::search::Workshop;
+use crate::planner::state::Job;
+use crate::planner::{Effort, Load};
 
 /// After this many bins in a row have resisted, the others are taken to resist too.
 const MAX_FAILURES: usize = 4;
 
-/// Resolves what `repair` does, and empties as many bins as it can besides.
-pub fn consolidate(problem: &Problem, effort: Effort, random: &mut Stream) -> Solution {
-    let Repaired { mut shop, floors, bound, .. } = Repaired::of(problem, effort, random);
-    let unresolved = shop.state.open_jobs();
-    if unresolved.is_empty() {
-        shop.close_bins(effort, &floors);
-        let jobs = shop.state.moves().len();
-        shop.work_left = effort.work(jobs);
-        let forced = |bin: usize| problem.natives(bin).iter().map(|&item| problem.cost_of(item)).sum();
-        let floors: Vec<f64> =
-            (0..floors.len()).map(|bin| if shop.state.closed[bin] { forced(bin) } else { floors[bin] }).collect();
-        shop.improve(Vec::new(), &floors, floors.iter().sum(), effort.patience(jobs));
-    }
-    Solution::of(problem, &shop.state.moves(), bound)
-}
-
 impl Workshop<'_, '_> {
-    fn close_bins(&mut self, effort: Effort, floors: &[f64]) {
+    /// Makes the placement as cheap to reach as it can, with no bin that is empty now.
+    pub(super) fn cheapen(&mut self, effort: Effort) {
         let problem = self.state.problem;
-        let is_empty = |shop: &Self, bin: usize| shop.state.occupants(bin).next().is_none();
+        let mut floors = vec![0.0; problem.bins.len()];
+        for (bin, floor) in floors.iter_mut().enumerate() {
+            self.state.closed[bin] = self.state.is_empty(bin);
+            if self.state.closed[bin] {
+                *floor = problem.natives(bin).iter().map(|&item| problem.cost_of(item)).sum();
+            }
+        }
+        let moves = self.state.moves().len();
+        self.work_left = effort.work(moves);
+        self.improve(Vec::new(), &floors, floors.iter().sum(), effort.patience(moves));
+    }
+
+    pub(super) fn close_bins(&mut self, effort: Effort) {
+        let problem = self.state.problem;
+        let floors = vec![0.0; problem.bins.len()];
         let mut open: Vec<usize> = Vec::new();
         for bin in 0..problem.bins.len() {
-            self.state.closed[bin] = is_empty(self, bin);
+            self.state.closed[bin] = self.state.is_empty(bin);
             open.extend((!self.state.closed[bin]).then_some(bin));
         }
         let mut spare = open.iter().fold(Load::default(), |spare, &bin| spare + self.state.free[bin]);
@@ -41,7 +38,7 @@ impl Workshop<'_, '_> {
             open.retain(|&bin| problem.bins[bin].capacity.fits_in(spare));
             let Some(position) = self.easiest_to_close(&open) else { break };
             let bin = open.swap_remove(position);
-            if self.close(bin, effort, floors) {
+            if self.close(bin, effort, &floors) {
                 (spare, failures) = (spare - problem.bins[bin].capacity, 0);
             } else {
                 failures += 1;
@@ -56,7 +53,7 @@ impl Workshop<'_, '_> {
             let items = || state.occupants(bin);
             let cost: f64 =
                 items().filter(|&item| problem.items[item].home == Some(bin)).map(|item| problem.cost_of(item)).sum();
-            let can_leave = items().all(|item| problem.items[item].is_movable || problem.items[item].home.is_none());
+            let can_leave = !problem.is_pinned(bin);
             can_leave.then(|| (problem.size_of(problem.bins[bin].capacity) as f32, cost))
         };
         let ranked = open.iter().enumerate().filter_map(|(position, &bin)| Some((difficulty(bin)?, bin, position)));
