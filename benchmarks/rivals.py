@@ -25,12 +25,3 @@ def entropy() -> Iterator[Figure]:
 def dvms() -> Iterator[Figure]:
     cost, _ = run(shipped("vmplaces"), "--policy=dvms", "--set=seeds=1", "--set=platform.hosts.count=8192", repeats=1)
     yield Figure("`dvms` on 8,192 hosts with 81,920 VMs", f"{cost.wall_s:.1f} s", "60 s")
-
-
-def forecast() -> Iterator[Figure]:
-    names = ["forecast", "thr-mmt", "iqr-mmt", "mad-mmt", "lr-mmt"]
-    _, (ours, *rivals) = run(shipped("planetlab"), PLANETLAB, *(f"--policy={name}" for name in names), repeats=1)
-    rival = min(rivals, key=lambda row: row["energy_kwh"])
-    for column, target in [("energy_kwh", "-10 %"), ("unserved_cpu", "no more"), ("migrations", "no more")]:
-        change = f"{100 * (ours[column] / rival[column] - 1):+.0f} %"
-        yield Figure(f"`{column}` of `forecast` against `{rival['policy']}`", change, target)

@@ -6,6 +6,7 @@ import subprocess
 
 import batches
 import build
+import consolidation
 import kernel
 import large_trace
 import networks
@@ -22,6 +23,10 @@ BENCHMARKS = {
         kernel.million,
         kernel.traces,
         large_trace.google_size,
+        consolidation.on_real_traces,
+        consolidation.on_a_generated_day,
+        consolidation.service_target,
+        consolidation.packing,
         batches.throughput,
         batches.many_runs,
         networks.fat_tree,
@@ -35,7 +40,6 @@ BENCHMARKS = {
         rivals.cloudsim,
         rivals.entropy,
         rivals.dvms,
-        rivals.forecast,
         build.clean_build,
     ]
 }

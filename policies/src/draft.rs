@@ -2,9 +2,9 @@
 
 use restow_sim::rules::Rule;
 use restow_sim::{Action, Cluster, Decision, Host, HostId, HostState, RequestId, Resources, Vm};
-use rustc_hash::FxHashSet;
 
 use crate::convergence::{self, Turns};
+use crate::rounds::{Hop, request_in_rounds};
 
 pub(crate) struct DraftHost<'c> {
     /// Where each VM will be once the moves under way and those drafted have ended.
@@ -35,6 +35,13 @@ impl<'c> DraftHost<'c> {
             drafted.push(vm);
         }
         drafted
+    }
+
+    pub fn by_falling_cpu(&self) -> impl Iterator<Item = &'c Vm> + use<'c> {
+        let needs_mhz = self.needs.iter().map(|need| need.cpu_mhz);
+        let mut vms: Vec<(f64, &'c Vm)> = needs_mhz.zip(self.vms.iter().copied()).collect();
+        vms.sort_by(|a, b| b.0.total_cmp(&a.0));
+        vms.into_iter().map(|(_, vm)| vm)
     }
 
     fn push(&mut self, vm: &'c Vm) {
@@ -148,45 +155,28 @@ impl<'c> Draft<'c> {
         }
     }
 
-    /// The moves in rounds, in each of which a host sends at most one VM and receives at most one.
-    ///
-    /// In the order in which they were drafted, each source would wait for the whole of the one before it.
-    fn in_rounds(&self) -> Vec<(&'c Vm, HostId, HostId)> {
-        let mut sending: FxHashSet<(HostId, u32)> = FxHashSet::default();
-        let mut receiving: FxHashSet<(HostId, u32)> = FxHashSet::default();
-        let mut rounds = Vec::with_capacity(self.moves.len());
-        for &(vm, from, to) in &self.moves {
-            let mut round = 0;
-            while sending.contains(&(from, round)) || receiving.contains(&(to, round)) {
-                round += 1;
-            }
-            sending.insert((from, round));
-            receiving.insert((to, round));
-            rounds.push((round, (vm, from, to)));
-        }
-        rounds.sort_by_key(|&(round, _)| round);
-        rounds.into_iter().map(|(_, step)| step).collect()
+    fn request_in_rounds(&self, decision: &mut Decision) -> Vec<RequestId> {
+        let hops: Vec<Hop<'_>> =
+            self.moves.iter().map(|&(vm, from, to)| Hop { vm: vm.id(), from, to, after: &[] }).collect();
+        request_in_rounds(&hops, decision)
     }
 
-    /// Requests the moves, and that each host left empty goes off when its last VM has left. With
-    /// `one_at_a_time`, a move waits for the one before it out of its source and into its target.
-    pub fn request(&self, decision: &mut Decision, one_at_a_time: bool) {
-        let mut departures: Vec<Vec<RequestId>> = vec![Vec::new(); self.hosts.len()];
-        let mut last_arrival: Vec<Option<RequestId>> = vec![None; self.hosts.len()];
+    fn request_together(&self, decision: &mut Decision) -> Vec<RequestId> {
         let mut turns = Turns::default();
-        let moves = if one_at_a_time { self.in_rounds() } else { self.moves.clone() };
-        for (vm, from, to) in moves {
-            let mut request_behind =
-                |rivals: Vec<RequestId>| decision.request_in_turn(Action::Migrate { vm: vm.id(), to }, &[], &rivals);
-            let request = if one_at_a_time {
-                request_behind(
-                    departures[from.index()].last().copied().into_iter().chain(last_arrival[to.index()]).collect(),
-                )
-            } else {
-                turns.take(self.cluster, (vm, from, to), request_behind)
-            };
+        let request = |&(vm, from, to): &(&Vm, HostId, HostId)| {
+            turns.take(self.cluster, (vm, from, to), |rivals| {
+                decision.request_in_turn(Action::Migrate { vm: vm.id(), to }, &[], &rivals)
+            })
+        };
+        self.moves.iter().map(request).collect()
+    }
+
+    /// Requests the moves, and that each host left empty goes off when its last VM has left.
+    pub fn request(&self, decision: &mut Decision, one_at_a_time: bool) {
+        let requests = if one_at_a_time { self.request_in_rounds(decision) } else { self.request_together(decision) };
+        let mut departures: Vec<Vec<RequestId>> = vec![Vec::new(); self.hosts.len()];
+        for (&(_, from, _), request) in self.moves.iter().zip(requests) {
             departures[from.index()].push(request);
-            last_arrival[to.index()] = Some(request);
         }
         let online = self.cluster.rules().filter(|constraint| matches!(constraint.rule, Rule::Online { .. }));
         let must_stay_on: Vec<usize> = online.flat_map(|constraint| constraint.rule.limited_hosts().to_vec()).collect();

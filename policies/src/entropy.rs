@@ -124,7 +124,11 @@ impl Policy for Running {
                 self.solver.repair(&snapshot.problem, effort, &mut self.random)
             }
         });
-        let requests = snapshot.request(&solution.plan, decision);
+        let requests = if packs {
+            snapshot.request_in_rounds(&solution.plan, decision)
+        } else {
+            snapshot.request(&solution.plan, decision)
+        };
         decision.set_status(solution.status());
         self.was_idle = requests.is_empty() && snapshot.problem.items.iter().all(|item| item.is_movable);
         if solution.is_complete() && !packs {

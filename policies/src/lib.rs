@@ -25,6 +25,7 @@ mod placement;
 #[doc(hidden)]
 pub mod planner;
 mod recorded;
+mod rounds;
 mod script;
 mod snapshot;
 mod snooze;

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::convergence::{self, Turns};
 use crate::planner::{Bin, Item, KeptOn, Load, Plan, Problem, Solution, Step};
+use crate::rounds::{Hop, request_in_rounds};
 
 /// Loads that exceed a capacity only by rounding error must fit here as they do in the simulator.
 const ROUNDING: f64 = 5e-10;
@@ -124,6 +125,17 @@ impl<'c> Snapshot<'c> {
 
     pub fn vm(&self, item: usize) -> &'c Vm {
         self.vms[item]
+    }
+
+    /// As [`Self::request`], with each host sending one VM at a time and receiving one.
+    pub fn request_in_rounds(&self, plan: &Plan, decision: &mut Decision) -> Vec<RequestId> {
+        let mut hops = Vec::with_capacity(plan.steps.len());
+        for step in &plan.steps {
+            let to = self.hosts[step.to];
+            let from = step.from.map_or(to, |bin| self.hosts[bin]);
+            hops.push(Hop { vm: self.vms[step.item].id(), from, to, after: &step.after });
+        }
+        request_in_rounds(&hops, decision)
     }
 
     pub fn request(&self, plan: &Plan, decision: &mut Decision) -> Vec<RequestId> {

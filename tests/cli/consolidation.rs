@@ -89,3 +89,55 @@ fn the_cloudsim_engine_has_a_free_first_interval_and_deletes_idle_vms() {
     assert_within(run.number("energy_kwh"), 125.0 * 3000.0 / 3.6e6, 1e-12);
     assert_refused(&sandbox, &[&["check"], &engine[..], &["--set", "network.model=tcp"]].concat(), &["does not apply"]);
 }
+
+#[test]
+fn forecast_spends_the_service_that_its_target_allows_and_no_more() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "e.toml",
+        r#"
+duration = "24h"
+platform.hosts = { count = 40, cores = 4, memory_mib = 65536, nic_mbit_s = 10000 }
+workload.vmplaces = { vms_per_host = 8, load_mean = 20, load_std = 25, load_period = "10m", classes = [{ memory_mib = 256 }] }
+monitoring.window = "5m"
+policy = [{ kind = "forecast" }]
+sweep."policy.max_unserved" = [0.02, 0.002]
+"#,
+    );
+    let runs = sandbox.run("out", &["e.toml"]);
+    for (run, target) in runs.iter().zip([0.02, 0.002]) {
+        assert!((0.5 * target..1.25 * target).contains(&run.number("unserved_cpu")), "{run:?}");
+    }
+    assert!(runs[0].number("energy_kwh") < runs[1].number("energy_kwh"));
+}
+
+#[test]
+fn a_built_in_experiment_runs_by_name_unless_a_file_has_that_name() {
+    let sandbox = scattered(0.5, PACK);
+    let arguments = ["consolidation", "--set", "duration=20m", "--set", "seeds=1"];
+    assert_eq!(sandbox.run("built-in", &arguments)[0].text("policy"), "always-on");
+    std::fs::rename(sandbox.path("e.toml"), sandbox.path("consolidation")).unwrap();
+    assert_eq!(sandbox.run("own", &arguments)[0].text("policy"), "entropy");
+}
+
+#[test]
+fn a_generated_load_follows_the_day() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "e.toml",
+        r#"
+platform.hosts = { count = 50, cores = 8, memory_mib = 65536 }
+workload.vmplaces = { vms_per_host = 4, load_mean = 50, daily_swing = 30, load_std = 0, load_steps = 1000, load_period = "1m" }
+policy = [{ kind = "static" }]
+sweep.duration = ["6h", "12h"]
+"#,
+    );
+    let runs = sandbox.run("out", &["e.toml"]);
+    let vms = sandbox.table("out/vms");
+    // The mean of the cosine is 2 / π over the first quarter of the day, and 0 over the first half.
+    for (run, cores) in runs.iter().zip([0.5 - 0.3 * 2.0 / std::f64::consts::PI, 0.5]) {
+        let of_run = vms.iter().filter(|vm| vm.text("run") == run.text("run"));
+        let core_s: f64 = of_run.map(|vm| vm.number("cpu_served_core_s")).sum();
+        assert_within(core_s / 200.0 / run.number("duration_s"), cores, 0.01);
+    }
+}

@@ -17,6 +17,8 @@ mod layouts;
 mod life_cycles;
 mod limits;
 mod look_alikes;
+mod monitoring;
+mod packing;
 mod partitions;
 mod pitfalls;
 mod plain;

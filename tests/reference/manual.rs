@@ -50,8 +50,8 @@ fn follow(page: &str) -> usize {
             ("sh", _) => {
                 let lines = block.lines().filter(|line| !ELSEWHERE.iter().any(|word| line.contains(word)));
                 printed = lines.map(|line| run_line(&sandbox, line)).collect();
-                if block.starts_with("cargo run --release -- run") {
-                    printed = run_line(&sandbox, "restow run");
+                if let Some(arguments) = block.strip_prefix("cargo run --release --") {
+                    printed = run_line(&sandbox, &format!("restow{}", arguments.lines().next().unwrap()));
                 }
             }
             ("text", _) => {

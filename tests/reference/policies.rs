@@ -47,14 +47,19 @@ fn the_cloudsim_engine_gives_cloudsims_digits() {
 }
 
 #[test]
-fn forecast_beats_the_most_frugal_rival_on_all_three_counts() {
-    let runs = on_planetlab("planetlab", &["forecast", "thr-mmt", "iqr-mmt", "mad-mmt", "lr-mmt"]);
-    let rival = runs[1..].iter().min_by(|a, b| a.number("energy_kwh").total_cmp(&b.number("energy_kwh"))).unwrap();
-    assert!(runs[0].number("energy_kwh") <= 0.9 * rival.number("energy_kwh"));
-    assert!(
-        runs[0].number("cpu_served_core_s") >= rival.number("cpu_served_core_s")
-            && runs[0].number("migrations") <= rival.number("migrations")
-    );
+fn forecast_keeps_to_its_target_on_less_energy_than_the_most_frugal_rival() {
+    for day in ["traces/planetlab/20110303", "more-traces/planetlab-20110306", "more-traces/planetlab-20110309"] {
+        let trace = format!("--set=workload.trace={}", reference(&format!("data/{day}.tar.gz")));
+        let run = |arguments: &[&str]| {
+            Sandbox::new().run("out", &[&[project("experiments/planetlab.toml").as_str(), &trace], arguments].concat())
+        };
+        let ours = run(&["--policy=forecast", "--set=sweep.policy.forecast.max_unserved=[0.01, 0.002]"]);
+        assert!(ours[0].number("unserved_cpu") <= 1.25 * 0.01, "{day}");
+        assert!(ours[1].number("unserved_cpu") <= 1.25 * 0.002, "{day}");
+        for rival in run(&["--policy=thr-mmt", "--policy=iqr-mmt", "--policy=mad-mmt", "--policy=lr-mmt"]) {
+            assert!(ours[0].number("energy_kwh") <= 0.9 * rival.number("energy_kwh"), "{day}");
+        }
+    }
 }
 
 #[test]

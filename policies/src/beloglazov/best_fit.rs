@@ -139,8 +139,8 @@ impl BestFit {
         let mut search = Search { treaps: &self.treaps, accept: &mut accept, best_w: f64::INFINITY, best: NONE };
         // Few groups get a turn, so they are not sorted.
         while let Some(next) = (0..groups.len()).min_by(|&a, &b| groups[a].0.total_cmp(&groups[b].0)) {
-            let (_, group) = groups.swap_remove(next);
-            search.visit(&group, group.root, 0);
+            let (least_w, group) = groups.swap_remove(next);
+            search.visit(&group, group.root, least_w, 0);
             groups.retain(|&(least_w, _)| least_w <= search.best_w + TIE_W);
         }
         self.listed = groups;
@@ -201,23 +201,47 @@ impl Search<'_> {
         watts < self.best_w - TIE_W || watts <= self.best_w + TIE_W && host < self.best
     }
 
+    /// The least that a VM could add in a subtree. Infinite if none of its hosts can take the VM.
+    #[inline]
+    fn bound_w(&self, group: &Group, root: u32) -> f64 {
+        let node = self.treaps.nodes.get(root as usize);
+        node.and_then(|node| group.least_watts(&node.subtree)).unwrap_or(f64::INFINITY)
+    }
+
     /// `lowest` is no higher than any number in the subtree.
-    fn visit(&mut self, group: &Group, host: u32, lowest: u32) {
-        let Some(node) = self.treaps.nodes.get(host as usize) else { return };
-        let Some(least_w) = group.least_watts(&node.subtree).filter(|&watts| self.would_win(watts, lowest)) else {
-            return;
-        };
-        self.visit(group, node.children[0], lowest);
-        if !self.would_win(least_w, host) {
-            return;
+    #[inline]
+    fn consider(&mut self, group: &Group, root: u32, bound_w: f64, lowest: u32) {
+        if bound_w.is_finite() && self.would_win(bound_w, lowest) {
+            self.visit(group, root, bound_w, lowest);
         }
-        if let Some(watts) = group.least_watts(&node.own)
+    }
+
+    /// Takes the subtree's hosts in order of number, unless the higher ones promise less power.
+    fn visit(&mut self, group: &Group, host: u32, bound_w: f64, lowest: u32) {
+        let node = &self.treaps.nodes[host as usize];
+        let [lower, higher] = node.children;
+        let lower_w = self.bound_w(group, lower);
+        if lower_w <= bound_w + TIE_W {
+            self.consider(group, lower, lower_w, lowest);
+            if self.would_win(bound_w, host) {
+                self.weigh(group, host);
+                self.consider(group, higher, self.bound_w(group, higher), host + 1);
+            }
+        } else {
+            self.weigh(group, host);
+            self.consider(group, higher, self.bound_w(group, higher), host + 1);
+            self.consider(group, lower, lower_w, lowest);
+        }
+    }
+
+    #[inline]
+    fn weigh(&mut self, group: &Group, host: u32) {
+        if let Some(watts) = group.least_watts(&self.treaps.nodes[host as usize].own)
             && self.would_win(watts, host)
             && (self.accept)(HostId::new(host as usize))
         {
             self.best_w = watts;
             self.best = host;
         }
-        self.visit(group, node.children[1], host + 1);
     }
 }

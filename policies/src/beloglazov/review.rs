@@ -195,9 +195,7 @@ impl<'c> Review<'c> {
 
     fn try_emptying(&mut self, source: HostId) {
         let before = self.draft.moves().len();
-        let mut vms = self.draft.host(source).vms.clone();
-        vms.sort_by(|a, b| b.need().cpu_mhz.total_cmp(&a.need().cpu_mhz));
-        for vm in vms {
+        for vm in self.draft.host(source).by_falling_cpu() {
             self.lift(vm, source);
             if !self.place(vm, source, false) {
                 let mut touched: Vec<HostId> = self.draft.moves()[before..].iter().map(|&(.., to)| to).collect();

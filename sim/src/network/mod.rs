@@ -50,18 +50,20 @@ impl Shipment {
     }
 }
 
+// What a change of rate touches comes first, to share a cache line.
+#[repr(C)]
 struct Transfer<P> {
-    purpose: P,
-    shipment: Shipment,
-    route: Route,
-    /// The share of its solved rate that moves data.
-    efficiency: f64,
-    /// Its variable in the sharing system, once the latency is over.
-    flow: Option<usize>,
     left_bytes: f64,
     bytes_s: f64,
     since_s: f64,
+    /// The share of its solved rate that moves data.
+    efficiency: f64,
     ticket: Ticket,
+    /// Its variable in the sharing system, once the latency is over.
+    flow: Option<usize>,
+    purpose: P,
+    shipment: Shipment,
+    route: Route,
 }
 
 impl<P> Transfer<P> {
