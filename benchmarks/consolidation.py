@@ -54,8 +54,10 @@ def ratios(what: str, seconds: dict[str, float]) -> Figure:
 
 
 def generate_day(folder: str, hosts: int) -> Path:
+    raw = Path(folder) / f"raw-{hosts}"
     trace = Path(folder) / f"day-{hosts}"
-    measure([RESTOW, "trace", "generate", f"--hosts={hosts}", "--duration=24h", "--out", trace])
+    measure([RESTOW, "trace", "generate", f"--hosts={hosts}", "--duration=24h", "--out", raw])
+    measure([RESTOW, "trace", "import", raw, "--out", trace])
     return trace
 
 
@@ -97,7 +99,7 @@ def service_target() -> Iterator[Figure]:
 
 
 def as_instance(problem: str) -> tuple[int, str]:
-    """The number of items, and an instance with each on a host of its own. A few have a negative size, taken as 0."""
+    """The number of items, and an instance with each on a host of its own."""
     dimensions, *numbers = map(int, problem.split())
     capacities, rows = numbers[:dimensions], numbers[dimensions + 1 :]
     items = []
@@ -109,7 +111,7 @@ def as_instance(problem: str) -> tuple[int, str]:
             "id": "shareableResource",
             "rcId": name,
             "defCapacity": capacities[axis],
-            "vms": {number: max(sizes[axis], 0) for number, sizes in enumerate(items)},
+            "vms": {number: sizes[axis] for number, sizes in enumerate(items)},
         }
         for axis, name in enumerate(["memory", "cpu", "disk"])
     ]
@@ -118,12 +120,14 @@ def as_instance(problem: str) -> tuple[int, str]:
 
 
 def packing() -> Iterator[Figure]:
-    with (DATA / "packing/known.csv").open() as file:
-        known = [row for row in csv.DictReader(file) if "_3_" in row["instance"]]
     used = bounds = false_bounds = 0
     slowest_s = 0.0
     with TemporaryDirectory() as folder, tarfile.open(DATA / "packing/instances.tar.gz") as archive:
         archive.extractall(folder, filter="data")
+        with (DATA / "packing/known.csv").open() as file:
+            known = [row for row in csv.DictReader(file) if "_3_" in row["instance"]]
+        # Three have items of a negative size, which no VM has.
+        known = [row for row in known if "-" not in (Path(folder) / row["instance"]).read_text()]
         path = Path(folder) / "instance.json"
         for row in known:
             items, instance = as_instance((Path(folder) / row["instance"]).read_text())
