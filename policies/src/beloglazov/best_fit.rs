@@ -4,10 +4,10 @@
 //! power that a VM adds is linear in the load on either side of one point, so the least and the most load of some
 //! hosts bound it for all of them.
 
-use restow_sim::{Host, HostId, Vm};
+use restow_sim::{Host, HostId, Resources, Vm};
 
 use super::added_power::{AddedPower, Stretches};
-use super::treap::{Extremes, NONE, Treaps};
+use super::treap::{Blend, Extremes, NONE, Treaps};
 use crate::models::{Model, Models};
 
 /// Hosts that add the same watts to within this tie, and the lowest number wins.
@@ -26,6 +26,8 @@ const FIRST_STRETCH: usize = 2;
 pub(super) struct Target {
     pub is_empty: bool,
     pub cpu_mhz: f64,
+    /// No wish lets its load become more than this share of its capacity.
+    pub fill: f64,
     pub free_mib: f64,
     /// A further limit on CPU, in whatever measure [`Wish::room_mhz`] has.
     pub room_mhz: f64,
@@ -86,7 +88,10 @@ impl BestFit {
             Target { cpu_mhz, .. } => FIRST_STRETCH + self.fleets[number].curve.stretch_of(cpu_mhz),
         };
         let Target { cpu_mhz, free_mib, room_mhz, .. } = target;
-        let own = Extremes { least_mhz: cpu_mhz, most_mhz: cpu_mhz, free_mib, room_mhz };
+        let capacity = host.capacity();
+        let spare_mhz = target.fill * capacity.cpu_mhz - cpu_mhz + MARGIN_MHZ;
+        let both = Blend::new(spare_mhz / capacity.cpu_mhz, free_mib / capacity.memory_mib);
+        let own = Extremes { least_mhz: cpu_mhz, most_mhz: cpu_mhz, free_mib, room_mhz, both };
         let index = host.id().index();
         if self.groups[index] != Some((number, group)) {
             self.remove(host.id());
@@ -112,7 +117,7 @@ impl BestFit {
             if !is_fast_enough(model, wish.vm) {
                 continue;
             }
-            let needs_with = |fill: f64| Needs::of(wish, fill * model.capacity.cpu_mhz);
+            let needs_with = |fill: f64| Needs::of(wish, fill, model.capacity);
             let of_empty = wish.fill_of_empty.map(needs_with);
             let of_used = Some(needs_with(wish.fill));
             let whole_stretches = fleet.curve.stretch_of(need_mhz);
@@ -155,21 +160,26 @@ struct Needs {
     room_mhz: f64,
     /// The most load that leaves room for the VM.
     most_mhz: f64,
+    both: Blend,
 }
 
 impl Needs {
-    fn of(wish: &Wish<'_>, limit_mhz: f64) -> Self {
+    fn of(wish: &Wish<'_>, fill: f64, capacity: Resources) -> Self {
         let need = wish.vm.need();
         Self {
             free_mib: need.memory_mib,
             room_mhz: wish.room_mhz - MARGIN_MHZ,
-            most_mhz: limit_mhz - need.cpu_mhz + MARGIN_MHZ,
+            most_mhz: fill * capacity.cpu_mhz - need.cpu_mhz + MARGIN_MHZ,
+            both: Blend::new(need.cpu_mhz / capacity.cpu_mhz, need.memory_mib / capacity.memory_mib),
         }
     }
 
     #[inline]
     fn may_be_met_by(&self, hosts: &Extremes) -> bool {
-        hosts.free_mib >= self.free_mib && hosts.room_mhz >= self.room_mhz && hosts.least_mhz <= self.most_mhz
+        hosts.both.covers(self.both)
+            && hosts.free_mib >= self.free_mib
+            && hosts.room_mhz >= self.room_mhz
+            && hosts.least_mhz <= self.most_mhz
     }
 }
 

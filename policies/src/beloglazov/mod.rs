@@ -99,6 +99,7 @@ impl Running {
             let target = Target {
                 is_empty: host.is_empty(),
                 cpu_mhz: host.load().cpu_mhz,
+                fill: f64::MAX,
                 free_mib: room.memory_mib,
                 room_mhz: room.cpu_mhz,
             };

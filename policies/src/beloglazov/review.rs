@@ -83,6 +83,7 @@ impl<'c> Review<'c> {
         let target = Target {
             is_empty: drafted.vms.is_empty(),
             cpu_mhz: drafted.cpu_mhz,
+            fill: if drafted.vms.is_empty() { 1.0 } else { self.judge.test.most_load() },
             free_mib: drafted.free_mib,
             room_mhz: self.judge.room_mhz(&self.draft, id),
         };

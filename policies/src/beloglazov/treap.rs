@@ -13,6 +13,30 @@ pub(super) struct Extremes {
     pub most_mhz: f64,
     pub free_mib: f64,
     pub room_mhz: f64,
+    /// Tells whether it is one host that has both the CPU and the memory.
+    pub both: Blend,
+}
+
+/// The lesser of an amount of CPU and one of memory, at several rates of exchange.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Blend([f32; 4]);
+
+impl Blend {
+    /// Each amount is a share of a host.
+    #[inline]
+    pub fn new(cpu: f64, memory: f64) -> Self {
+        Self([0.25, 0.75, 2.0, 6.0].map(|rate| (rate * cpu).min(memory) as f32))
+    }
+
+    #[inline]
+    pub fn covers(self, need: Self) -> bool {
+        self.0.iter().zip(need.0).fold(true, |all, (&have, need)| all & (have >= need))
+    }
+
+    #[inline]
+    fn max(self, other: Self) -> Self {
+        Self(std::array::from_fn(|lane| if self.0[lane] > other.0[lane] { self.0[lane] } else { other.0[lane] }))
+    }
 }
 
 impl Extremes {
@@ -23,6 +47,7 @@ impl Extremes {
             most_mhz: most(self.most_mhz, other.most_mhz),
             free_mib: most(self.free_mib, other.free_mib),
             room_mhz: most(self.room_mhz, other.room_mhz),
+            both: self.both.max(other.both),
         }
     }
 }

@@ -14,13 +14,18 @@ const SOURCES: usize = 8;
 /// A risk below this share of a host's idle energy is not worth a look.
 const NEGLIGIBLE_RISK: f64 = 0.02;
 
+/// How full a host counts as, from the shares of its CPU and its memory that are taken.
+type Fill = fn(f64, f64) -> f64;
+
 impl<'c> Market<'c> {
     pub fn review(&mut self) {
         self.relieve_memory();
         self.relieve_slow_cores();
         self.relieve();
         self.open_hosts();
-        self.empty_hosts();
+        self.empty_hosts(|cpu, memory| cpu.max(memory));
+        // A host whose memory is full of idle VMs is cheap to empty too, if others have memory to spare.
+        self.empty_hosts(|cpu, _| cpu);
     }
 
     /// The hosts that are at risk, the worst first.
@@ -119,11 +124,11 @@ impl<'c> Market<'c> {
     }
 
     /// The hosts in use, from that which is least worth its idle power: by what it could hold and by what it does.
-    fn by_worth(&self) -> Vec<HostId> {
+    fn by_worth(&self, fill_of: Fill) -> Vec<HostId> {
         let worth = |host: HostId| {
             let capacity = self.draft.cluster.host(host).capacity();
             let load = self.load(host);
-            let fill = (load.cpu_mhz / capacity.cpu_mhz).max(load.memory_mib / capacity.memory_mib);
+            let fill = fill_of(load.cpu_mhz / capacity.cpu_mhz, load.memory_mib / capacity.memory_mib);
             share_held(capacity, self.mix) * (1.0 + fill) / self.idle_j(host).max(1.0)
         };
         let mut hosts: Vec<_> = self.draft.occupied().into_iter().map(|host| (worth(host), host)).collect();
@@ -135,8 +140,8 @@ impl<'c> Market<'c> {
         Resources::new(self.outlooks[host.index()].mean_mhz, self.draft.host(host).memory_mib)
     }
 
-    fn empty_hosts(&mut self) {
-        let mut sources = self.by_worth();
+    fn empty_hosts(&mut self, fill_of: Fill) {
+        let mut sources = self.by_worth(fill_of);
         let room = |market: &Self, host: HostId| {
             let spare = market.spare(host);
             Resources::new(spare.cpu_mhz.max(0.0), spare.memory_mib.max(0.0))

@@ -17,9 +17,10 @@ use crate::{HostId, Recorder, Settings, Sharing};
 use fabric::Fabric;
 pub(crate) use throughput::Throughput;
 
-/// Up to so many transfers are shared with the very rounding errors that restow 0.1.0 had. Those decide which of two
-/// migrations that end together comes first, so published figures depend on them. Monitored runs have none to repeat.
-const ROUNDS_AS_RELEASED_UP_TO: usize = 2048;
+/// On a network of up to so many links, up to so many transfers are shared with the very rounding errors that restow
+/// 0.1.0 had. Those decide which of two migrations that end together comes first, so published figures depend on them.
+/// Monitored runs have none to repeat.
+const ROUNDS_AS_RELEASED_UP_TO: (usize, usize) = (1024, 2048);
 
 /// Refers to a transfer until it is delivered or cancelled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +93,9 @@ impl<P> Network<P> {
             Sharing::Equal => Some(Arc::new(Equal)),
             Sharing::Proportional => Some(Arc::new(Proportional { iterations: settings.iterations })),
         };
-        let large_from = if all.monitoring.is_some() { 0 } else { ROUNDS_AS_RELEASED_UP_TO };
+        let (most_links, most_transfers) = ROUNDS_AS_RELEASED_UP_TO;
+        let rounds_as_released = all.monitoring.is_none() && routing.link_count() <= most_links;
+        let large_from = if rounds_as_released { most_transfers } else { 0 };
         let links = System::new(all.sharing_rule.as_ref().map(|rule| rule.0.clone()).or(built_in), large_from);
         Self {
             fabrics: [routing].into_iter().chain(second).map(Fabric::new).collect(),
