@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use restow_sim::border::Letter;
+use restow_sim::partition::Letter;
 use restow_sim::{Action, Cluster, Decision, Host, HostId, HostState, PolicyResult};
 use serde::Serialize;
 

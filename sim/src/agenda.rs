@@ -24,12 +24,14 @@ impl Node {
     }
 }
 
+#[derive(Clone)]
 struct Entry<T> {
     item: T,
     time_s: f64,
     position: usize,
 }
 
+#[derive(Clone)]
 pub(crate) struct Agenda<T> {
     heap: Vec<Node>,
     entries: Slab<Entry<T>>,

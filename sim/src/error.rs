@@ -96,3 +96,9 @@ pub enum SimError {
         problem: String,
     },
 }
+
+impl SimError {
+    pub(crate) fn policy(time_s: f64, cause: PolicyError) -> Self {
+        Self::Policy { time_s, cause }
+    }
+}

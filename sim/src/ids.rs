@@ -37,6 +37,29 @@ impl VmId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RequestId(pub(crate) u64);
 
+impl RequestId {
+    /// Marks the requests that applications make, which no policy knows of.
+    const OF_APPLICATION: u64 = 1 << 63;
+    /// Marks the requests of a part that come from the policy at the centre.
+    const RELAYED: u64 = 1 << 62;
+
+    pub(crate) fn of_application(number: u64) -> Self {
+        Self(Self::OF_APPLICATION | number)
+    }
+
+    pub(crate) fn relayed(number: u64) -> Self {
+        Self(Self::RELAYED | number)
+    }
+
+    pub(crate) fn is_of_application(self) -> bool {
+        self.0 & Self::OF_APPLICATION != 0
+    }
+
+    pub(crate) fn relayed_number(self) -> Option<u64> {
+        (self.0 & Self::RELAYED != 0).then_some(self.0 & !Self::RELAYED)
+    }
+}
+
 /// Where a task runs, or a transfer ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Place {

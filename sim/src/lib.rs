@@ -4,6 +4,8 @@
 //! the VMs, and hands what happened to a [`Recorder`]. Rates are constant between events, so CPU
 //! served, bytes sent and energy are integrated exactly.
 //!
+//! It is a thin layer over the [`Engine`], which a caller can also drive by hand, send to another thread, and clone.
+//!
 //! What is hidden from this documentation is for restow's own crates, and can change in any release.
 //!
 //! ```
@@ -29,37 +31,44 @@
 //! # Ok::<(), restow_sim::SimError>(())
 //! ```
 
+mod accounting;
 mod agenda;
 mod cache;
 mod cluster;
+mod engine;
 mod error;
 mod event;
 mod ids;
-mod kernel;
+mod messages;
+mod migration_model;
 mod network;
 mod outcome;
+#[doc(hidden)]
+pub mod partition;
 mod policy;
 mod power;
 pub mod random;
 mod record;
+mod requests;
 mod resources;
 pub mod rules;
 mod settings;
 mod sharing;
+mod simulation;
 mod spec;
+mod subsystems;
 pub mod topology;
 pub mod units;
 pub mod work;
+mod world;
 
 pub use cluster::{Cluster, Host, HostState, Task, Vm, VmState};
 #[doc(hidden)]
 pub use cluster::{Service, Setback, SharedLink};
+pub use engine::{Engine, Prompt};
 pub use error::{PolicyError, PolicyResult, SettingError, SimError};
 pub use event::{Change, Event};
 pub use ids::{HostId, Place, RequestId, VmId};
-pub use kernel::Simulation;
-#[doc(hidden)]
-pub use kernel::border;
 pub use outcome::{Outcome, Refusal};
 pub use policy::{Action, Decision, Notice, Parameters, Policy};
 pub use power::{PowerCurve, PowerStates};
@@ -73,4 +82,5 @@ pub use settings::{
     Monitoring, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, Settings, Sharing, TcpSettings,
 };
 pub use sharing::{Flow, SharingRule};
+pub use simulation::Simulation;
 pub use spec::{HostSpec, Size, VmSpec};

@@ -3,6 +3,7 @@
 use restow_analysis::text::{decimals_for, grouped, table};
 use restow_traces::{Facts, Life, NoteKind, Profile, Trace};
 use serde_json::{Map, Value, json};
+use statrs::statistics::{Data, OrderStatistics};
 
 use super::output::notes;
 
@@ -127,10 +128,9 @@ fn chart(values: &[f64], peak: f64, duration_s: f64) -> String {
 
 fn distributions(lives: &[Life]) -> String {
     let row = |name: &str, value: fn(&Life) -> f64, show: fn(f64) -> String| {
-        let mut values: Vec<f64> = lives.iter().map(value).collect();
-        values.sort_by(f64::total_cmp);
-        let quantiles = [0.0, 0.1, 0.5, 0.9, 0.99, 1.0]
-            .map(|share| show(values[(share * (values.len() - 1) as f64).round() as usize]));
+        let mut values = Data::new(lives.iter().map(value).collect::<Vec<f64>>());
+        let rank = |share: f64| 1 + (share * (lives.len() - 1) as f64).round() as usize;
+        let quantiles = [0.0, 0.1, 0.5, 0.9, 0.99, 1.0].map(|share| show(values.order_statistic(rank(share))));
         [name.to_owned()].into_iter().chain(quantiles).collect()
     };
     let rows = [

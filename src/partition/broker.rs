@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use restow_sim::partition::Conclusion;
 use restow_sim::{Action, HostId, Outcome, Refusal, VmId};
 
-use super::messages::{News, Order, Verdict};
+use super::messages::{Instruction, News};
 use crate::batch::Cut;
 
 struct Crossing {
@@ -29,14 +30,14 @@ pub(super) struct Broker<'a> {
     open: BTreeMap<u64, Client>,
     crossings: BTreeMap<u64, Crossing>,
     /// For each part.
-    pub orders: Vec<Vec<Order>>,
-    pub conclusions: Vec<(Client, Verdict)>,
+    pub instructions: Vec<Vec<Instruction>>,
+    pub conclusions: Vec<(Client, Conclusion)>,
 }
 
 impl<'a> Broker<'a> {
     pub fn new(cut: &'a Cut) -> Self {
         let (requests_taken, open, crossings, conclusions) = Default::default();
-        Self { cut, requests_taken, open, crossings, orders: vec![Vec::new(); cut.parts.len()], conclusions }
+        Self { cut, requests_taken, open, crossings, instructions: vec![Vec::new(); cut.parts.len()], conclusions }
     }
 
     pub fn is_idle(&self) -> bool {
@@ -46,7 +47,7 @@ impl<'a> Broker<'a> {
     /// Frees the room that is booked for migrations which will not end.
     pub fn close(&mut self) {
         for (&number, crossing) in &self.crossings {
-            self.orders[crossing.destination].push(Order::Unreserve(number));
+            self.instructions[crossing.destination].push(Instruction::Unreserve(number));
         }
     }
 
@@ -68,21 +69,21 @@ impl<'a> Broker<'a> {
                 if self.crossings.values().any(|other| other.vm == names[0]) {
                     return self.refuse(number, Refusal::AlreadyMigrating);
                 }
-                self.orders[source].push(Order::Describe(number, names[0].clone()));
+                self.instructions[source].push(Instruction::Describe(number, names[0].clone()));
                 self.crossings
                     .insert(number, Crossing { vm: names[0].clone(), to, source, destination, is_copying: false });
             }
             (Action::Start { .. } | Action::Transfer { .. }, [one, other]) if one != other => {
                 self.refuse(number, Refusal::OtherPart)
             }
-            _ => self.orders[parts.first().copied().unwrap_or(0)].push(Order::Act(number, action, names)),
+            _ => self.instructions[parts.first().copied().unwrap_or(0)].push(Instruction::Act(number, action, names)),
         }
     }
 
     pub fn take_outcome(&mut self, number: u64, outcome: Outcome, followers_may_go: bool) {
         match self.crossings.get(&number) {
             Some(crossing) if outcome == Outcome::Done => {
-                self.orders[crossing.source].push(Order::Release(number, crossing.vm.clone()))
+                self.instructions[crossing.source].push(Instruction::Release(number, crossing.vm.clone()))
             }
             _ => self.conclude(number, outcome, followers_may_go),
         }
@@ -96,38 +97,40 @@ impl<'a> Broker<'a> {
         | News::Left(number, _)) = news;
         let Some(crossing) = self.crossings.get_mut(&number) else { return };
         match news {
-            News::Described(_, vm) => self.orders[crossing.destination].push(Order::Reserve(number, vm, crossing.to)),
+            News::Described(_, vm) => {
+                self.instructions[crossing.destination].push(Instruction::Reserve(number, vm, crossing.to))
+            }
             News::Refused(_, refusal) => self.refuse(number, refusal),
             News::Ready(_) => {
                 crossing.is_copying = true;
                 let action = Action::Migrate { vm: VmId::NONE, to: crossing.to };
-                self.orders[crossing.source].push(Order::Act(number, action, vec![crossing.vm.clone()]));
+                self.instructions[crossing.source].push(Instruction::Act(number, action, vec![crossing.vm.clone()]));
             }
             News::Dropped(_) if crossing.is_copying => {
-                self.orders[crossing.source].push(Order::Abort(crossing.vm.clone()))
+                self.instructions[crossing.source].push(Instruction::Abort(crossing.vm.clone()))
             }
             News::Dropped(_) => self.conclude(number, Outcome::Aborted, false),
             News::Left(_, None) => self.conclude(number, Outcome::Aborted, true),
             News::Left(_, Some(emigrant)) => {
-                self.orders[crossing.destination].push(Order::Adopt(number, emigrant));
+                self.instructions[crossing.destination].push(Instruction::Adopt(number, emigrant));
                 self.conclude(number, Outcome::Done, true);
             }
         }
     }
 
-    fn end(&mut self, number: u64, verdict: Verdict) {
+    fn end(&mut self, number: u64, conclusion: Conclusion) {
         if let Some(crossing) = self.crossings.remove(&number) {
-            self.orders[crossing.destination].push(Order::Unreserve(number));
+            self.instructions[crossing.destination].push(Instruction::Unreserve(number));
         }
-        self.conclusions.extend(self.open.remove(&number).map(|client| (client, verdict)));
+        self.conclusions.extend(self.open.remove(&number).map(|client| (client, conclusion)));
     }
 
     fn conclude(&mut self, number: u64, outcome: Outcome, followers_may_go: bool) {
-        self.end(number, Verdict { outcome, followers_may_go, is_uncounted: false });
+        self.end(number, Conclusion { outcome, followers_may_go, is_uncounted: false });
     }
 
     fn refuse(&mut self, number: u64, refusal: Refusal) {
         let (outcome, followers_may_go) = (Outcome::Refused(refusal), refusal == Refusal::VmGone);
-        self.end(number, Verdict { outcome, followers_may_go, is_uncounted: true });
+        self.end(number, Conclusion { outcome, followers_may_go, is_uncounted: true });
     }
 }

@@ -6,18 +6,18 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use restow_sim::border::Report;
-use restow_sim::{Action, Simulation, Summary, VmId};
+use restow_sim::partition::{Mirror, Report};
+use restow_sim::{Action, Summary, VmId};
 
 use super::broker::{Broker, Client};
-use super::messages::{News, Order, Orders};
+use super::messages::{Directions, Instruction, News};
 use crate::batch::Cut;
 use crate::error::Result;
 
 pub(super) struct Centre<'a> {
     cut: &'a Cut,
     /// Of a centralised policy: the state that it decides from, and the part of each VM.
-    mirror: Option<Simulation<'a>>,
+    mirror: Option<Mirror<'a>>,
     owners: HashMap<Arc<str>, usize>,
     broker: Broker<'a>,
     now_s: f64,
@@ -28,19 +28,13 @@ pub(super) struct Centre<'a> {
 }
 
 impl<'a> Centre<'a> {
-    pub fn new(
-        cut: &'a Cut,
-        mut mirror: Option<Simulation<'a>>,
-        (step_s, end_s): (f64, f64),
-        mut alarms_s: Vec<f64>,
-    ) -> Self {
-        mirror.iter_mut().for_each(Simulation::become_mirror);
+    pub fn new(cut: &'a Cut, mirror: Option<Mirror<'a>>, (step_s, end_s): (f64, f64), mut alarms_s: Vec<f64>) -> Self {
         alarms_s.reverse();
         Self { cut, mirror, owners: HashMap::new(), broker: Broker::new(cut), now_s: 0.0, step_s, end_s, alarms_s }
     }
 
     /// Takes what each part has to say at a meeting, and returns what each is to do.
-    pub fn meet(&mut self, states: Vec<(Report, Vec<News>)>) -> Result<Vec<Orders>> {
+    pub fn meet(&mut self, states: Vec<(Report, Vec<News>)>) -> Result<Vec<Directions>> {
         self.reflect(&states);
         let mut busy_from_s = states.iter().map(|(report, _)| report.due_s).fold(f64::INFINITY, f64::min);
         for (part, (report, news)) in states.into_iter().enumerate() {
@@ -51,28 +45,30 @@ impl<'a> Centre<'a> {
 
         let now_s = self.now_s;
         self.alarms_s.truncate(self.alarms_s.partition_point(|&alarm_s| alarm_s > now_s));
-        if !self.broker.is_idle() || self.broker.orders.iter().any(|orders| !orders.is_empty()) {
+        if !self.broker.is_idle() || self.broker.instructions.iter().any(|instructions| !instructions.is_empty()) {
             busy_from_s = now_s;
         }
         let after_step_s = (((busy_from_s / self.step_s + 1e-9).floor() + 1.0) * self.step_s).max(now_s.next_up());
-        let due_s = self.mirror.iter().map(Simulation::next_due_s).chain(self.alarms_s.last().copied());
+        let due_s = self.mirror.iter().map(Mirror::next_due_s).chain(self.alarms_s.last().copied());
         let next_s = if self.is_quiet() { due_s.fold(after_step_s, f64::min) } else { now_s };
         self.now_s = next_s.min(self.end_s);
         self.mirror.iter_mut().for_each(|mirror| mirror.skip_to(self.now_s));
         if next_s >= self.end_s {
             self.broker.close();
         }
-        let orders = self.broker.orders.iter_mut().map(std::mem::take);
-        Ok(orders.map(|it| if next_s < self.end_s { Orders::Meet(it, next_s) } else { Orders::Finish(it) }).collect())
+        let instructions = self.broker.instructions.iter_mut().map(std::mem::take);
+        Ok(instructions
+            .map(|it| if next_s < self.end_s { Directions::Meet(it, next_s) } else { Directions::Finish(it) })
+            .collect())
     }
 
     pub fn close(self) -> Summary {
-        self.mirror.map(Simulation::close_mirror).unwrap_or_default()
+        self.mirror.map(Mirror::close).unwrap_or_default()
     }
 
-    /// Whether no order needs an answer within this instant.
+    /// Whether no instruction needs an answer within this instant.
     fn is_quiet(&self) -> bool {
-        self.broker.orders.iter().flatten().all(|order| matches!(order, Order::Letter(_)))
+        self.broker.instructions.iter().flatten().all(|instruction| matches!(instruction, Instruction::Letter(_)))
     }
 
     fn reflect(&mut self, states: &[(Report, Vec<News>)]) {
@@ -89,11 +85,14 @@ impl<'a> Centre<'a> {
 
     fn take_report(&mut self, part: usize, report: Report) {
         let part_of = |host| self.cut.part_of(host).unwrap_or(0);
-        report.posts.into_iter().for_each(|post| self.broker.orders[part_of(post.host)].push(Order::Deliver(post)));
+        report
+            .posts
+            .into_iter()
+            .for_each(|post| self.broker.instructions[part_of(post.host)].push(Instruction::Deliver(post)));
         report
             .letters
             .into_iter()
-            .for_each(|letter| self.broker.orders[part_of(letter.to)].push(Order::Letter(letter)));
+            .for_each(|letter| self.broker.instructions[part_of(letter.to)].push(Instruction::Letter(letter)));
         report
             .outcomes
             .into_iter()
@@ -108,17 +107,20 @@ impl<'a> Centre<'a> {
 
     fn let_policy_decide(&mut self) -> Result {
         loop {
-            for (client, verdict) in std::mem::take(&mut self.broker.conclusions) {
+            for (client, conclusion) in std::mem::take(&mut self.broker.conclusions) {
                 match client {
-                    Client::Part(part, number) => self.broker.orders[part].push(Order::Conclude(number, verdict)),
-                    Client::Mirror(number) => self.mirror.iter_mut().for_each(|mirror| verdict.tell(mirror, number)),
+                    Client::Part(part, number) => {
+                        self.broker.instructions[part].push(Instruction::Conclude(number, conclusion))
+                    }
+                    Client::Mirror(number) => {
+                        self.mirror.iter_mut().for_each(|mirror| mirror.conclude(number, conclusion))
+                    }
                 }
             }
             // The policy waits until no VM is between two parts.
             let is_quiet = self.is_quiet();
             let Some(mirror) = self.mirror.as_mut().filter(|_| is_quiet) else { return Ok(()) };
-            mirror.settle()?;
-            let requests = mirror.take_requests();
+            let requests = mirror.decide()?;
             if requests.is_empty() {
                 return Ok(());
             }

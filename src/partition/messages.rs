@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use restow_sim::border::{Emigrant, Letter, Post, Report, VmReport};
-use restow_sim::{Action, HostId, Outcome, Refusal, Simulation};
+use restow_sim::partition::{Conclusion, Emigrant, Letter, Post, Report, VmReport};
+use restow_sim::{Action, HostId, Refusal};
 use serde::{Deserialize, Serialize};
 
 use super::merge::PartResult;
@@ -14,7 +14,7 @@ pub(super) enum Message {
     /// The next run, or with none the end of the batch.
     Job(Option<Job>),
     Reply(Reply),
-    Orders(Orders),
+    Directions(Directions),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -49,43 +49,25 @@ pub(super) enum News {
     Left(u64, Option<Box<Emigrant>>),
 }
 
-/// How a request has ended.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Verdict {
-    pub outcome: Outcome,
-    pub followers_may_go: bool,
-    /// A refusal that no part has counted.
-    pub is_uncounted: bool,
-}
-
-impl Verdict {
-    pub fn tell(self, simulation: &mut Simulation<'_>, number: u64) {
-        if let (Outcome::Refused(refusal), true) = (self.outcome, self.is_uncounted) {
-            simulation.count_refusal(refusal);
-        }
-        simulation.conclude_request(number, self.outcome, self.followers_may_go);
-    }
-}
-
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Orders {
+pub(super) enum Directions {
     /// Do these, run up to this time, and meet.
-    Meet(Vec<Order>, f64),
+    Meet(Vec<Instruction>, f64),
     /// Do these, and run to the end.
-    Finish(Vec<Order>),
+    Finish(Vec<Instruction>),
     Publish,
     /// The run is over, for good or ill.
     Stop,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Order {
+pub(super) enum Instruction {
     /// With the names of the VMs that the action refers to, in order.
     Act(u64, Action, Vec<Arc<str>>),
     Deliver(Post),
     Letter(Letter),
     /// Ends a request that the part's agents made of others.
-    Conclude(u64, Verdict),
+    Conclude(u64, Conclusion),
     Describe(u64, Arc<str>),
     Reserve(u64, VmReport, HostId),
     Unreserve(u64),

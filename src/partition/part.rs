@@ -3,25 +3,26 @@
 use std::collections::BTreeMap;
 
 use restow_policies::Territory;
-use restow_sim::{Event, HostState, Simulation, VmId};
+use restow_sim::partition::Part;
+use restow_sim::{Event, HostState, VmId};
 use restow_traces::merge_events;
 
 use super::division::{Division, parts_of};
 use super::merge::{PartResult, Totals};
-use super::messages::{News, Order, Orders, Reply};
+use super::messages::{Directions, Instruction, News, Reply};
 use super::share::Share;
 use crate::batch::{Cut, Demand, Readings, Run, Scenario};
 use crate::error::{Failure, Result};
 use crate::results::{Folder, RunTables};
 
 /// Says something to the centre, and returns its answer.
-pub(super) type Turn<'t> = &'t mut dyn FnMut(Reply) -> Orders;
+pub(super) type Turn<'t> = &'t mut dyn FnMut(Reply) -> Directions;
 
-struct Part<'a, 't> {
+struct Worker<'a, 't> {
     cut: &'a Cut,
     index: usize,
     division: Division,
-    simulation: Simulation<'a>,
+    part: Part<'a>,
     readings: Readings<'a>,
     share: Share<'a>,
     picked: Vec<Event>,
@@ -35,46 +36,45 @@ struct Part<'a, 't> {
     turn: Turn<'t>,
 }
 
-impl Part<'_, '_> {
-    fn obey(&mut self, order: Order) {
-        let simulation = &mut self.simulation;
-        match order {
-            Order::Act(number, mut action, names) => {
+impl Worker<'_, '_> {
+    fn obey(&mut self, instruction: Instruction) {
+        let part = &mut self.part;
+        match instruction {
+            Instruction::Act(number, mut action, names) => {
                 let mut ids =
-                    names.iter().map(|name| simulation.cluster().find_vm(name).map_or(VmId::NONE, |vm| vm.id()));
+                    names.iter().map(|name| part.simulation.cluster().find_vm(name).map_or(VmId::NONE, |vm| vm.id()));
                 action.visit(
                     |vm| *vm = ids.next().unwrap_or(VmId::NONE),
                     |host| *host = self.cut.as_seen_by(self.index, *host),
                 );
-                simulation.relay(number, action);
+                part.relay(number, action);
             }
-            Order::Describe(number, name) => {
+            Instruction::Describe(number, name) => {
                 self.news.push(
-                    simulation
-                        .describe_vm(&name)
+                    part.describe_vm(&name)
                         .map_or_else(|refusal| News::Refused(number, refusal), |vm| News::Described(number, vm)),
                 );
             }
-            Order::Deliver(post) => simulation.take_post(&post),
-            Order::Letter(letter) => simulation.take_letter(letter),
-            Order::Conclude(number, verdict) => verdict.tell(simulation, number),
-            Order::Reserve(number, vm, host) => match simulation.reserve(&vm, self.cut.as_seen_by(self.index, host)) {
+            Instruction::Deliver(post) => part.take_post(&post),
+            Instruction::Letter(letter) => part.take_letter(letter),
+            Instruction::Conclude(number, conclusion) => part.conclude(number, conclusion),
+            Instruction::Reserve(number, vm, host) => match part.reserve(&vm, self.cut.as_seen_by(self.index, host)) {
                 Ok(id) => _ = self.reservations.insert(number, (id, Some(false))),
                 Err(refusal) => self.news.push(News::Refused(number, refusal)),
             },
-            Order::Unreserve(number) => {
-                self.reservations.remove(&number).into_iter().for_each(|(id, _)| simulation.unreserve(id))
+            Instruction::Unreserve(number) => {
+                self.reservations.remove(&number).into_iter().for_each(|(id, _)| part.unreserve(id))
             }
-            Order::Abort(name) => simulation.abort_emigration(&name),
-            Order::Release(number, name) => {
-                let emigrant = simulation.emigrate(&name);
+            Instruction::Abort(name) => part.abort_emigration(&name),
+            Instruction::Release(number, name) => {
+                let emigrant = part.emigrate(&name);
                 emigrant.iter().filter_map(|it| it.slot).for_each(|slot| self.share.set_here(slot, false));
                 self.news.push(News::Left(number, emigrant.map(Box::new)));
             }
-            Order::Adopt(number, emigrant) => {
+            Instruction::Adopt(number, emigrant) => {
                 let Some((reservation, _)) = self.reservations.remove(&number) else { return };
                 emigrant.slot.into_iter().for_each(|slot| self.share.set_here(slot, true));
-                simulation.immigrate(&emigrant, reservation);
+                part.immigrate(&emigrant, reservation);
             }
         }
     }
@@ -82,26 +82,26 @@ impl Part<'_, '_> {
     /// Goes to every meeting before this time.
     fn meet_before(&mut self, time_s: f64) -> Result {
         while self.meeting_s < time_s {
-            self.readings.take_until(&mut self.simulation, self.meeting_s)?;
-            self.simulation.run_unwatched_until(self.meeting_s)?;
-            self.simulation.settle()?;
+            self.readings.take_until(&mut self.part.simulation, self.meeting_s)?;
+            self.part.simulation.run_unwatched_until(self.meeting_s)?;
+            self.part.settle()?;
             for (&number, (id, told)) in &mut self.reservations {
-                let is_on = self.simulation.reserved_on(*id).map(|state| state == HostState::On);
+                let is_on = self.part.reserved_on(*id).map(|state| state == HostState::On);
                 if std::mem::replace(told, is_on) != is_on {
                     self.news.push(if is_on.is_some() { News::Ready(number) } else { News::Dropped(number) });
                 }
             }
             let report = match self.division {
-                Division::Central(_) => self.simulation.report_state(),
-                ref division => self.simulation.report(*division == Division::Agents),
+                Division::Central(_) => self.part.report_state(),
+                ref division => self.part.report(*division == Division::Agents),
             };
-            let orders;
-            (orders, self.meeting_s) = match (self.turn)(Reply::State(report, std::mem::take(&mut self.news))) {
-                Orders::Meet(orders, time_s) => (orders, time_s),
-                Orders::Finish(orders) => (orders, f64::INFINITY),
-                Orders::Publish | Orders::Stop => return Err(Failure::Run("another part failed".to_owned())),
+            let instructions;
+            (instructions, self.meeting_s) = match (self.turn)(Reply::State(report, std::mem::take(&mut self.news))) {
+                Directions::Meet(instructions, time_s) => (instructions, time_s),
+                Directions::Finish(instructions) => (instructions, f64::INFINITY),
+                Directions::Publish | Directions::Stop => return Err(Failure::Run("another part failed".to_owned())),
             };
-            orders.into_iter().for_each(|order| self.obey(order));
+            instructions.into_iter().for_each(|instruction| self.obey(instruction));
         }
         Ok(())
     }
@@ -122,7 +122,7 @@ impl Part<'_, '_> {
     }
 
     fn feed_own(&mut self, events: &[Event]) -> Result {
-        self.readings.feed(&mut self.simulation, events)?;
+        self.readings.feed(&mut self.part.simulation, events)?;
         self.demand.iter_mut().for_each(|demand| demand.follow(events));
         Ok(())
     }
@@ -137,7 +137,7 @@ impl Part<'_, '_> {
             let of_hosts: Vec<Event> =
                 scenario.platform_events(seed).iter().filter_map(|it| self.share.pick(it)).collect();
             merge_events(&mut *own, &of_hosts, scenario.duration_s, |events| {
-                progress(self.simulation.cluster().now_s() / scenario.duration_s);
+                progress(self.part.simulation.cluster().now_s() / scenario.duration_s);
                 self.feed_own(events)
             })?;
             return Ok(self.demand.take());
@@ -145,9 +145,9 @@ impl Part<'_, '_> {
         // Where VMs change parts, the bound needs all events. The first worker has enough else to do.
         let mut whole =
             (!is_alone && self.index + 1 == self.cut.parts.len()).then(|| Demand::new(scenario, seed, None));
-        self.simulation.expect_sparse_slots();
+        self.part.expect_sparse_slots();
         scenario.play(seed, |events| {
-            progress(self.simulation.cluster().now_s() / scenario.duration_s);
+            progress(self.part.simulation.cluster().now_s() / scenario.duration_s);
             self.feed(events)?;
             whole.iter_mut().for_each(|demand| demand.follow(events));
             Ok(())
@@ -172,11 +172,11 @@ pub(super) fn simulate_part(
     setup.territory = Territory::of(parts_of(scenario), index);
     let mut policy = run.policy.build(&setup, division.is_central())?;
     let mut recorder = Totals::new(RunTables::of_part(folder, &run.id, index, scenario.has_applications())?);
-    let mut part = Part {
+    let mut worker = Worker {
         cut,
         index,
         share: Share::new(cut, index, &scenario.hosts, policy.follows_the_record()),
-        simulation: Simulation::of_part(&scenario.hosts, &cut.parts[index], &settings, &mut *policy, &mut recorder)?,
+        part: Part::new(&scenario.hosts, &cut.parts[index], &settings, &mut *policy, &mut recorder)?,
         readings: Readings::new(scenario, Some(&cut.parts[index])),
         picked: Vec::new(),
         demand: None,
@@ -186,16 +186,16 @@ pub(super) fn simulate_part(
         division,
         turn,
     };
-    part.simulation.expect_vms(scenario.most_vms() as usize * 5 / 4 / cut.parts.len());
-    let demand = part.play(scenario, run.seed, progress)?;
-    let Part { mut simulation, mut readings, turn, .. } = part;
+    worker.part.simulation.expect_vms(scenario.most_vms() as usize * 5 / 4 / cut.parts.len());
+    let demand = worker.play(scenario, run.seed, progress)?;
+    let Worker { part: Part { mut simulation }, mut readings, turn, .. } = worker;
     readings.take_until(&mut simulation, scenario.duration_s)?;
     let summary = simulation.finish(scenario.duration_s)?;
     let (money, loads) = (readings.bill.total(&summary), readings.loads.rows);
     let (drafts, shared) = recorder.close()?;
     let result =
         PartResult { money, summary, bounds: demand.map(|demand| demand.bounds(scenario.duration_s)), loads, shared };
-    if matches!(turn(Reply::Finished(Box::new(result))), Orders::Publish) {
+    if matches!(turn(Reply::Finished(Box::new(result))), Directions::Publish) {
         turn(Reply::Published(drafts.publish()?));
     }
     Ok(())

@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Scope, ScopedJoinHandle};
 
+use restow_sim::partition::Mirror;
 use restow_sim::{Change, Simulation};
 use timely::CommunicationConfig;
 
@@ -12,7 +13,7 @@ use super::centre::Centre;
 use super::clock::Clock;
 use super::division::Division;
 use super::merge::{Decisions, PartResult, merge};
-use super::messages::{Job, Message, Orders, Reply};
+use super::messages::{Directions, Job, Message, Reply};
 use super::part::simulate_part;
 use super::rendezvous::{self, Seat};
 use crate::batch::{Batch, Run, Scenario, describe_panic};
@@ -127,26 +128,26 @@ impl Member<'_> {
         }
     }
 
-    /// `answer` gives each part's orders for all their replies, and on any worker but the first gets and gives none.
+    /// `answer` gives each part's instructions for all their replies, and on any worker but the first gets and gives none.
     fn take_part(
         &mut self,
         scenario: &Scenario<'_>,
         run: &Run<'_>,
-        answer: &mut dyn FnMut(Vec<Reply>) -> Vec<Orders>,
+        answer: &mut dyn FnMut(Vec<Reply>) -> Vec<Directions>,
         progress: &mut dyn FnMut(f64),
     ) {
         let (index, mut is_over) = (self.clock.index, false);
         let mut turn = |reply: Reply| {
             if is_over {
-                return Orders::Stop;
+                return Directions::Stop;
             }
             let replies = self.clock.exchange([(0, Message::Reply(reply))]).into_iter();
-            let orders = answer(
+            let instructions = answer(
                 replies.filter_map(|it| if let Message::Reply(reply) = it { Some(reply) } else { None }).collect(),
             );
-            let own = self.clock.exchange(orders.into_iter().map(Message::Orders).enumerate()).pop();
-            let own = if let Some(Message::Orders(orders)) = own { orders } else { Orders::Stop };
-            is_over = matches!(own, Orders::Stop);
+            let own = self.clock.exchange(instructions.into_iter().map(Message::Directions).enumerate()).pop();
+            let own = if let Some(Message::Directions(instructions)) = own { instructions } else { Directions::Stop };
+            is_over = matches!(own, Directions::Stop);
             own
         };
         if let Err(failure) =
@@ -178,7 +179,7 @@ impl Member<'_> {
                 scenario.platform_events(run.seed).into_iter().filter(|it| is_alarm(&it.change)).map(|it| it.time_s);
             Centre::new(
                 scenario.cut(),
-                mirror,
+                mirror.map(Mirror::new),
                 (scenario.point.spec.partitions.step.0, scenario.duration_s),
                 alarms_s.collect(),
             )
@@ -186,7 +187,7 @@ impl Member<'_> {
         self.take_part(
             scenario,
             run,
-            &mut |replies| tally.answer(replies, centre.as_mut()).unwrap_or_else(|| vec![Orders::Stop; peers]),
+            &mut |replies| tally.answer(replies, centre.as_mut()).unwrap_or_else(|| vec![Directions::Stop; peers]),
             progress,
         );
         let of_centre = centre.map(Centre::close).unwrap_or_default();
@@ -211,7 +212,7 @@ impl Tally {
     }
 
     /// None if the run is over.
-    fn answer(&mut self, replies: Vec<Reply>, centre: Option<&mut Centre<'_>>) -> Option<Vec<Orders>> {
+    fn answer(&mut self, replies: Vec<Reply>, centre: Option<&mut Centre<'_>>) -> Option<Vec<Directions>> {
         let (count, mut states) = (replies.len(), Vec::new());
         for reply in replies {
             match reply {
@@ -223,7 +224,7 @@ impl Tally {
         }
         match (self.failure.is_some() || !self.sizes.is_empty(), states.is_empty()) {
             (true, _) => None,
-            (false, true) => Some(vec![Orders::Publish; count]),
+            (false, true) => Some(vec![Directions::Publish; count]),
             (false, false) => centre.and_then(|centre| self.unless_failed(guarded(|| centre.meet(states)))),
         }
     }

@@ -1,5 +1,7 @@
 //! How long overloads, migrations, requests and tasks last.
 
+use statrs::statistics::{Data, OrderStatistics};
+
 use plotters::style::Color;
 
 use super::canvas::{Axis, axes, grid, line, mark, pixel, sheet};
@@ -28,9 +30,11 @@ fn quantiles(subject: &Subject<'_>, sample: &Sample, table: &str, columns: [&str
         let spans = table.numbers(columns[0])?.into_iter().zip(table.numbers(columns[1])?);
         lengths.extend(spans.filter_map(|(start, end)| Some((end? - start?).max(1e-3).log10())));
     }
-    lengths.sort_by(f64::total_cmp);
-    let at = |step: usize| lengths.get((step * lengths.len() / STEPS).min(lengths.len().checked_sub(1)?)).copied();
-    Ok((0..=STEPS).filter_map(at).collect())
+    if lengths.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut lengths = Data::new(lengths);
+    Ok((0..=STEPS).map(|step| lengths.quantile(step as f64 / STEPS as f64)).collect())
 }
 
 fn power_of_ten(exponent: f64) -> String {

@@ -2,6 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use statrs::statistics::{Data, OrderStatistics};
 
 use super::ALPHA;
 
@@ -16,8 +17,8 @@ pub(crate) fn bootstrap_interval(sample: &[f64]) -> Option<(f64, f64)> {
     }
     let (mut random, n) = (ChaCha8Rng::seed_from_u64(0), sample.len());
     let mut draw = || sample[((u64::from(random.next_u32()) * n as u64) >> 32) as usize];
-    let mut means: Vec<f64> = (0..RESAMPLES).map(|_| (0..n).map(|_| draw()).sum::<f64>() / n as f64).collect();
+    let means: Vec<f64> = (0..RESAMPLES).map(|_| (0..n).map(|_| draw()).sum::<f64>() / n as f64).collect();
     let beyond = (RESAMPLES as f64 * ALPHA / 2.0) as usize;
-    let mut nth = |index: usize| *means.select_nth_unstable_by(index, f64::total_cmp).1;
-    Some((nth(beyond - 1), nth(RESAMPLES - beyond)))
+    let mut means = Data::new(means);
+    Some((means.order_statistic(beyond), means.order_statistic(RESAMPLES + 1 - beyond)))
 }

@@ -2,10 +2,10 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use statrs::distribution::{ChiSquared, ContinuousCDF};
+use statrs::distribution::{ChiSquared, ContinuousCDF, Normal};
 
+use super::ALPHA;
 use super::ranks::ranks;
-use super::{ALPHA, normal_cdf};
 
 pub(crate) struct Friedman {
     /// 1 is the lowest.
@@ -36,7 +36,8 @@ impl Friedman {
 fn range_cdf(range: f64, k: usize) -> f64 {
     // On a smooth integrand that vanishes at both ends, even steps are exact to rounding.
     const STEP: f64 = 0.05;
-    let with_lowest = |z: f64| (-z * z / 2.0).exp() * (normal_cdf(z + range) - normal_cdf(z)).powi(k as i32 - 1);
+    let normal = Normal::standard();
+    let with_lowest = |z: f64| (-z * z / 2.0).exp() * (normal.cdf(z + range) - normal.cdf(z)).powi(k as i32 - 1);
     k as f64 * STEP / TAU.sqrt() * (-200..=200).map(|step| with_lowest(f64::from(step) * STEP)).sum::<f64>()
 }
 

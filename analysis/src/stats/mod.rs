@@ -17,7 +17,3 @@ pub(crate) use wilcoxon::SignedRank;
 
 /// The rate of false alarms that tests and intervals allow.
 pub(crate) const ALPHA: f64 = 0.05;
-
-fn normal_cdf(z: f64) -> f64 {
-    0.5 * libm::erfc(-z / std::f64::consts::SQRT_2)
-}

@@ -1,6 +1,7 @@
 //! Wilcoxon's signed-rank test, two-sided.
 
-use super::normal_cdf;
+use statrs::distribution::{ContinuousCDF, Normal};
+
 use super::ranks::ranks;
 
 /// Where SciPy leaves the exact distribution for the normal one, so that readers can check a figure against it.
@@ -27,7 +28,8 @@ impl SignedRank {
         let tail = if differences.len() <= if is_plain { MOST_EXACT } else { MOST_EXACT_WITH_TIES } {
             exact_tail(&ranks, smaller)
         } else {
-            normal_cdf((smaller - all / 2.0) / ((n * (n + 1.0) * (2.0 * n + 1.0) - ties / 2.0) / 24.0).sqrt())
+            Normal::standard()
+                .cdf((smaller - all / 2.0) / ((n * (n + 1.0) * (2.0 * n + 1.0) - ties / 2.0) / 24.0).sqrt())
         };
         Some(Self { p: (2.0 * tail).min(1.0), rank_biserial: (2.0 * positive - all) / all })
     }

@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use statrs::statistics::{Data, OrderStatistics};
 
 use super::history::{History, LENGTH};
 
@@ -132,8 +133,7 @@ fn fit_line(samples: &[f64; TREND_SAMPLES], weights: &[f64; TREND_SAMPLES]) -> (
 }
 
 fn median(values: &mut [f64]) -> f64 {
-    values.sort_unstable_by(f64::total_cmp);
-    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
+    OrderStatistics::median(&mut Data::new(values))
 }
 
 fn with_copy(history: &[f64], work: impl FnOnce(&mut [f64]) -> f64) -> f64 {
@@ -144,8 +144,8 @@ fn with_copy(history: &[f64], work: impl FnOnce(&mut [f64]) -> f64) -> f64 {
 
 fn interquartile_range(history: &[f64]) -> f64 {
     with_copy(history, |values| {
-        values.sort_unstable_by(f64::total_cmp);
-        let quartile = |share: f64| values[(share * (values.len() + 1) as f64).round() as usize - 1];
+        let mut values = Data::new(values);
+        let mut quartile = |share: f64| values.order_statistic((share * (history.len() + 1) as f64).round() as usize);
         quartile(0.75) - quartile(0.25)
     })
 }

@@ -1,5 +1,6 @@
 //! Ways to pick the VM that leaves an overloaded host.
 
+use nalgebra::DMatrix;
 use rand::RngExt;
 use restow_sim::random::Stream;
 use schemars::JsonSchema;
@@ -55,20 +56,8 @@ fn explained_shares(vms: &[Candidate<'_>]) -> Option<Vec<f64>> {
     let correlation = |a: usize, b: usize| {
         if a == b { 1.0 + RIDGE } else { standardised[a].iter().zip(&standardised[b]).map(|(x, y)| x * y).sum() }
     };
-    let mut matrix: Vec<Vec<f64>> =
-        (0..count).map(|row| (0..count).map(|column| correlation(row, column)).collect()).collect();
-    // Gauss-Jordan elimination in place. The matrix is positive definite, so it needs no pivoting.
-    for pivot in 0..count {
-        let mut pivot_row = std::mem::take(&mut matrix[pivot]);
-        let divisor = std::mem::replace(&mut pivot_row[pivot], 1.0);
-        pivot_row.iter_mut().for_each(|entry| *entry /= divisor);
-        for row in matrix.iter_mut().filter(|row| !row.is_empty()) {
-            let factor = std::mem::take(&mut row[pivot]);
-            row.iter_mut().zip(&pivot_row).for_each(|(entry, above)| *entry -= factor * above);
-        }
-        matrix[pivot] = pivot_row;
-    }
-    Some((0..count).map(|vm| (1.0 - 1.0 / matrix[vm][vm]).max(0.0)).collect())
+    let inverse = DMatrix::from_fn(count, count, correlation).cholesky()?.inverse();
+    Some(inverse.diagonal().iter().map(|entry| (1.0 - 1.0 / entry).max(0.0)).collect())
 }
 
 fn unit_length_about_mean(values: &[f64]) -> Vec<f64> {

@@ -1,6 +1,7 @@
 //! What each VM is expected to demand, learnt from what it has demanded.
 
 use restow_sim::{Cluster, Resources, Vm, VmId};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 /// Before any has been measured, a VM is taken to use this share of its request.
 const USUAL_USE_OF_REQUEST: f64 = 0.5;
@@ -35,10 +36,7 @@ impl Outlook {
         let (gap, deviation) = (self.mean_mhz - limit_mhz, self.deviation_mhz());
         match gap / deviation {
             ..-5.0 => 0.0,
-            z => {
-                deviation * libm::exp(-z * z / 2.0) / std::f64::consts::TAU.sqrt()
-                    + gap * libm::erfc(-z / std::f64::consts::SQRT_2) / 2.0
-            }
+            z => deviation * Normal::standard().pdf(z) + gap * Normal::standard().cdf(z),
         }
     }
 }

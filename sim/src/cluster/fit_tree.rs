@@ -37,6 +37,7 @@ impl Profile {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct FitTree {
     /// A heap layout with the root at 1 and the leaves in the second half.
     nodes: Vec<Profile>,

@@ -1,20 +1,20 @@
 //! How a migration would go, worked out before it is started.
 //!
-//! The rounds of the precopy are played through for a VM that keeps its present demand and has its route to itself.
+//! The model in force is asked about a VM that keeps its present demand and has its route to itself.
 
 use std::cell::OnceCell;
 use std::sync::Arc;
 
+use crate::migration_model::{Conditions, Model, model_of};
 use crate::network::Throughput;
 use crate::topology::{Direction, LinkSharing, Route, Routing};
 use crate::units::{MBIT_S, MIB};
-use crate::{Cluster, HostId, MigrationModel, MigrationSettings, OnTimeout, Settings, Vm};
+use crate::{Cluster, HostId, MigrationSettings, OnTimeout, Settings, Vm};
 
-/// A precopy that needs more rounds than this is as good as endless.
-const MOST_ROUNDS: usize = 10_000;
-
+#[derive(Clone)]
 pub(crate) struct Foresight {
     settings: MigrationSettings,
+    model: Arc<dyn Model>,
     routing: Arc<dyn Routing>,
     throughput: Throughput,
     /// By host: the first link on its way to others. Built on first use.
@@ -41,46 +41,13 @@ impl Foresight {
     /// `routing` is the network that migrations use.
     pub fn new(settings: &Settings, routing: Arc<dyn Routing>) -> Self {
         let throughput = Throughput::new(&settings.network);
-        Self { settings: settings.migration.clone(), routing, throughput, first_links: OnceCell::new() }
+        let model = model_of(&settings.migration);
+        Self { settings: settings.migration.clone(), model, routing, throughput, first_links: OnceCell::new() }
     }
 
     fn pipe(&self, route: &Route) -> Pipe {
         let routing = &*self.routing;
         Pipe { wait_s: self.throughput.wait_s(routing, route), bytes_s: self.throughput.alone_bytes_s(routing, route) }
-    }
-
-    /// `cores` is the CPU that the VM uses, and `vcpu_cores` the most that its vCPUs could, both in its own cores.
-    fn time_s(&self, vm: &Vm, Pipe { wait_s, bytes_s }: Pipe, cores: f64, vcpu_cores: f64) -> Option<f64> {
-        let settings = &self.settings;
-        let (dirty_mib_s, cap_mbit_s) = vm.migration_traits(settings);
-        let mib_s = bytes_s.min(cap_mbit_s * MBIT_S) / MIB;
-        let working_set_mib = vm.extras().working_set.unwrap_or(settings.working_set) * vm.size.memory_mib;
-        let timeout_s = settings.timeout.map_or(f64::INFINITY, |timeout| timeout.0);
-
-        let mut left_mib = vm.size.memory_mib;
-        let mut elapsed_s = 0.0;
-        let mut throttle = 0.0;
-        for _ in 0..MOST_ROUNDS {
-            let round_s = wait_s + left_mib / mib_s;
-            elapsed_s += round_s;
-            if elapsed_s > timeout_s {
-                break;
-            }
-            if settings.model == MigrationModel::Naive {
-                return Some(elapsed_s);
-            }
-            let dirty_mib = working_set_mib.min(dirty_mib_s * cores.min((1.0 - throttle) * vcpu_cores) * round_s);
-            if settings.fits_in_pause(dirty_mib, left_mib, round_s) {
-                return Some(elapsed_s + wait_s + dirty_mib / mib_s);
-            }
-            let next_throttle = settings.throttle_after(throttle, dirty_mib, left_mib);
-            if dirty_mib >= left_mib && next_throttle == throttle {
-                break;
-            }
-            left_mib = dirty_mib;
-            throttle = next_throttle;
-        }
-        settings.forces_an_end().then_some(timeout_s + wait_s + left_mib / mib_s)
     }
 }
 
@@ -133,10 +100,7 @@ impl Cluster {
         let settings = &self.foresight.settings;
         let timeout_s = settings.timeout.filter(|_| settings.on_timeout == OnTimeout::Abort).map(|timeout| timeout.0);
         let to_be_in_time = timeout_s.map_or(0.0, |timeout_s| vm.size.memory_mib / timeout_s);
-        if settings.model == MigrationModel::Naive || settings.auto_converge.is_some() || settings.forces_an_end() {
-            return to_be_in_time;
-        }
-        to_be_in_time + vm.migration_traits(settings).0 * self.cores_used(vm).0
+        to_be_in_time + self.foresight.model.least_mib_s(vm.as_guest(settings), self.cores_used(vm).0)
     }
 
     fn migration_route(&self, from: HostId, to: HostId) -> Option<Route> {
@@ -145,7 +109,9 @@ impl Cluster {
 
     fn time_over(&self, vm: &Vm, pipe: Pipe) -> Option<f64> {
         let (cores, vcpu_cores) = self.cores_used(vm);
-        self.foresight.time_s(vm, pipe, cores, vcpu_cores)
+        let Foresight { settings, model, .. } = &self.foresight;
+        let mib_s = pipe.bytes_s.min(vm.migration_traits(settings).1 * MBIT_S) / MIB;
+        model.time_s(vm.as_guest(settings), Conditions { wait_s: pipe.wait_s, mib_s, cores, vcpu_cores })
     }
 
     /// The CPU that a VM uses and the most that its vCPUs could, in its own cores.

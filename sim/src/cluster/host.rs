@@ -59,6 +59,7 @@ impl Sharing {
 
 /// A host during a run.
 // What a change of demand touches comes first, to share a cache line.
+#[derive(Clone)]
 #[repr(C, align(64))]
 pub struct Host {
     /// The claims of its running VMs and its own tasks.

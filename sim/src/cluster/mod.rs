@@ -1,6 +1,6 @@
 //! The state of the cluster, and the read-only view of it that policies get.
 
-mod books;
+mod controls;
 mod extras;
 mod fit_tree;
 mod foresight;
@@ -12,9 +12,12 @@ mod rulebook;
 mod search;
 mod shortfall;
 mod sight;
+mod sums;
 mod task;
 mod traffic;
+mod updates;
 mod vm;
+mod work_lists;
 
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -23,7 +26,6 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use slab::Slab;
 
-pub(crate) use books::Sums;
 pub use extras::Setback;
 pub(crate) use extras::{ELSEWHERE, Image, Moving};
 pub use foresight::SharedLink;
@@ -32,6 +34,7 @@ pub use host::{Host, HostState};
 pub use monitor::Service;
 pub(crate) use monitor::Use;
 pub(crate) use sight::Sight;
+pub(crate) use sums::Sums;
 
 pub(crate) use rulebook::Supposing;
 pub(crate) use shortfall::Shortfall;
@@ -43,14 +46,15 @@ pub use vm::{Vm, VmState};
 use crate::rules::Rule;
 use crate::topology::Routing;
 use crate::{Admission, HostId, HostSpec, Place, RequestId, SettingError, Settings, VmId};
-use books::WorkLists;
 use foresight::Foresight;
 use monitor::Monitor;
 use queue::Queue;
 use rulebook::Rulebook;
 use search::Indexes;
+use work_lists::WorkLists;
 
 /// The cluster as it is now. Under [`Monitoring`](crate::Monitoring), the VMs' use is that of their latest readings.
+#[derive(Clone)]
 pub struct Cluster {
     pub(crate) now_s: f64,
     pub(crate) hosts: Vec<Host>,
@@ -67,6 +71,8 @@ pub struct Cluster {
     pub(crate) default_core_mhz: f64,
     /// VMs that are on a host.
     pub(crate) placed_count: usize,
+    /// VMs that only hold room for those of another part.
+    pub(crate) reservations: usize,
     pub(crate) routing: Arc<dyn Routing>,
     pub(crate) shortfall: Shortfall,
     pub(crate) monitor: Option<Monitor>,
@@ -128,6 +134,7 @@ impl Cluster {
             broken_rules: BTreeSet::new(),
             default_core_mhz,
             placed_count: 0,
+            reservations: 0,
             shortfall: Shortfall::default(),
             monitor: settings.monitoring.map(Monitor::new),
             service: Service::default(),
@@ -141,7 +148,9 @@ impl Cluster {
             hosts_by_name,
             vms_by_name: OnceCell::new(),
         };
-        (0..specs.len()).for_each(|index| cluster.touch(HostId::new(index)));
+        for index in 0..specs.len() {
+            cluster.touch(HostId::new(index));
+        }
         Ok(cluster)
     }
 

@@ -46,12 +46,14 @@ pub(crate) struct Gauge {
 }
 
 /// The means of one window, where they differ from those of the window before.
+#[derive(Clone)]
 pub(crate) struct Readings {
     due_s: f64,
     pub of_vms: Vec<(VmId, Use)>,
     pub service: Service,
 }
 
+#[derive(Clone)]
 pub(crate) struct Monitor {
     settings: Monitoring,
     closed_windows: u64,

@@ -1,8 +1,9 @@
 //! The VMs that wait for a host, oldest first.
 
 use super::fit_tree::{FitTree, Profile};
-use crate::VmId;
+use crate::{Cluster, HostId, VmId};
 
+#[derive(Clone)]
 pub(super) struct Queue {
     entries: Vec<Option<VmId>>,
     /// Negated needs, by position.
@@ -76,5 +77,29 @@ impl Queue {
     pub fn find(&self, from: usize, room: Profile) -> Option<(usize, VmId)> {
         let position = self.needs.find(from, &room.negated())?;
         Some((position, self.entries.get(position).copied()??))
+    }
+}
+
+impl Cluster {
+    pub(crate) fn queue_len(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub(crate) fn enqueue(&mut self, vm: VmId) {
+        // From now on it matters which hosts gain room.
+        self.indexes.listings(&self.hosts);
+        self.queue.put(vm, self.indexes.profile(self.live(vm).booking(&self.admission)));
+    }
+
+    /// The first VM at or after a position in the queue that fits a host.
+    pub(crate) fn next_waiting_for(&self, host: HostId, mut from: usize) -> Option<(usize, VmId)> {
+        let room = self.indexes.profile(self.host(host).room());
+        loop {
+            let (position, vm) = self.queue.find(from, room)?;
+            if self.fits(self.live(vm), host) {
+                return Some((position, vm));
+            }
+            from = position + 1;
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::{HostId, Resources};
 type Entry = (u64, HostId);
 
 /// Hosts are grouped by how much memory is free, so that a search skips those with too little.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct RoomOrder {
     by_memory: BTreeMap<u64, BTreeSet<Entry>>,
 }

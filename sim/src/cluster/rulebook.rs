@@ -13,7 +13,7 @@ use crate::rules::{Constraint, Layout, Resource, Rule};
 use crate::{Cluster, HostId, HostState, NamedConstraint, Resources, SettingError, Vm, VmId, VmState};
 
 /// A VM that some rule names.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Member {
     vm: Option<VmId>,
     rules: Vec<usize>,
@@ -21,7 +21,7 @@ struct Member {
     floor: Resources,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Rulebook {
     /// On members, hosts and resources by number.
     pub constraints: Vec<Constraint>,

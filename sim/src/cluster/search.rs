@@ -30,6 +30,7 @@ impl Listing {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Indexes {
     listings: OnceCell<Vec<Option<Listing>>>,
     /// The earlier listings of hosts that were updated for a reader from outside.

@@ -2,7 +2,7 @@
 
 use crate::{Host, Vm, VmState};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Shortfall {
     /// The workload's VMs that the policy has shut down, suspended or destroyed.
     pub stopped_vms: f64,

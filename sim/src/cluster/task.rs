@@ -17,6 +17,12 @@ pub struct Task {
     shown_mhz: AtomicU64,
 }
 
+impl Clone for Task {
+    fn clone(&self) -> Self {
+        Self::new(self.request, self.place, self.goal, self.ticket)
+    }
+}
+
 impl Task {
     pub(crate) fn new(request: RequestId, place: Place, goal: Goal, ticket: Ticket) -> Self {
         Self { request, place, goal, ticket, shown_mhz: AtomicU64::new(0) }

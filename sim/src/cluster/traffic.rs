@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::topology::{Route, Routing};
 use crate::{Cluster, HostId, Vm, VmId};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Traffic {
     /// The earlier VM comes first.
     bytes: BTreeMap<(VmId, VmId), f64>,

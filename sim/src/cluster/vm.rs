@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Use;
 use super::extras::{self, Extras, Setback};
 use crate::cache::prefetch_whole;
+use crate::migration_model::Guest;
 use crate::{Admission, Basis, Host, HostId, HostState, MigrationSettings, Resources, Size, VmId, VmSpec};
 
 /// What a VM is doing.
@@ -23,6 +24,7 @@ pub enum VmState {
 
 /// A VM during a run.
 // What a change of demand touches comes first, to share a cache line.
+#[derive(Clone)]
 #[repr(C, align(64))]
 pub struct Vm {
     since_s: f64,
@@ -296,6 +298,18 @@ impl Vm {
     pub fn migration_traits(&self, settings: &MigrationSettings) -> (f64, f64) {
         let cap_mbit_s = self.spec.migration_mbit_s.or(settings.mbit_s).unwrap_or(f64::INFINITY);
         (self.spec.dirty_mib_s.unwrap_or(settings.dirty_mib_s), cap_mbit_s)
+    }
+
+    pub(crate) fn as_guest(&self, settings: &MigrationSettings) -> Guest {
+        Guest {
+            memory_mib: self.size.memory_mib,
+            dirty_mib_s: self.migration_traits(settings).0,
+            working_set: self.extras().working_set.unwrap_or(settings.working_set),
+        }
+    }
+
+    pub(crate) fn waited_s(&self, now_s: f64) -> f64 {
+        self.history.waited_s + if self.state == VmState::Waiting { now_s - self.history.waiting_since_s } else { 0.0 }
     }
 
     /// The CPU that it asks for: now, or under [`Monitoring`](crate::Monitoring) by its latest reading.

@@ -8,6 +8,7 @@ use crate::units::MBIT_S;
 use crate::{LinkRecord, Record, Recorder};
 
 /// Link `n` has the constraints `first + 2n` for up, or for both directions, and the next for down.
+#[derive(Clone)]
 pub(super) struct Fabric {
     pub routing: Arc<dyn Routing>,
     first: u32,

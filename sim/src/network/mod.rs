@@ -35,6 +35,7 @@ pub(crate) struct Drive {
 }
 
 /// What to send where.
+#[derive(Clone)]
 pub(crate) struct Shipment {
     pub from: HostId,
     pub to: HostId,
@@ -52,6 +53,7 @@ impl Shipment {
 }
 
 // What a change of rate touches comes first, to share a cache line.
+#[derive(Clone)]
 #[repr(C)]
 struct Transfer<P> {
     left_bytes: f64,
@@ -75,6 +77,7 @@ impl<P> Transfer<P> {
 }
 
 /// `P` tells the owner what a delivered transfer was for.
+#[derive(Clone)]
 pub(crate) struct Network<P> {
     /// The main one, then any for migrations.
     fabrics: Vec<Fabric>,

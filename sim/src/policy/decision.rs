@@ -11,7 +11,8 @@ pub struct Letter {
     pub content: Box<[u8]>,
 }
 
-pub(crate) struct Order {
+#[derive(Clone)]
+pub(crate) struct Request {
     pub id: RequestId,
     pub action: Action,
     pub after: Vec<RequestId>,
@@ -20,10 +21,10 @@ pub(crate) struct Order {
 }
 
 /// Collects the requests of one invocation. They take effect once the decision time has passed.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Decision {
     next_request: u64,
-    pub(crate) orders: Vec<Order>,
+    pub(crate) requests: Vec<Request>,
     pub(crate) timers: Vec<(f64, u64)>,
     pub(crate) considered: Option<Vec<HostId>>,
     /// How many hosts and VMs of other parts it looked at.
@@ -51,7 +52,7 @@ impl Decision {
     pub fn request_in_turn(&mut self, action: Action, after: &[RequestId], behind: &[RequestId]) -> RequestId {
         let id = RequestId(self.next_request);
         self.next_request += 1;
-        self.orders.push(Order { id, action, after: after.to_vec(), behind: behind.to_vec() });
+        self.requests.push(Request { id, action, after: after.to_vec(), behind: behind.to_vec() });
         id
     }
 
@@ -97,6 +98,6 @@ impl Decision {
     pub(crate) fn is_substantial(&self) -> bool {
         self.considered.is_some()
             || self.status.is_some()
-            || self.orders.iter().any(|order| order.action.reconfigures())
+            || self.requests.iter().any(|request| request.action.reconfigures())
     }
 }

@@ -6,7 +6,7 @@ mod decision;
 pub use action::{Action, Parameters};
 pub use decision::Decision;
 pub use decision::Letter;
-pub(crate) use decision::Order;
+pub(crate) use decision::Request;
 
 use crate::{Cluster, HostId, Outcome, PolicyResult, Refusal, RequestId, Vm, VmId};
 

@@ -67,20 +67,8 @@ impl Default for MigrationSettings {
 }
 
 impl MigrationSettings {
-    /// Whether what a round has left dirty can be sent within the allowed downtime, at that round's rate.
-    pub(crate) fn fits_in_pause(&self, dirty: f64, sent: f64, round_s: f64) -> bool {
-        // Multiplied out, so that a round of no length does not divide by zero.
-        dirty * round_s <= sent * self.max_downtime.0
-    }
-
-    /// The throttle of the next round.
-    pub(crate) fn throttle_after(&self, throttle: f64, dirty: f64, sent: f64) -> f64 {
-        match self.auto_converge {
-            Some(rule) if dirty > rule.trigger * sent => {
-                (if throttle > 0.0 { throttle + rule.increment } else { rule.initial }).min(rule.max)
-            }
-            _ => throttle,
-        }
+    pub(crate) fn timeout_s(&self) -> f64 {
+        self.timeout.map_or(f64::INFINITY, |timeout| timeout.0)
     }
 
     pub(crate) fn forces_an_end(&self) -> bool {

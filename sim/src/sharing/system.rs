@@ -21,6 +21,7 @@ const NO_CONSTRAINT: u32 = u32::MAX;
 /// How many members of a constraint are searched for one that is like a new variable.
 const MOST_COMPARED: usize = 32;
 
+#[derive(Clone)]
 struct Variable {
     /// Each has the rate to itself.
     owners: SmallVec<[usize; 2]>,
@@ -37,7 +38,7 @@ struct Variable {
     stopped_by: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Constraint {
     capacity: f64,
     /// By the present rates of all members.
@@ -72,7 +73,7 @@ fn at_level(level: f64, limit: Limit) -> Reverse<(u64, Limit)> {
     Reverse((level.to_bits(), limit))
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct System {
     /// In place of max-min. Under it, every constraint with members binds.
     rule: Option<Arc<dyn SharingRule>>,
