@@ -19,7 +19,7 @@ COMPLETIONS = {
 
 # With everything that the manual links to.
 DOCUMENTS = ["README.md", "CITATION.cff", "LICENSE-*", "docs/*", "traces/README.md", "experiments/*.*"]
-EXAMPLES = ["policies/python/*.py", "examples/own-policy/*.toml", "examples/own-policy/src/*"]
+EXAMPLES = ["policies/python/*.py", "examples/own-policy/*.toml", "examples/**/*.rs"]
 
 
 def output_of(*command: str | Path) -> str:
@@ -45,9 +45,7 @@ def lay_out(root: Path, binary: Path, metadata: str) -> None:
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         return root / name
 
-    packed = shutil.copy(binary, place(f"bin/{binary.name}"))
-    if shutil.which("strip"):
-        output_of("strip", packed)
+    shutil.copy(binary, place(f"bin/{binary.name}"))
     output_of(binary, "man", "--out", root / "share/man/man1")
     for shell, name in COMPLETIONS.items():
         place(f"share/{name}").write_text(output_of(binary, "completions", shell))

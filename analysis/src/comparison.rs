@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::metrics::{
     ENERGY, MEMORY_OVERLOAD, MIGRATIONS, Metric, OVERLOAD, REJECTED, Role, STOPPED, UNSERVED, WAITING,
 };
-use crate::recommendation::{Adviser, BestSetting, Recommendation};
+use crate::recommendation::{Advice, Adviser, BestSetting, Recommendation};
 use crate::rows::{Mean, Pair, Rank, Standing};
 use crate::sample::{self, Measured, Sample, Setting};
 use crate::stats::{Estimate, Friedman, critical_difference, holm};
@@ -77,6 +77,17 @@ impl<'a> Comparison<'a> {
         let findings: Vec<Findings<'a>> = settings.into_iter().map(|setting| judge.findings_at(setting)).collect();
         let best_settings = judge.adviser.best_settings(&findings.iter().map(|it| &it.setting).collect::<Vec<_>>());
         Ok(Self { results, goal, baseline, metrics: shown, findings, best_settings })
+    }
+
+    /// The policy to take at each setting.
+    pub fn recommended(&self) -> impl Iterator<Item = Advice<'_>> {
+        self.findings.iter().map(|Findings { title, recommendation, .. }| Advice {
+            setting: title,
+            policy: recommendation.policy,
+            reason: &recommendation.reason,
+            is_sure: recommendation.is_sure,
+            runner_up: recommendation.runner_up,
+        })
     }
 
     pub(crate) fn baseline_name(&self) -> &'a str {
@@ -161,7 +172,9 @@ impl<'a> Judge<'a, '_> {
         policies.retain(|policy| !policy.1.rows.is_empty());
         let others = || policies.iter().copied().filter(|policy| policy.0 != baseline.0);
 
-        let (mut means, mut pairs, mut ranks) = (Vec::new(), Vec::new(), Vec::new());
+        let mut means = Vec::new();
+        let mut pairs = Vec::new();
+        let mut ranks = Vec::new();
         for measured in self.chosen {
             means.extend(policies.iter().filter_map(|&(name, sample)| Mean::of(measured, name, sample)));
             let family: Vec<Pair<'_>> = others().filter_map(|policy| Pair::of(measured, policy, baseline)).collect();
@@ -231,7 +244,8 @@ impl<'a> Judge<'a, '_> {
             means.iter().map(|&mean| Some(sign * tied(mean)?)).collect()
         };
         let blocks: Vec<Vec<f64>> = setting.traces().into_iter().filter_map(block_of).collect();
-        let (k, traces) = (policies.len(), blocks.len());
+        let k = policies.len();
+        let traces = blocks.len();
         if k < 2 || traces < 2 {
             return Vec::new();
         }

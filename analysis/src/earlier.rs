@@ -29,7 +29,8 @@ pub(crate) fn completed(results: &Results, column: &str, mut values: Vec<Option<
 /// A VM that is neither on a host nor waiting for one is stopped. The run with the most of those two, among those that
 /// met the same workload, is taken to have stopped none.
 fn stopped_vm_s(results: &Results) -> Result<Vec<Option<f64>>> {
-    let (hours, waited_s) = (results.column("vm_hours")?, results.column(WAITING.column)?);
+    let hours = results.column("vm_hours")?;
+    let waited_s = results.column(WAITING.column)?;
     let present_s: Vec<Option<f64>> =
         hours.iter().zip(waited_s).map(|(&hours, waited_s)| Some(3600.0 * hours? + waited_s?)).collect();
     let mut keys = results.setting_keys.clone();
@@ -46,7 +47,8 @@ fn stopped_vm_s(results: &Results) -> Result<Vec<Option<f64>>> {
 }
 
 fn endless_migrations(results: &Results, known: &[Option<f64>]) -> Result<Vec<Option<f64>>> {
-    let (aborted, unfinished) = (results.column("migrations_aborted")?, results.column("migrations_unfinished")?);
+    let aborted = results.column("migrations_aborted")?;
+    let unfinished = results.column("migrations_unfinished")?;
     let count_in = |row: usize| match aborted[row].zip(unfinished[row]).filter(|_| known[row].is_none()) {
         None => None,
         Some((0.0, 0.0)) => Some(0.0),

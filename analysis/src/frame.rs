@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type};
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchReader};
-use arrow_schema::{ArrowError, DataType as ArrowType, Field};
+use arrow_schema::{ArrowError, DataType as ArrowType, Field, Schema};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use polars::prelude::{AnyValue, Column, DataFrame, DataType, GroupsIndicator, PolarsResult};
@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 pub(crate) struct Frame {
     pub path: PathBuf,
     pub metadata: BTreeMap<String, String>,
-    data: DataFrame,
+    pub data: DataFrame,
 }
 
 /// Takes any width of number and any encoding of text, since other tools may have saved the table again.
@@ -43,6 +43,31 @@ fn column_of(field: &Field, index: usize, batches: &[RecordBatch]) -> std::resul
     })
 }
 
+/// Arrow's batches as one frame.
+pub fn data_frame(schema: &Schema, batches: &[RecordBatch]) -> Result<DataFrame> {
+    let columns = schema.fields().iter().enumerate().map(|(index, field)| column_of(field, index, batches));
+    DataFrame::new_infer_height(columns.collect::<std::result::Result<_, _>>().map_err(Error::of)?).map_err(Error::of)
+}
+
+/// One frame under another. A column that an earlier version did not write is null in its rows.
+pub(crate) fn stacked(mut upper: DataFrame, mut lower: DataFrame) -> PolarsResult<DataFrame> {
+    fn widen(frame: &mut DataFrame, other: &DataFrame) -> PolarsResult<()> {
+        for column in other.columns() {
+            if frame.column(column.name()).is_err() {
+                frame.with_column(Column::full_null(column.name().clone(), frame.height(), column.dtype()))?;
+            }
+        }
+        Ok(())
+    }
+    if upper.width() == 0 {
+        return Ok(lower);
+    }
+    widen(&mut upper, &lower)?;
+    widen(&mut lower, &upper)?;
+    upper.vstack_mut_owned(lower.select(upper.get_column_names_owned())?)?;
+    Ok(upper)
+}
+
 impl Frame {
     /// Reads those of `columns` that the file has, or with none named all.
     pub fn read(path: &Path, columns: &[&str]) -> Result<Self> {
@@ -56,9 +81,7 @@ impl Frame {
             let reader = builder.with_projection(mask).with_batch_size(65_536).build()?;
             let schema = reader.schema();
             let batches: Vec<RecordBatch> = reader.collect::<std::result::Result<_, _>>()?;
-            let columns = schema.fields().iter().enumerate().map(|(index, field)| column_of(field, index, &batches));
-            let data = DataFrame::new_infer_height(columns.collect::<std::result::Result<_, _>>()?)?;
-            Ok(Self { path: path.to_owned(), metadata, data })
+            Ok(Self { path: path.to_owned(), metadata, data: data_frame(&schema, &batches)? })
         };
         // The Parquet reader panics on some damaged files.
         let outcome = std::panic::catch_unwind(read).unwrap_or_else(|_| Err("it is damaged".into()));

@@ -27,10 +27,13 @@ mod words;
 
 pub use comparison::Comparison;
 pub use error::Error;
+#[doc(hidden)]
+pub use frame::data_frame;
 pub use goal::Goal;
 #[doc(hidden)]
-pub use metrics::metric_names;
+pub use metrics::{Figure, Money, Totals, figure_table, figures_of, metric_names};
 pub use output::Part;
+pub use recommendation::Advice;
 pub use report::Report;
 pub use results::{Results, SCHEMA_VERSION};
 #[doc(hidden)]

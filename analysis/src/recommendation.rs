@@ -12,6 +12,9 @@ use crate::sample::{Measured, Sample, Setting};
 use crate::text::{listed, printable, settings_in_words};
 use crate::words::reason;
 
+/// Of some swept keys.
+type Values = Map<String, Value>;
+
 #[derive(Clone, Default, Serialize)]
 pub(crate) struct Recommendation<'a> {
     /// None if none meets the limits.
@@ -81,7 +84,7 @@ impl<'a> Adviser<'a, '_> {
 
     /// One for each combination of the swept keys that are not a policy's. None if no policy's key is swept.
     pub fn best_settings(&self, settings: &[&Setting]) -> Vec<BestSetting<'a>> {
-        let mut groups: Vec<(Map<String, Value>, Vec<(Map<String, Value>, &Setting)>)> = Vec::new();
+        let mut groups: Vec<(Values, Vec<(Values, &Setting)>)> = Vec::new();
         let mut numbers: BTreeMap<String, usize> = BTreeMap::new();
         for &setting in settings {
             let values = self.results.setting_keys.iter().cloned().zip(setting.values.iter().cloned());
@@ -190,4 +193,20 @@ fn entrants(candidates: &[Candidate<'_, '_>]) -> Vec<Entrant> {
         sample: candidate.sample.shared_with(common.as_ref().as_slice()),
     };
     candidates.iter().map(entrant).collect()
+}
+
+/// The policy to take at one setting.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Advice<'a> {
+    /// The swept values in words. Empty without a sweep.
+    pub setting: &'a str,
+    /// None if none meets the limits.
+    pub policy: Option<&'a str>,
+    /// Whole sentences, the first of which names the policy.
+    pub reason: &'a str,
+    /// Whether more runs are unlikely to change it.
+    pub is_sure: bool,
+    /// The next best.
+    pub runner_up: Option<&'a str>,
 }

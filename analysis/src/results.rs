@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use polars::prelude::DataFrame;
 use toml::{Table, Value};
 
 use crate::Goal;
 use crate::error::{Error, Result};
-use crate::frame::Frame;
+use crate::frame::{Frame, stacked};
 
 /// The version of the results' layout. It is raised when a column changes its meaning or goes away.
 pub const SCHEMA_VERSION: u32 = 1;
@@ -69,6 +70,42 @@ impl Results {
         let order: Vec<&str> = policy_names(&experiment).collect();
         policies.sort_by_key(|name| order.iter().position(|listed| listed == name).unwrap_or(usize::MAX));
         Ok(Self { folder: folder.to_owned(), runs, experiment_text, experiment, setting_keys, policies })
+    }
+
+    /// The folder.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// A row for each run.
+    pub fn runs(&self) -> &DataFrame {
+        &self.runs.data
+    }
+
+    /// The rows of all runs in another table, such as `migrations`.
+    pub fn read_table(&self, name: &str) -> Result<DataFrame> {
+        let tables = self.table_names();
+        if !tables.iter().any(|table| table == name) {
+            let cause = format!("there is no table `{name}` (there are: {})", tables.join(", "));
+            return Err(Error::in_file(&self.folder, cause));
+        }
+        let mut all = DataFrame::empty();
+        for row in 0..self.runs.len() {
+            let Some(rows) = self.table(name, row, &[])? else { continue };
+            all = stacked(all, rows.data).map_err(|cause| Error::in_file(&rows.path, cause))?;
+        }
+        Ok(all)
+    }
+
+    fn table_names(&self) -> Vec<String> {
+        let is_table = |folder: &PathBuf| {
+            let mut files = folder.read_dir().into_iter().flatten().flatten();
+            files.any(|file| file.path().extension().is_some_and(|ending| ending == "parquet"))
+        };
+        let folders = self.folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).filter(is_table);
+        let mut names: Vec<String> = folders.filter_map(|folder| Some(folder.file_name()?.to_str()?.into())).collect();
+        names.sort();
+        names
     }
 
     /// The `[goal]` of the experiment, or else the default one.

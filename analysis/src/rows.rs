@@ -122,8 +122,8 @@ impl<'a> Pair<'a> {
             paired.iter().map(|&(_, (own, base))| (measured.difference(own, base), base)).unzip();
         let estimate = Estimate::of(&differences)?;
         let signed = SignedRank::of(&differences).filter(|_| estimate.n > 1);
-        let ((ci_low, ci_high), (bootstrap_low, bootstrap_high)) =
-            (interval(&estimate), bootstrap_interval(&differences).unzip());
+        let (ci_low, ci_high) = interval(&estimate);
+        let (bootstrap_low, bootstrap_high) = bootstrap_interval(&differences).unzip();
         Some(Self {
             metric: measured.metric.column,
             policy: policy.0,

@@ -81,12 +81,16 @@ fn whole_of(measured: &Measured, all: &[Measured], row: usize) -> Option<f64> {
 
 pub(crate) fn settings(results: &Results, measured: &[Measured]) -> Result<Vec<Setting>> {
     let runs = &results.runs;
-    let (names, statuses, seeds) = (runs.texts("policy")?, runs.texts("status")?, runs.integers("seed")?);
+    let names = runs.texts("policy")?;
+    let statuses = runs.texts("status")?;
+    let seeds = runs.integers("seed")?;
     let mut traces = vec![0; runs.len()];
     for (trace, rows) in
         runs.groups(&Vec::from_iter(runs.has(TRACE_KEY).then(|| TRACE_KEY.to_owned())))?.iter().enumerate()
     {
-        rows.iter().for_each(|&row| traces[row] = trace);
+        for &row in rows.iter() {
+            traces[row] = trace;
+        }
     }
     let policies: BTreeMap<&str, usize> = results.policies.iter().map(String::as_str).zip(0..).collect();
     let is_fixed: Vec<bool> =
@@ -95,8 +99,8 @@ pub(crate) fn settings(results: &Results, measured: &[Measured]) -> Result<Vec<S
         let mut samples: Vec<Sample> = policies.iter().map(|_| Sample::default()).collect();
         for &row in &rows {
             let refuse = |cause: &str| Error::in_file(&runs.path, format_args!("row {}: {cause}", row + 1));
-            let (sample, seed) =
-                (&mut samples[policies[names[row]]], seeds[row].ok_or_else(|| refuse("it has no seed"))?);
+            let sample = &mut samples[policies[names[row]]];
+            let seed = seeds[row].ok_or_else(|| refuse("it has no seed"))?;
             if statuses[row] != "ok" {
                 sample.failed += 1;
             } else if sample.rows.insert((traces[row], seed), row).is_some() {

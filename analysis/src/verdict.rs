@@ -31,7 +31,8 @@ impl Comparison<'_> {
     }
 
     fn basis(&self, found: &Findings<'_>) -> String {
-        let (baseline, samples) = (self.baseline_name(), &found.setting.samples);
+        let baseline = self.baseline_name();
+        let samples = &found.setting.samples;
         if samples.len() == 1 {
             return String::new();
         }
@@ -126,7 +127,8 @@ impl Comparison<'_> {
         let behind = found.ranks_of(metric).filter(|it| it.mean_rank - best.mean_rank > best.critical_difference);
         let behind = names(behind.map(|it| it.policy).filter(|policy| is_behind(policy)));
         let lead = format!("In {} across {},", metric.noun, counted(best.traces, "trace"));
-        let (first, p) = (printable(best.policy), p_value(p));
+        let first = printable(best.policy);
+        let p = p_value(p);
         (!behind.is_empty())
             .then(|| (lead, format!("{first} ranks first, clearly ahead of {behind} (Friedman's p is {p}).")))
     }

@@ -28,7 +28,9 @@ fn files_of(case: &[u8]) -> Vec<(&Path, Vec<u8>)> {
         }
     }
     // The line end before the next name is not part of a file, so that a file can lack one.
-    files.iter_mut().for_each(|(_, content)| _ = content.pop_if(|byte| *byte == b'\n'));
+    for (_, content) in files.iter_mut() {
+        content.pop_if(|byte| *byte == b'\n');
+    }
     files
 }
 

@@ -92,7 +92,8 @@ impl Inner {
             decision.set_status("idle");
             return Some(Vec::new());
         }
-        let (mut names, mut items) = (Vec::new(), Vec::new());
+        let mut names = Vec::new();
+        let mut items = Vec::new();
         for (bin, (name, item)) in (0..).zip(sheets).flat_map(|(bin, it)| it.vms.iter().map(move |vm| (bin, vm))) {
             names.push(name);
             items.push(Item { home: Some(bin), ..item.clone() });

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::LoadedFiles;
-use crate::territory::{Parts, Territory};
+use crate::subcluster::{Parts, Subcluster};
 
 /// The keys of one `[[policy]]` table, apart from those that every policy has.
 ///
@@ -77,7 +77,7 @@ pub struct Setup<'a> {
     /// Whether the workload has a VM of this name at any time.
     pub has_vm: &'a dyn Fn(&str) -> bool,
     #[doc(hidden)]
-    pub territory: Territory,
+    pub subcluster: Subcluster,
     #[doc(hidden)]
     pub loaded_files: LoadedFiles,
 }
@@ -93,7 +93,7 @@ impl<'a> Setup<'a> {
             trace_start_s: 0.0,
             has_recorded_hosts: true,
             has_vm: &|_| true,
-            territory: Territory::default(),
+            subcluster: Subcluster::default(),
             loaded_files: LoadedFiles::default(),
         }
     }

@@ -29,7 +29,7 @@ mod rounds;
 mod script;
 mod snapshot;
 mod snooze;
-mod territory;
+mod subcluster;
 
 #[doc(hidden)]
 pub use external::{LoadedFiles, TaskPrograms};
@@ -39,7 +39,7 @@ pub use kind::{PolicyKind, Setup};
 #[doc(hidden)]
 pub use script::{Command, Script};
 #[doc(hidden)]
-pub use territory::{Parts, Territory};
+pub use subcluster::{Parts, Subcluster};
 
 /// Adds the built-in policies to a registry.
 #[doc(hidden)]

@@ -96,7 +96,8 @@ impl Outlook<'_> {
 
     /// Counts vCPUs rather than demand, since a VM that waits for the network now will compute once it need not.
     fn has_room(&self, vm: &Vm, id: HostId, vcpus_per_core: f64) -> bool {
-        let (host, (vcpus, memory_mib)) = (self.cluster.host(id), self.coming.get(&id).copied().unwrap_or_default());
+        let host = self.cluster.host(id);
+        let (vcpus, memory_mib) = self.coming.get(&id).copied().unwrap_or_default();
         let there = host.vms().iter().chain(host.incoming()).filter_map(|&other| self.cluster.vm(other));
         there.map(|other| other.size().vcpus).sum::<f64>() + vcpus + vm.size().vcpus <= vcpus_per_core * host.cores()
             && vm.need().memory_mib + memory_mib <= host.room().memory_mib
@@ -108,7 +109,8 @@ impl Outlook<'_> {
 impl Running {
     fn talkers<'c>(&mut self, cluster: &'c Cluster) -> Vec<(&'c Vm, Partners<'c>)> {
         let scale = self.settings.horizon.0 / (cluster.now_s() - std::mem::replace(&mut self.seen_s, cluster.now_s()));
-        let (before, mut talkers) = (std::mem::take(&mut self.seen), BTreeMap::new());
+        let before = std::mem::take(&mut self.seen);
+        let mut talkers = BTreeMap::new();
         for (a, b, bytes) in cluster.traffic() {
             self.seen.insert((a.id(), b.id()), bytes);
             let expected = scale * (bytes - before.get(&(a.id(), b.id())).unwrap_or(&0.0));
@@ -117,14 +119,17 @@ impl Running {
             }
         }
         let mut talkers: Vec<_> = talkers.into_values().collect();
-        talkers.iter_mut().for_each(|(_, partners)| partners.sort_by(|a, b| b.1.total_cmp(&a.1)));
+        for (_, partners) in talkers.iter_mut() {
+            partners.sort_by(|a, b| b.1.total_cmp(&a.1));
+        }
         let total = |partners: &Partners<'_>| partners.iter().map(|partner| partner.1).sum::<f64>();
         talkers.sort_by(|a, b| total(&b.1).total_cmp(&total(&a.1)));
         talkers
     }
 
     fn best_host(&self, vm: &Vm, partners: &Partners<'_>, outlook: &Outlook<'_>) -> Option<HostId> {
-        let (from, last) = (vm.host()?, outlook.cluster.hosts().len() - 1);
+        let from = vm.host()?;
+        let last = outlook.cluster.hosts().len() - 1;
         let near = partners.iter().take(PARTNERS_TRIED).filter_map(|partner| outlook.host_of(partner.0));
         let tried: BTreeSet<usize> =
             near.flat_map(|host| host.index().saturating_sub(REACH)..=last.min(host.index() + REACH)).collect();

@@ -61,9 +61,12 @@ impl<'c> Snapshot<'c> {
     pub fn of(cluster: &'c Cluster, hosts: impl IntoIterator<Item = HostId>, transit: Transit) -> Self {
         let traffic = traffic(cluster);
         let hosts: Vec<_> = hosts.into_iter().filter(|&host| cluster.host(host).takes_vms()).collect();
-        let (mut bins, mut items, mut vms) = (Vec::with_capacity(hosts.len()), Vec::new(), Vec::new());
+        let mut bins = Vec::with_capacity(hosts.len());
+        let mut items = Vec::new();
+        let mut vms = Vec::new();
         for (index, &id) in hosts.iter().enumerate() {
-            let (host, traffic) = (cluster.host(id), traffic.get(&id));
+            let host = cluster.host(id);
+            let traffic = traffic.get(&id);
             let capacity = host.capacity() * (1.0 + ROUNDING) - traffic.map(|t| t.arriving).unwrap_or_default();
             bins.push(Bin {
                 capacity: load(capacity),
@@ -178,7 +181,9 @@ fn add_rules<'c>(
         items.push(Item { is_movable: false, ..Item::new(Some(bin), Load::default(), 0.0) });
         vms.push(vm);
     }
-    items.iter_mut().zip(&*vms).for_each(|(item, vm)| item.allocation = Some(Load::new(&cluster.allocation(vm))));
+    for (item, vm) in items.iter_mut().zip(&*vms) {
+        item.allocation = Some(Load::new(&cluster.allocation(vm)));
+    }
     let numbers: FxHashMap<VmId, usize> = vms.iter().enumerate().map(|(item, vm)| (vm.id(), item)).collect();
 
     let mut rules = Vec::new();

@@ -27,7 +27,8 @@ fn some(random: &mut Stream, of: usize, count: usize) -> Vec<usize> {
 }
 
 fn random_rule(random: &mut Stream, may_be_continuous: bool) -> Value {
-    let (v, h) = (some(random, VMS, 4), some(random, HOSTS, 4));
+    let v = some(random, VMS, 4);
+    let h = some(random, HOSTS, 4);
     let rules = [
         json!({ "id": "spread", "vms": v[..3] }),
         json!({ "id": "gather", "vms": v[..2] }),
@@ -100,8 +101,8 @@ impl Case {
     }
 
     fn obeys(&self, rule: &Value, at: &[usize]) -> bool {
-        let (vms, hosts) =
-            ([list(&rule["vms"]), list(&rule["vm"])].concat(), [list(&rule["nodes"]), list(&rule["node"])].concat());
+        let vms = [list(&rule["vms"]), list(&rule["vm"])].concat();
+        let hosts = [list(&rule["nodes"]), list(&rule["node"])].concat();
         let parts = |key: &str| rule[key].as_array().unwrap().iter().map(list).collect::<Vec<_>>();
         let within = |vms: &[usize], groups: &[Vec<usize>]| {
             groups.iter().position(|group| vms.iter().all(|&vm| group.contains(&at[vm])))
@@ -148,7 +149,9 @@ impl Case {
 
     fn cost_after(&self, answer: &Answer) -> Option<u64> {
         let mut at = [self.homes.clone(), vec![usize::MAX]].concat();
-        answer.actions.iter().for_each(|action| at[action.vm as usize] = action.to as usize);
+        for action in answer.actions.iter() {
+            at[action.vm as usize] = action.to as usize;
+        }
         self.cost(&at)
     }
 }
@@ -157,7 +160,8 @@ fn assert_optimal_or_proven_infeasible(solver: Solver) {
     let mut infeasible = 0;
     for seed in 0..250 {
         let case = Case::random(seed, false);
-        let (answer, optimum) = (case.solve(solver), case.optimum());
+        let answer = case.solve(solver);
+        let optimum = case.optimum();
         assert_eq!(
             answer.status,
             if optimum.is_some() { Status::Solved } else { Status::Infeasible },
@@ -191,7 +195,8 @@ fn so_they_do_from_highs() {
 fn plans_under_continuous_rules_pass_the_checker() {
     let mut solved = 0;
     for seed in 0..400 {
-        let (case, passes) = (Case::random(seed, true), |reason: &String| !reason.contains("checker"));
+        let case = Case::random(seed, true);
+        let passes = |reason: &String| !reason.contains("checker");
         let answer = case.solve(Solver::Search);
         assert!(answer.reasons.iter().all(passes), "seed {seed}: {:?} {answer:?}", case.rules);
         assert!(answer.status != Status::Solved || case.cost_after(&answer).is_some(), "seed {seed}");

@@ -21,5 +21,7 @@ pub(crate) fn prefetch_at<T>(items: &[T], index: usize) {
 pub(crate) fn prefetch_whole<T: ?Sized>(value: &T) {
     let start = std::ptr::from_ref(value).cast::<u8>();
     let lines = start.addr() / LINE_BYTES * LINE_BYTES..start.addr() + size_of_val(value).min(MOST_BYTES);
-    lines.step_by(LINE_BYTES).for_each(|line| prefetch(start.with_addr(line)));
+    for line in lines.step_by(LINE_BYTES) {
+        prefetch(start.with_addr(line));
+    }
 }

@@ -15,7 +15,8 @@
 //! impl Policy for LeaveAlone {}
 //!
 //! let hosts = [HostSpec::new("h0", 2, 4096.0)];
-//! let (mut policy, mut recorder) = (LeaveAlone, ());
+//! let mut policy = LeaveAlone;
+//! let mut recorder = ();
 //! let mut simulation = Simulation::new(&hosts, &Settings::default(), &mut policy, &mut recorder)?;
 //! simulation.feed(&[
 //!     Event::new(0.0, Change::arrive(0, VmSpec::new("web", 4.0, 1024.0))),

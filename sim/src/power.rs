@@ -94,7 +94,8 @@ impl PowerCurve {
         let steps = self.points_w.len() - 1;
         let position = utilisation.min(1.0) * steps as f64;
         let below = (position as usize).min(steps - 1);
-        let (low, high) = (self.points_w[below], self.points_w[below + 1]);
+        let low = self.points_w[below];
+        let high = self.points_w[below + 1];
         low + (high - low) * (position - below as f64)
     }
 }

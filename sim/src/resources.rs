@@ -1,7 +1,11 @@
-//! An amount of CPU and memory.
+//! An amount of each resource, as a short vector. All arithmetic goes through `amounts`, and so knows no resource by name.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+use std::ops::{Add, AddAssign, Index, Mul, Sub, SubAssign};
+
+use crate::rules::Resource;
+
+const COUNT: usize = 2;
 
 /// Sums of demands carry rounding errors, so a load within this share of a capacity still fits it.
 pub(crate) const SLACK: f64 = 1e-9;
@@ -22,16 +26,53 @@ impl Resources {
         Self { cpu_mhz, memory_mib }
     }
 
-    /// Whether neither amount exceeds `capacity` by more than rounding error.
+    /// Whether no amount exceeds that of `capacity` by more than rounding error.
+    #[inline]
     pub fn fits_in(self, capacity: Self) -> bool {
-        !exceeds(self.cpu_mhz, capacity.cpu_mhz) && !exceeds(self.memory_mib, capacity.memory_mib)
+        !self.any(capacity, exceeds)
     }
 
+    #[inline]
     pub(crate) fn has_more_than(self, other: Self) -> bool {
-        self.cpu_mhz > other.cpu_mhz || self.memory_mib > other.memory_mib
+        self.any(other, |own, other| own > other)
+    }
+
+    /// In the order of [`Resource`].
+    #[inline]
+    fn amounts(self) -> [f64; COUNT] {
+        [self.cpu_mhz, self.memory_mib]
+    }
+
+    #[inline]
+    fn of_amounts([cpu_mhz, memory_mib]: [f64; COUNT]) -> Self {
+        Self { cpu_mhz, memory_mib }
+    }
+
+    #[inline]
+    fn zip_with(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        Self::of_amounts(std::array::from_fn(|index| combine(self.amounts()[index], other.amounts()[index])))
+    }
+
+    #[inline]
+    fn any(self, other: Self, holds: impl Fn(f64, f64) -> bool) -> bool {
+        (0..COUNT).any(|index| holds(self.amounts()[index], other.amounts()[index]))
     }
 }
 
+impl Index<Resource> for Resources {
+    type Output = f64;
+
+    /// CPU is in MHz.
+    #[inline]
+    fn index(&self, resource: Resource) -> &f64 {
+        match resource {
+            Resource::Cpu => &self.cpu_mhz,
+            Resource::Memory => &self.memory_mib,
+        }
+    }
+}
+
+#[inline]
 pub(crate) fn exceeds(load: f64, capacity: f64) -> bool {
     load > capacity * (1.0 + SLACK)
 }
@@ -39,34 +80,39 @@ pub(crate) fn exceeds(load: f64, capacity: f64) -> bool {
 impl Add for Resources {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
-        Self::new(self.cpu_mhz + other.cpu_mhz, self.memory_mib + other.memory_mib)
+        self.zip_with(other, f64::add)
     }
 }
 
 impl Sub for Resources {
     type Output = Self;
 
+    #[inline]
     fn sub(self, other: Self) -> Self {
-        Self::new(self.cpu_mhz - other.cpu_mhz, self.memory_mib - other.memory_mib)
+        self.zip_with(other, f64::sub)
     }
 }
 
 impl Mul<f64> for Resources {
     type Output = Self;
 
+    #[inline]
     fn mul(self, factor: f64) -> Self {
-        Self::new(self.cpu_mhz * factor, self.memory_mib * factor)
+        Self::of_amounts(self.amounts().map(|amount| amount * factor))
     }
 }
 
 impl AddAssign for Resources {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
 impl SubAssign for Resources {
+    #[inline]
     fn sub_assign(&mut self, other: Self) {
         *self = *self - other;
     }

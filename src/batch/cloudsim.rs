@@ -35,7 +35,8 @@ fn workload_of(scenario: &Scenario<'_>, seed: u64) -> Result<Workload> {
 
 /// Refuses whatever the engine would otherwise pass over in silence.
 pub(super) fn check(scenario: &Scenario<'_>, seed: u64) -> Result {
-    let (point, defaults) = (scenario.point, Spec::default().to_table());
+    let point = scenario.point;
+    let defaults = Spec::default().to_table();
     let given = point.spec.to_table();
     let tables = [
         "admission",

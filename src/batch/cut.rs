@@ -83,8 +83,11 @@ impl Cut {
         }
         let mhz_of = |host: usize| if hosts[host].takes_vms { hosts[host].cores * hosts[host].core_mhz } else { 0.0 };
         let mut sums = vec![0.0];
-        order.iter().for_each(|&host| sums.push(sums[sums.len() - 1] + mhz_of(host)));
-        let (total, mut start) = (sums[order.len()], 0);
+        for &host in order.iter() {
+            sums.push(sums[sums.len() - 1] + mhz_of(host));
+        }
+        let total = sums[order.len()];
+        let mut start = 0;
         let mut cut = Self { parts: Vec::new(), mhz: Vec::new(), places: vec![(0, HostId::new(0)); hosts.len()] };
         for left in (1..=count).rev() {
             let share = (total - sums[start]) / left as f64;
@@ -96,9 +99,9 @@ impl Cut {
             let is_dealt_here = |(turn, _): &(usize, &usize)| turn.saturating_sub(1) % count == count - left;
             let dealt = services.iter().enumerate().filter(is_dealt_here).map(|(_, host)| host);
             let own: BTreeSet<HostId> = order[start..end].iter().chain(dealt).map(|&host| HostId::new(host)).collect();
-            own.iter()
-                .enumerate()
-                .for_each(|(index, host)| cut.places[host.index()] = (cut.parts.len() as u32, HostId::new(index)));
+            for (index, host) in own.iter().enumerate() {
+                cut.places[host.index()] = (cut.parts.len() as u32, HostId::new(index));
+            }
             cut.parts.push(own.into_iter().collect());
             cut.mhz.push(sums[end] - sums[start]);
             start = end;
@@ -122,7 +125,8 @@ impl Cut {
     /// that has a host behind it.
     pub fn cut_links(&self, routing: &dyn Routing) -> BTreeSet<usize> {
         // A node is the way to it: the node before, and the link from there.
-        let (mut nodes, mut cut) = (HashMap::new(), BTreeSet::new());
+        let mut nodes = HashMap::new();
+        let mut cut = BTreeSet::new();
         let first = self.parts[0][0].index();
         for (part, host) in
             self.parts.iter().enumerate().flat_map(|(part, hosts)| hosts.iter().map(move |host| (part, host)))

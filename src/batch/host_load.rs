@@ -39,12 +39,14 @@ impl<'a> HostLoads<'a> {
     }
 
     pub fn read(&mut self, simulation: &Simulation<'_>) {
-        let (start_s, end_s) = (self.boundary_s(self.intervals_done), self.next_s());
+        let start_s = self.boundary_s(self.intervals_done);
+        let end_s = self.next_s();
         self.intervals_done += 1;
         let group_size = self.hosts.div_ceil(MAX_GROUPS);
         let mut own = self.before.iter_mut().enumerate().peekable();
         for first_host in (0..self.hosts).step_by(group_size) {
-            let (hosts, mut sums) = (group_size.min(self.hosts - first_host), [0.0; 3]);
+            let hosts = group_size.min(self.hosts - first_host);
+            let mut sums = [0.0; 3];
             while let Some((index, before)) =
                 own.next_if(|(index, _)| self.part.map_or(*index, |part| part[*index].index()) < first_host + hosts)
             {
@@ -59,7 +61,8 @@ impl<'a> HostLoads<'a> {
             }
             let [cpu_load, powered, overloaded] =
                 sums.map(|sum| (sum / (hosts as f64 * (end_s - start_s))).clamp(0.0, 1.0));
-            let (first_host, hosts) = (first_host as u64, hosts as u64);
+            let first_host = first_host as u64;
+            let hosts = hosts as u64;
             self.rows.push(HostLoad { start_s, end_s, first_host, hosts, cpu_load, powered, overloaded });
         }
     }

@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Scenario;
 use super::inputs::Inputs;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 use crate::experiment::{MonitoringKeys, PolicyEntry};
 use crate::results::Combination;
 
@@ -51,11 +51,11 @@ pub(super) fn of_combination(
 }
 
 fn of_policy(policy: &PolicyEntry, inputs: &mut Inputs) -> Result<String> {
-    let (mut settings, mut files) = (policy.resolved.clone(), policy.config.files());
+    let mut settings = policy.resolved.clone();
+    let mut files = policy.config.files();
     if policy.is_users_code {
         // restow's version says nothing about a policy that someone has compiled into it.
-        files
-            .push(std::env::current_exe().map_err(|error| Failure::Run(format!("cannot find this program: {error}")))?);
+        files.push(std::env::current_exe().map_err(|error| Error::Run(format!("cannot find this program: {error}")))?);
     }
     settings.retain(|key, _| !policy.path_keys.contains(&key));
     let hashes = files.iter().map(|file| inputs.hash_file(file).map(Value::from));

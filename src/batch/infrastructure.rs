@@ -28,12 +28,14 @@ impl Policy for Idle {}
 /// Submits them all at the start, in turn to a VM on each host that runs one on each core.
 fn add_tasks(work: &mut Work, tasks: &[(f64, u64)], hosts: &[HostSpec]) {
     let mut group = VmGroup::new("node", hosts.iter().map(|host| host.cores).fold(f64::INFINITY, f64::min), 0.0);
-    (group.per_host, group.scheduling) = (Some(1), Scheduling::SpaceShared);
+    group.per_host = Some(1);
+    group.scheduling = Scheduling::SpaceShared;
     work.vms.push(group);
     for (line, &(length_s, count)) in (1..).zip(tasks) {
         let mut application = Application::new(format!("list-{line}"), "node", Vec::new());
         let mut arrivals = Arrivals::once(&application.name);
-        (application.steps, arrivals.count) = (Some(vec![Step::compute(Seconds(length_s))]), Some(count));
+        application.steps = Some(vec![Step::compute(Seconds(length_s))]);
+        arrivals.count = Some(count);
         work.application.push(application);
         work.arrivals.push(arrivals);
     }
@@ -48,7 +50,8 @@ impl Infrastructure {
         duration_s: f64,
         inputs: &mut Inputs,
     ) -> Result<Self> {
-        let (spec, mut settings) = (&point.spec, point.spec.settings());
+        let spec = &point.spec;
+        let mut settings = point.spec.settings();
         if let Some(path) = &spec.workload.task_list {
             must_exist(path, point, "workload.task_list")?;
             inputs.hash_file(path)?;
@@ -76,7 +79,8 @@ impl Infrastructure {
                 .subjects(hosts, &*routing, &spec.disk, duration_s)
                 .map_err(|error| invalid(error.within(&format!("capacity.{index}"))))
         });
-        let (varying, mut seen) = (subjects.collect::<Result<Vec<_>>>()?, std::collections::HashSet::new());
+        let varying = subjects.collect::<Result<Vec<_>>>()?;
+        let mut seen = std::collections::HashSet::new();
         match varying.iter().position(|subjects| !subjects.iter().all(|subject| seen.insert(format!("{subject:?}")))) {
             Some(index) => Err(invalid(SettingError::new(
                 format!("capacity.{index}"),

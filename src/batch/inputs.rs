@@ -28,6 +28,7 @@ pub(super) struct Inputs {
     platforms: BTreeMap<String, Platform>,
     pub has_many_runs: bool,
     pub books_used_memory: bool,
+    pub sees_present_by_default: bool,
     pub hashes: BTreeMap<String, String>,
 }
 

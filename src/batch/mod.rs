@@ -2,6 +2,7 @@
 
 mod bound;
 mod cloudsim;
+mod control;
 mod cut;
 mod host_load;
 mod identity;
@@ -17,29 +18,33 @@ mod simulate;
 mod tariff;
 
 use std::collections::HashMap;
+use std::path::Path;
 
+use restow_analysis::text::counted;
 use restow_sim::Basis;
 use restow_traces::Note;
 use toml::Table;
 
 pub(crate) use bound::Demand;
+pub use control::{Cancellation, Progress};
 pub(crate) use cut::Cut;
 pub(crate) use memory::Room;
 pub(crate) use precision::{Next, next_seeds};
 pub(crate) use readings::Readings;
-pub(crate) use runner::{Options, Runner, Simulate, describe_panic};
+pub(crate) use runner::{OnProgress, Options, Runner, Simulate, describe_panic};
 pub(crate) use scenario::Scenario;
 pub(crate) use simulate::simulate;
 
 use crate::error::Result;
-use crate::experiment::{Engine, Experiment, MonitoringKeys, PolicyEntry, plain_text};
-use crate::results::Manifest;
+use crate::experiment::{Experiment, MonitoringKeys, PolicyEntry, Simulator, plain_text};
+use crate::results::{Folder, Manifest};
 use inputs::Inputs;
 
 /// Each combination keeps its own network.
 const MAX_HOSTS_OF_SWEEP: usize = 100_000_000;
 
-pub(crate) struct Batch<'e> {
+/// An experiment whose inputs have been read.
+pub(crate) struct Prepared<'e> {
     pub experiment: &'e Experiment,
     /// One for each point of the sweep, as the manifest's combinations are.
     pub scenarios: Vec<Scenario<'e>>,
@@ -56,13 +61,18 @@ pub(crate) struct Run<'e> {
     pub seed: u64,
 }
 
-impl<'e> Batch<'e> {
-    pub fn prepare(experiment: &'e Experiment) -> Result<Self> {
+impl<'e> Prepared<'e> {
+    /// `out` is the folder that it is to run into. One from before there was monitoring goes on as it began.
+    pub fn of(experiment: &'e Experiment, out: Option<&Path>) -> Result<Self> {
         let mut inputs = Inputs::default();
+        inputs.sees_present_by_default = out.is_some_and(Folder::is_of_first_release);
         inputs.has_many_runs = experiment.runs_per_seed() * experiment.seeds.len() > 1;
         inputs.books_used_memory = experiment.points.iter().any(|point| point.spec.admission.memory == Basis::Use);
-        let (mut scenarios, mut combinations, mut notes) = (Vec::new(), Vec::new(), experiment.notes.clone());
-        let (mut seen, mut hosts) = (HashMap::new(), 0);
+        let mut scenarios = Vec::new();
+        let mut combinations = Vec::new();
+        let mut notes = experiment.notes.clone();
+        let mut seen = HashMap::new();
+        let mut hosts = 0;
         let mut programs = Vec::new();
         for point in &experiment.points {
             let scenario = Scenario::prepare(point, &experiment.seeds, &mut inputs)?;
@@ -71,7 +81,7 @@ impl<'e> Batch<'e> {
                 let cause = format!("the combinations together have more hosts than the limit of {MAX_HOSTS_OF_SWEEP}");
                 return Err(point.document.error("sweep", cause));
             }
-            if point.spec.engine == Engine::CloudSim {
+            if point.spec.engine == Simulator::CloudSim {
                 cloudsim::check(&scenario, experiment.seeds[0])?;
             }
             let combination = identity::of_combination(&scenario, &mut inputs, &mut seen)?;
@@ -119,6 +129,16 @@ impl<'e> Batch<'e> {
             }
         }
         runs
+    }
+
+    /// As in "30 runs (3 policies, 10 seeds)".
+    pub fn size(&self, seeds: usize) -> String {
+        let experiment = self.experiment;
+        let mut factors = vec![counted(experiment.points[0].policies.len(), "policy"), counted(seeds, "seed")];
+        if !experiment.swept_keys.is_empty() {
+            factors.push(counted(experiment.points.len(), "combination"));
+        }
+        format!("{} ({})", counted(experiment.runs_per_seed() * seeds, "run"), factors.join(", "))
     }
 
     /// A run as messages name it.

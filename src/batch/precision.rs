@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use restow_analysis::Estimate;
 
-use super::Batch;
+use super::Prepared;
 use crate::experiment::{IntervalOf, Precision};
 use crate::results::Receipt;
 
@@ -13,12 +13,14 @@ const MIN_SEEDS: usize = 5;
 
 pub(crate) enum Next {
     Add(Vec<u64>),
+    /// With a line that says so.
+    Reached(String),
     /// With a line that says why.
-    Stop(String),
+    Missed(String),
 }
 
 /// The widest interval, as a multiple of what is asked for. None if the metric was not measured.
-fn widest(batch: &Batch<'_>, precision: &Precision, receipts: &[Receipt]) -> Option<f64> {
+fn widest(batch: &Prepared<'_>, precision: &Precision, receipts: &[Receipt]) -> Option<f64> {
     let mut samples: BTreeMap<(&str, &str), Vec<f64>> = BTreeMap::new();
     for receipt in receipts {
         let value = receipt.figures.get(&precision.metric)?.as_f64()?;
@@ -44,15 +46,17 @@ fn widest(batch: &Batch<'_>, precision: &Precision, receipts: &[Receipt]) -> Opt
 }
 
 /// Decides from the results alone, so that the seeds do not depend on threads or interruptions.
-pub(crate) fn next_seeds(batch: &Batch<'_>, precision: &Precision, seeds: &[u64], receipts: &[Receipt]) -> Next {
-    let (metric, count, cap) = (&precision.metric, seeds.len(), precision.max_seeds);
+pub(crate) fn next_seeds(batch: &Prepared<'_>, precision: &Precision, seeds: &[u64], receipts: &[Receipt]) -> Next {
+    let metric = &precision.metric;
+    let count = seeds.len();
+    let cap = precision.max_seeds;
     match widest(batch, precision, receipts) {
-        None => Next::Stop(format!("warning: no more seeds were added, because a run has no `{metric}`")),
+        None => Next::Missed(format!("no more seeds were added, because a run has no `{metric}`")),
         Some(ratio) if ratio <= 1.0 && count >= MIN_SEEDS.min(cap) => {
-            Next::Stop(format!("note: with {count} seeds, every interval of `{metric}` is as narrow as asked"))
+            Next::Reached(format!("with {count} seeds, every interval of `{metric}` is as narrow as asked"))
         }
-        Some(ratio) if count >= cap => Next::Stop(format!(
-            "warning: at the cap of {cap} seeds, an interval of `{metric}` is still {ratio:.2} times as wide as asked"
+        Some(ratio) if count >= cap => Next::Missed(format!(
+            "at the cap of {cap} seeds, an interval of `{metric}` is still {ratio:.2} times as wide as asked"
         )),
         Some(_) => {
             let wanted = (count + count.div_ceil(4)).max(MIN_SEEDS).min(cap);

@@ -24,7 +24,7 @@ impl<'a> Readings<'a> {
         }
     }
 
-    fn next_s(&self) -> f64 {
+    pub fn next_s(&self) -> f64 {
         self.warm_up_s.unwrap_or(f64::INFINITY).min(self.bill.next_s()).min(self.loads.next_s())
     }
 

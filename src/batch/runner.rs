@@ -3,121 +3,106 @@
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
 
-use indicatif::ProgressBar;
+use rayon::ThreadPoolBuilder;
+use rayon::iter::{ParallelBridge, ParallelIterator};
 use restow_sim::DecisionTime;
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::memory::Gate;
-use super::{Batch, Run};
-use crate::error::{Failure, Result};
-use crate::results::{Figures, Folder, Receipt};
+use super::{Cancellation, Prepared, Progress, Run};
+use crate::error::{Error, Result};
+use crate::results::{Folder, Receipt, Totals};
 
-/// The progress bar's steps for one run.
+/// How finely the progress of one run is told.
 const STEPS: u64 = 1000;
 
-/// Does a run, telling how far it is, and returns its figures and the sizes of its files.
-pub(crate) type Simulate<'a> =
-    &'a (dyn Fn(&Run<'_>, &mut dyn FnMut(f64)) -> Result<(Figures, BTreeMap<String, u64>)> + Sync);
+/// The planner searches by recursion.
+const STACK_BYTES: usize = 16 << 20;
+
+/// Is told the share of a run that is done. An error ends the run.
+pub(crate) type OnProgress<'a> = &'a mut dyn FnMut(f64) -> Result;
+
+/// Does a run, and returns its figures and the sizes of its files.
+pub(crate) type Simulate<'a> = &'a (dyn Fn(&Run<'_>, OnProgress<'_>) -> Result<(Totals, BTreeMap<String, u64>)> + Sync);
 
 pub(crate) fn describe_panic(panic: &(dyn Any + Send)) -> String {
     let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
     format!("it panicked: {}", message.unwrap_or("no message"))
 }
 
+#[derive(Clone, Default)]
 pub(crate) struct Options {
-    pub jobs: usize,
+    /// Left out, one for each core.
+    pub jobs: Option<usize>,
     pub memory_mib: Option<u64>,
     pub audit: bool,
+    pub cancellation: Cancellation,
 }
 
 pub(crate) struct Runner<'a> {
-    batch: &'a Batch<'a>,
+    batch: &'a Prepared<'a>,
     folder: &'a Folder,
-    options: Options,
+    options: &'a Options,
     simulate: Simulate<'a>,
-    bar: &'a ProgressBar,
-    /// The signal that asks the process to end, or 0.
-    signal: Arc<AtomicUsize>,
-    is_halted: AtomicBool,
+    tell: &'a (dyn Fn(Progress) + Sync),
+    steps_done: AtomicU64,
+    runs_to_do: AtomicUsize,
     /// Runs that were already there, or that another process did.
-    pub reused: AtomicUsize,
+    reused: AtomicUsize,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(
-        batch: &'a Batch<'a>,
+        batch: &'a Prepared<'a>,
         folder: &'a Folder,
-        options: Options,
+        options: &'a Options,
         simulate: Simulate<'a>,
-        bar: &'a ProgressBar,
+        tell: &'a (dyn Fn(Progress) + Sync),
     ) -> Self {
-        let (signal, is_halted, reused) = Default::default();
-        Self { batch, folder, options, simulate, bar, signal, is_halted, reused }
+        let (steps_done, runs_to_do, reused) = Default::default();
+        Self { batch, folder, options, simulate, tell, steps_done, runs_to_do, reused }
+    }
+
+    pub fn reused(&self) -> usize {
+        self.reused.load(Relaxed)
     }
 
     /// Returns a receipt for each run, in order. A run that fails does not stop the others.
-    ///
-    /// On Ctrl-C or SIGTERM it calls `end` with the signal, while runs are still under way.
-    pub fn complete(&self, runs: &[Run<'_>], end: &dyn Fn(usize)) -> Result<Vec<Receipt>> {
-        if let [run] = runs {
-            // A signal has nothing to keep here, and this thread can use again the memory that reading has freed.
-            self.bar.set_length(self.bar.position() + STEPS);
-            return Ok(self
-                .reusable(run)
-                .map_or_else(|| self.obtain(run, true), |receipt| Ok(Some(receipt)))?
-                .into_iter()
-                .collect());
-        }
+    pub fn complete(&self, runs: &[Run<'_>]) -> Result<Vec<Receipt>> {
         let mut receipts: Vec<Option<Receipt>> = runs.iter().map(|run| self.reusable(run)).collect();
-        self.folder.secure();
-        let _listening = Listening::start(&self.signal);
-        // The second pass waits for the runs that other processes had in hand.
-        for waits in [false, true] {
-            let missing: Vec<usize> = (0..runs.len()).filter(|&index| receipts[index].is_none()).collect();
-            self.bar.set_length(self.bar.position() + missing.len() as u64 * STEPS);
-            let jobs = self.options.jobs.min(missing.len());
-            let (next, gate) = (AtomicUsize::new(0), Gate::new(self.options.memory_mib, jobs));
-            let (sender, finished) = mpsc::channel();
-            std::thread::scope(|scope| {
-                for sender in std::iter::repeat_n(sender, jobs) {
-                    let (next, gate, missing) = (&next, &gate, &missing);
-                    let work = move || {
-                        while let Some(&index) = missing.get(next.fetch_add(1, Relaxed)).filter(|_| !self.should_stop())
-                        {
-                            let _pass = gate.enter(&self.batch.scenarios[runs[index].scenario]);
-                            sender.send((index, self.obtain(&runs[index], waits))).ok();
-                        }
-                    };
-                    let thread = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, work);
-                    thread.map_err(|error| self.halt(Failure::Run(format!("cannot start {jobs} threads: {error}"))))?;
-                }
-                loop {
-                    let message = finished.recv_timeout(Duration::from_millis(50));
-                    if let signal @ 1.. = self.signal.load(Relaxed) {
-                        end(signal);
-                    }
-                    match message {
-                        Ok((index, receipt)) => receipts[index] = receipt.map_err(|failure| self.halt(failure))?,
-                        Err(mpsc::RecvTimeoutError::Timeout) => {}
-                        Err(mpsc::RecvTimeoutError::Disconnected) => return Ok::<(), Failure>(()),
-                    }
-                }
-            })?;
+        self.runs_to_do.fetch_add(receipts.iter().filter(|receipt| receipt.is_none()).count(), Relaxed);
+        if let ([run], [receipt @ None]) = (runs, &mut receipts[..]) {
+            // This thread can use again the memory that reading has freed.
+            *receipt = self.obtain(run, true)?;
+        } else {
+            self.folder.secure();
+            self.fill_in(runs, &mut receipts, false)?;
+            // What is left are the runs that other processes had in hand.
+            self.fill_in(runs, &mut receipts, true)?;
         }
         Ok(receipts.into_iter().flatten().collect())
     }
 
-    fn should_stop(&self) -> bool {
-        self.is_halted.load(Relaxed) || self.signal.load(Relaxed) != 0
-    }
-
-    fn halt(&self, failure: Failure) -> Failure {
-        self.is_halted.store(true, Relaxed);
-        failure
+    /// Starts the runs that have no receipt in their order, as threads and memory come free.
+    fn fill_in(&self, runs: &[Run<'_>], receipts: &mut [Option<Receipt>], waits: bool) -> Result {
+        let missing: Vec<_> = runs.iter().zip(receipts).filter(|(_, receipt)| receipt.is_none()).collect();
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let jobs = self.options.jobs.unwrap_or_else(cores).clamp(1, missing.len());
+        let pool = ThreadPoolBuilder::new().num_threads(jobs).stack_size(STACK_BYTES).build();
+        let pool = pool.map_err(|error| Error::Run(format!("cannot start {jobs} threads: {error}")))?;
+        let gate = Gate::new(self.options.memory_mib, jobs);
+        pool.install(|| {
+            missing.into_iter().par_bridge().try_for_each(|(run, receipt)| {
+                let _pass = gate.enter(&self.batch.scenarios[run.scenario]);
+                *receipt = self.obtain(run, waits)?;
+                Ok(())
+            })
+        })
     }
 
     fn reusable(&self, run: &Run<'_>) -> Option<Receipt> {
@@ -126,23 +111,31 @@ impl<'a> Runner<'a> {
         Some(receipt)
     }
 
+    /// None if another process is doing it, and `waits` is false.
     fn obtain(&self, run: &Run<'_>, waits: bool) -> Result<Option<Receipt>> {
+        let cancellation = &self.options.cancellation;
+        cancellation.check()?;
         let Some(_lock) = self.folder.lock_run(&run.id, waits)? else { return Ok(None) };
         let mut steps = 0;
         let mut reach = |share: f64| {
             let reached = (share * STEPS as f64) as u64;
             if reached > steps {
-                self.bar.inc(reached - std::mem::replace(&mut steps, reached));
+                self.advance(reached - steps);
+                steps = reached;
             }
         };
         let receipt = match self.reusable(run) {
             Some(receipt) => receipt,
             None => {
-                let receipt = self.attempt(run, &mut reach);
-                // Ctrl-C also reaches a policy's program, which is not a failure of that policy.
-                if receipt.error.is_none() || self.signal.load(Relaxed) == 0 {
-                    self.folder.record(&receipt)?;
+                let receipt = self.attempt(run, &mut |share| {
+                    reach(share);
+                    cancellation.check()
+                });
+                if receipt.error.is_some() {
+                    // Ctrl-C also reaches a policy's program, which is not a failure of that policy.
+                    cancellation.check()?;
                 }
+                self.folder.record(&receipt)?;
                 receipt
             }
         };
@@ -150,7 +143,12 @@ impl<'a> Runner<'a> {
         Ok(Some(receipt))
     }
 
-    fn attempt(&self, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Receipt {
+    fn advance(&self, steps: u64) {
+        let steps_done = self.steps_done.fetch_add(steps, Relaxed) + steps;
+        (self.tell)(Progress { done: steps_done as f64 / STEPS as f64, runs: self.runs_to_do.load(Relaxed) });
+    }
+
+    fn attempt(&self, run: &Run<'_>, progress: OnProgress<'_>) -> Receipt {
         let began = Instant::now();
         let outcome = catch_unwind(AssertUnwindSafe(|| (self.simulate)(run, progress)));
         let mut receipt = Receipt {
@@ -184,31 +182,5 @@ impl<'a> Runner<'a> {
             self.folder.record_loaded(&program, &log.paths())?;
         }
         self.folder.add_checksums(receipt)
-    }
-}
-
-/// While this exists, Ctrl-C and SIGTERM are noted. Afterwards they end the process again.
-struct Listening(Arc<AtomicBool>);
-
-impl Listening {
-    fn start(signal: &Arc<AtomicUsize>) -> Self {
-        static IS_DEAF: std::sync::OnceLock<Arc<AtomicBool>> = std::sync::OnceLock::new();
-        let is_deaf = IS_DEAF.get_or_init(|| {
-            let is_deaf = Arc::new(AtomicBool::new(false));
-            for number in [SIGINT, SIGTERM] {
-                // Without a handler the signal kills the process, which loses no finished run either.
-                signal_hook::flag::register_conditional_default(number, is_deaf.clone()).ok();
-                signal_hook::flag::register_usize(number, signal.clone(), number as usize).ok();
-            }
-            is_deaf
-        });
-        is_deaf.store(false, Relaxed);
-        Self(is_deaf.clone())
-    }
-}
-
-impl Drop for Listening {
-    fn drop(&mut self) {
-        self.0.store(true, Relaxed);
     }
 }

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use restow_sim::Simulation;
 
-use super::{Demand, Readings, Run, Scenario, cloudsim};
+use super::{Demand, OnProgress, Readings, Run, Scenario, cloudsim};
 use crate::error::Result;
-use crate::experiment::Engine;
-use crate::results::{Figures, Folder, RunTables};
+use crate::experiment::Simulator;
+use crate::results::{Folder, RunTables, Totals};
 
 /// Returns the run's figures and the sizes of its files. `progress` is told the share that is done.
 pub(crate) fn simulate(
@@ -15,30 +15,37 @@ pub(crate) fn simulate(
     run: &Run<'_>,
     folder: &Folder,
     audit: bool,
-    progress: &mut dyn FnMut(f64),
-) -> Result<(Figures, BTreeMap<String, u64>)> {
+    progress: OnProgress<'_>,
+) -> Result<(Totals, BTreeMap<String, u64>)> {
     let mut tables = RunTables::create(folder, &run.id, scenario.has_applications())?;
-    if scenario.point.spec.engine == Engine::CloudSim {
+    if scenario.point.spec.engine == Simulator::CloudSim {
         let summary = cloudsim::run(scenario, run.policy, run.seed, &mut tables)?;
-        return Ok((Figures { summary, ..Figures::default() }, tables.close(&[])?.publish()?));
+        return Ok((Totals { summary, ..Totals::default() }, tables.close(&[])?.publish()?));
     }
     let mut settings = scenario.settings(run.policy);
-    (settings.audit, settings.seed) = (audit, run.seed);
+    settings.audit = audit;
+    settings.seed = run.seed;
     let mut policy = run.policy.build(&scenario.setup(run.policy, run.seed, &settings), false)?;
     let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
     simulation.expect_vms(scenario.most_vms() as usize);
 
-    let (mut demand, mut readings) = (Demand::new(scenario, run.seed, None), Readings::new(scenario, None));
+    let mut demand = Demand::new(scenario, run.seed, None);
+    let mut readings = Readings::new(scenario, None);
     scenario.play(run.seed, |events| {
         readings.feed(&mut simulation, events)?;
         demand.follow(events);
-        progress(simulation.cluster().now_s() / scenario.duration_s);
-        Ok(())
+        progress(simulation.cluster().now_s() / scenario.duration_s)
     })?;
-    readings.take_until(&mut simulation, scenario.duration_s)?;
+    // Applications can have much to do after the workload's last event.
+    while let next_s = readings.next_s()
+        && next_s <= scenario.duration_s
+    {
+        readings.take_until(&mut simulation, next_s)?;
+        progress(next_s / scenario.duration_s)?;
+    }
     let summary = simulation.finish(scenario.duration_s)?;
     let (active_hosts, energy_kwh) = demand.bounds(scenario.duration_s);
-    let figures = Figures {
+    let figures = Totals {
         money: readings.bill.total(&summary),
         summary,
         active_hosts_bound: Some(active_hosts),

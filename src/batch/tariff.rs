@@ -66,7 +66,8 @@ impl Tariff {
                     (rows, cost.period)
                 }
             };
-            let (period_s, last_s) = (period_s.map(|period| period.0), rows.last().map_or(0.0, |row| row.0));
+            let period_s = period_s.map(|period| period.0);
+            let last_s = rows.last().map_or(0.0, |row| row.0);
             let fault = match period_s {
                 Some(period_s) if last_s >= period_s => {
                     format!("`{column}` changes at {last_s} s, which is not within `period`")
@@ -114,7 +115,9 @@ impl<'a> Bill<'a> {
     /// `energy_kwh` is what has been used by [`Self::next_s`].
     pub fn read(&mut self, energy_kwh: f64) {
         let used_kwh = energy_kwh - std::mem::replace(&mut self.last_kwh, energy_kwh);
-        self.sums.iter_mut().zip(self.rates).for_each(|(sum, rate)| *sum += rate * used_kwh);
+        for (sum, rate) in self.sums.iter_mut().zip(self.rates) {
+            *sum += rate * used_kwh;
+        }
         if let Some((_, which, value)) = self.changes.pop() {
             self.rates[which] = value;
         }

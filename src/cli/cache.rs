@@ -5,7 +5,7 @@ use restow_traces::CacheEntry;
 use serde_json::json;
 
 use super::output::say;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 use crate::experiment::trace_cache;
 
 #[derive(clap::Args)]
@@ -55,11 +55,11 @@ pub(super) fn cache(arguments: &Arguments) -> Result {
     };
     let place = folder.display();
     let mut entries =
-        CacheEntry::all_in(&folder).map_err(|error| Failure::Input(format!("{place}: cannot be read: {error}")))?;
+        CacheEntry::all_in(&folder).map_err(|error| Error::Input(format!("{place}: cannot be read: {error}")))?;
     if let Some(Action::Clear { outdated }) = arguments.action {
         entries.retain(|entry| !(outdated && entry.is_current));
         for entry in &entries {
-            std::fs::remove_dir_all(&entry.path).map_err(|error| Failure::cannot_write(&entry.path, error))?;
+            std::fs::remove_dir_all(&entry.path).map_err(|error| Error::cannot_write(&entry.path, error))?;
         }
     }
     if arguments.json {

@@ -4,11 +4,12 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use restow_analysis::{Comparison, Part, Report, Results};
+use restow_analysis::{Comparison, Part, Results};
 
 use super::goal::GoalFlags;
 use super::output::{say, say_bytes, warn};
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
+use crate::library::write_report;
 use crate::results::{Folder, replace_file};
 
 #[derive(clap::Args)]
@@ -94,7 +95,7 @@ pub(super) fn compare(arguments: &Arguments) -> Result {
     let format =
         if arguments.json { Format::Json } else { arguments.format.or_else(by_ending).unwrap_or(Format::Table) };
     if format == Format::Parquet && arguments.out.is_none() && io::stdout().is_terminal() {
-        return Err(Failure::Input("Parquet is not text; give a file with --out".to_owned()));
+        return Err(Error::Input("Parquet is not text; give a file with --out".to_owned()));
     }
     let results = open(&arguments.subject.folder)?;
     let comparison = arguments.subject.compare(&results, &arguments.metrics)?;
@@ -117,7 +118,7 @@ pub(super) fn compare(arguments: &Arguments) -> Result {
     };
     match &arguments.out {
         Some(file) if is_part_of(file, &arguments.subject.folder) => {
-            Err(Failure::Input(format!("{}: this file is part of the results; give another name", file.display())))
+            Err(Error::Input(format!("{}: this file is part of the results; give another name", file.display())))
         }
         Some(file) => replace_file(file, &content),
         None => say_bytes(&content),
@@ -135,24 +136,6 @@ pub(super) fn report(arguments: &ReportArguments) -> Result {
     let folder = &arguments.subject.folder;
     let results = open(folder)?;
     let comparison = arguments.subject.compare(&results, &[])?;
-    let file = write_report(folder, &Report::of(&comparison, arguments.setting.get() - 1)?)?;
+    let file = write_report(&comparison, arguments.setting.get() - 1, folder)?;
     say(format_args!("{}\nThe report is {}", comparison.to_summary(), file.display()))
-}
-
-/// Prints the recommendation, the means and the verdict after a batch, and returns the path of its report.
-pub(super) fn conclude(folder: &Path) -> Result<PathBuf> {
-    let results = Results::open(folder)?;
-    let comparison = Comparison::of(&results, None, &[])?;
-    say(comparison.to_summary())?;
-    write_report(folder, &Report::of(&comparison, 0)?)
-}
-
-fn write_report(folder: &Path, report: &Report) -> Result<PathBuf> {
-    let file_of = |name: &str| folder.join("charts").join(format!("{name}.svg"));
-    // A chart of an earlier report would not match this one. Most of these do not exist.
-    let is_outdated = |name: &String| report.charts().all(|(kept, _)| kept != name);
-    Report::chart_names().filter(is_outdated).for_each(|name| drop(std::fs::remove_file(file_of(&name))));
-    report.charts().try_for_each(|(name, svg)| replace_file(&file_of(name), svg.as_bytes()))?;
-    let file = folder.join("report.html");
-    replace_file(&file, report.html().as_bytes()).map(|()| file)
 }

@@ -2,7 +2,7 @@
 
 use restow_analysis::{Goal, Results};
 
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 #[derive(clap::Args)]
 pub(super) struct GoalFlags {
@@ -47,11 +47,11 @@ impl GoalFlags {
             let flag = fault.key.replacen("limits.", "limit ", 1).replacen("floors.", "floor ", 1);
             let subject =
                 flag.split_once(' ').map_or(format!("--{flag}"), |(flag, column)| format!("--{flag}: `{column}`"));
-            Failure::Input(format!("{subject} {}", fault.problem))
+            Error::Input(format!("{subject} {}", fault.problem))
         })?;
         let mut named = self.minimize.iter().chain(self.limits.iter().map(|(column, _)| column));
         match named.find(|column| !results.has_values_of(column)) {
-            Some(column) => Err(Failure::Input(format!("no run of these results has a value of `{column}`"))),
+            Some(column) => Err(Error::Input(format!("no run of these results has a value of `{column}`"))),
             None => Ok(goal),
         }
     }

@@ -1,11 +1,10 @@
 //! What `restow trace info` prints.
 
+use crate::library::describe_notes;
 use restow_analysis::text::{decimals_for, grouped, table};
 use restow_traces::{Facts, Life, NoteKind, Profile, Trace};
 use serde_json::{Map, Value, json};
 use statrs::statistics::{Data, OrderStatistics};
-
-use super::output::notes;
 
 pub(super) const CHART_WIDTH: usize = 64;
 const CHART_HEIGHT: usize = 6;
@@ -44,16 +43,15 @@ fn length(seconds: f64) -> String {
 }
 
 pub(super) fn for_people(trace: &Trace, profile: &Profile) -> String {
-    let (facts, hosts) = (trace.facts(), || trace.hosts().iter().filter(|host| host.present));
-    let (cores, memory_mib) =
-        (hosts().map(|host| host.cores).sum::<f64>(), hosts().map(|host| host.memory_mib).sum::<f64>());
+    let facts = trace.facts();
+    let hosts = || trace.hosts().iter().filter(|host| host.present);
+    let cores = hosts().map(|host| host.cores).sum::<f64>();
+    let memory_mib = hosts().map(|host| host.memory_mib).sum::<f64>();
     let against = |amount: f64, capacity: f64| {
         if capacity > 0.0 { format!(" ({:.0} % of the hosts')", 100.0 * amount / capacity) } else { String::new() }
     };
-    let (mean, peak) = (
-        facts.cpu_demand_core_s / trace.duration_s().max(1e-9),
-        profile.demand_cores.iter().copied().fold(0.0, f64::max),
-    );
+    let mean = facts.cpu_demand_core_s / trace.duration_s().max(1e-9);
+    let peak = profile.demand_cores.iter().copied().fold(0.0, f64::max);
     let size = [
         format!(
             "Format      {}{}",
@@ -97,7 +95,7 @@ pub(super) fn for_people(trace: &Trace, profile: &Profile) -> String {
         if peak > 0.0 { chart(&profile.demand_cores, peak, trace.duration_s()) } else { String::new() },
         if profile.lives.is_empty() { String::new() } else { distributions(&profile.lives) },
         if as_read.is_empty() { as_read } else { format!("As read:{as_read}") },
-        notes(&facts.notes),
+        describe_notes(&facts.notes),
     ];
     sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n\n")
 }

@@ -7,7 +7,7 @@ use restow_traces::did_you_mean;
 
 use super::output::{say, warn, write_new};
 use crate::convert::from_vmplaces;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 use crate::experiment::built_in;
 
 #[derive(clap::Args)]
@@ -23,13 +23,15 @@ pub(super) fn init(arguments: &Arguments) -> Result {
     match (arguments.name.as_deref().map(|name| name.trim_end_matches(".toml")), &arguments.from) {
         (name, Some(properties)) => {
             let (text, remarks) = from_vmplaces(properties)?;
-            remarks.iter().for_each(|remark| warn(format_args!("note: {remark}")));
+            for remark in remarks.iter() {
+                warn(format_args!("note: {remark}"));
+            }
             write_experiment(&[(&format!("{}.toml", name.unwrap_or("simulator")), &text)])
         }
         (Some(name), None) => {
             let experiment = built_in::ALL.iter().find(|experiment| experiment.name == name).ok_or_else(|| {
                 let hint = did_you_mean(name, built_in::ALL.iter().map(|experiment| experiment.name));
-                Failure::Input(format!("there is no built-in experiment `{name}` (`restow init` lists them){hint}"))
+                Error::Input(format!("there is no built-in experiment `{name}` (`restow init` lists them){hint}"))
             })?;
             write_experiment(&[&[(format!("{name}.toml").as_str(), experiment.text)], experiment.companions].concat())
         }

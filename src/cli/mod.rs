@@ -7,6 +7,7 @@ mod examples;
 mod goal;
 mod info;
 mod init;
+mod interruption;
 mod output;
 mod partition;
 mod plan;
@@ -14,10 +15,12 @@ mod progress;
 mod run;
 mod setup;
 mod submit;
+mod ticker;
 mod trace;
+mod workers;
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -25,7 +28,7 @@ use restow_policies::PolicyKind;
 
 use crate::error::Result;
 use crate::experiment::{Experiment, Kinds, Override, Source, built_in};
-use crate::results::Folder;
+use crate::library::ExperimentBuilder;
 
 /// Replays cluster traces against VM placement policies, and says which is better.
 #[derive(Parser)]
@@ -86,19 +89,11 @@ struct Changes {
 impl Changes {
     fn apply_to(&self, file: Option<&PathBuf>, kinds: &Kinds) -> Result<Experiment> {
         let source = file.map_or_else(|| Ok(Source::built_in(&built_in::ALL[0])), |file| Source::find(file))?;
-        let given = self.settings.iter().map(|it| Override { setting: it.clone(), typed: format!("--set {it}") });
-        let strict = self.strict.then(|| Override { setting: "workload.strict=true".into(), typed: "--strict".into() });
-        let settings: Vec<Override> = given.chain(strict).chain(self.implied.iter().cloned()).collect();
-        Experiment::load(source, &settings, &self.policies, kinds)
-    }
-
-    /// The same, to be run into a folder. One from before there was monitoring goes on as it began.
-    fn apply_for(&self, file: Option<&PathBuf>, out: Option<&Path>, kinds: &Kinds) -> Result<Experiment> {
-        let mut experiment = self.apply_to(file, kinds)?;
-        if out.is_some_and(Folder::is_of_first_release) {
-            experiment.default_to_present();
-        }
-        Ok(experiment)
+        let given = self.settings.iter().map(|setting| Override::flag(format!("--set {setting}"), setting));
+        let strict = self.strict.then(|| Override::flag("--strict", "workload.strict=true"));
+        let changes = given.chain(strict).chain(self.implied.iter().cloned());
+        let builder = ExperimentBuilder::of(source, kinds.clone()).keep_policies(&self.policies);
+        changes.fold(builder, ExperimentBuilder::change).build()
     }
 }
 
@@ -179,7 +174,7 @@ impl CommandLine {
         outcome.map_or_else(
             |failure| {
                 output::warn(format_args!("error: {failure}"));
-                ExitCode::from(failure.exit_status())
+                ExitCode::from(if failure.is_bad_input() { 2 } else { 1 })
             },
             |()| ExitCode::SUCCESS,
         )

@@ -5,10 +5,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
-use restow_analysis::text::grouped;
-use restow_traces::{Note, NoteKind};
-
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
+use crate::library::Update;
 
 pub(super) fn say(text: impl Display) -> Result {
     say_bytes(format!("{text}\n").as_bytes())
@@ -18,7 +16,7 @@ pub(super) fn say(text: impl Display) -> Result {
 pub(super) fn say_bytes(bytes: &[u8]) -> Result {
     match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::Run(format!("cannot write the output: {error}")))
+            Err(Error::Run(format!("cannot write the output: {error}")))
         }
         _ => Ok(()),
     }
@@ -35,23 +33,17 @@ pub(super) fn warn(text: impl Display) {
 /// Writes nothing if any of the files exists.
 pub(super) fn write_new(files: &[(&Path, &str)]) -> Result {
     if let Some((path, _)) = files.iter().find(|(path, _)| path.exists()) {
-        return Err(Failure::Input(format!("{}: the file exists, and was left as it is", path.display())));
+        return Err(Error::Input(format!("{}: the file exists, and was left as it is", path.display())));
     }
     files.iter().try_for_each(|(path, text)| {
         File::create_new(path)
             .and_then(|mut file| file.write_all(text.as_bytes()))
-            .map_err(|error| Failure::cannot_write(path, error))
+            .map_err(|error| Error::cannot_write(path, error))
     })
 }
 
-/// Notes under a heading for each kind. Empty if there are none.
-pub(super) fn notes(notes: &[Note]) -> String {
-    let width = notes.iter().map(|note| grouped(note.count as f64, 0).len()).max().unwrap_or(0);
-    let mut lines = Vec::new();
-    for (kind, heading) in [(NoteKind::Repair, "Repaired:"), (NoteKind::Assumption, "Assumed:")] {
-        let mut of_kind = notes.iter().filter(|note| note.kind == kind).peekable();
-        lines.extend(of_kind.peek().map(|_| heading.to_owned()));
-        lines.extend(of_kind.map(|note| format!("  {:>width$} {}", grouped(note.count as f64, 0), note.text)));
+pub(super) fn tell(update: Update<'_>) {
+    if let Some(message) = update.message() {
+        warn(message);
     }
-    lines.join("\n")
 }

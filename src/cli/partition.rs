@@ -10,8 +10,8 @@ use restow_traces::XmlPlatform;
 use super::Changes;
 use super::check::show_notes;
 use super::output::say;
-use crate::batch::{Batch, Cut};
-use crate::error::{Failure, Result};
+use crate::batch::{Cut, Prepared};
+use crate::error::{Error, Result};
 use crate::experiment::{Kinds, is_xml};
 
 const MOST_NAMED: usize = 12;
@@ -52,13 +52,13 @@ pub(super) fn partition(arguments: &Arguments, kinds: &Kinds) -> Result {
         (platform.hosts.into(), platform.routing)
     } else {
         let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
-        let batch = Batch::prepare(&experiment)?;
+        let batch = Prepared::of(&experiment, None)?;
         show_notes(&batch);
         (batch.scenarios[0].hosts.clone(), batch.scenarios[0].routing())
     };
     let count = arguments.parts.get();
     if count > hosts.len() {
-        return Err(Failure::Input(format!("--parts {count}: the platform has only {}", counted(hosts.len(), "host"))));
+        return Err(Error::Input(format!("--parts {count}: the platform has only {}", counted(hosts.len(), "host"))));
     }
     let cut = Cut::of(&hosts, &*routing, count);
     let total: f64 = cut.mhz.iter().sum();
@@ -74,7 +74,8 @@ pub(super) fn partition(arguments: &Arguments, kinds: &Kinds) -> Result {
     say(table(["part", "from", "hosts", "CPU GHz", "share %"].map(String::from).into(), rows, 2))?;
     let largest = cut.mhz.iter().copied().fold(0.0, f64::max) * count as f64 / total;
     let links: Vec<String> = cut.cut_links(&*routing).into_iter().map(|link| routing.link_name(link)).collect();
-    let (cut_count, colon) = (counted(links.len(), "cut link"), if links.is_empty() { "" } else { ": " });
+    let cut_count = counted(links.len(), "cut link");
+    let colon = if links.is_empty() { "" } else { ": " };
     say(format_args!(
         "\nThe largest part has {largest:.2} times an even share of the CPU.\n{cut_count}{colon}{}",
         some_of(links)

@@ -10,7 +10,7 @@ use restow_traces::{Location, read_text};
 use serde_json::json;
 
 use super::output::{say, warn};
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 /// One problem deserves more than one of a run's many reviews.
 const EFFORT: f64 = 60.0;
@@ -45,16 +45,18 @@ enum Objective {
 }
 
 pub(super) fn plan(arguments: &Arguments) -> Result {
-    SettingError::positive("--effort", arguments.effort).map_err(|error| Failure::Input(error.to_string()))?;
+    SettingError::positive("--effort", arguments.effort).map_err(|error| Error::Input(error.to_string()))?;
     if arguments.exact && arguments.objective == Objective::Hosts {
-        return Err(Failure::Input("--exact applies to `--objective memory` only".to_owned()));
+        return Err(Error::Input("--exact applies to `--objective memory` only".to_owned()));
     }
     let solver = if arguments.exact { Solver::exact(arguments.max_nodes) } else { Ok(Solver::Search) };
-    let solver = solver.map_err(|problem| Failure::Input(format!("--exact {problem}")))?;
+    let solver = solver.map_err(|problem| Error::Input(format!("--exact {problem}")))?;
     let file = Location::of(&arguments.instance);
     let instance = Instance::parse(&read_text(&arguments.instance)?.0);
     let instance = instance.map_err(|error| error.line.map_or(file.clone(), |line| file.line(line)).error(error))?;
-    instance.remarks().iter().for_each(|remark| warn(format_args!("note: {remark}")));
+    for remark in instance.remarks().iter() {
+        warn(format_args!("note: {remark}"));
+    }
     let effort = Effort::times(EFFORT * arguments.effort);
     let answer = match arguments.objective {
         Objective::Memory => instance.solve(solver, effort),
@@ -139,7 +141,7 @@ fn table_of_actions(answer: &Answer) -> String {
         };
         rows.push(vec![action.step.to_string(), action.vm.to_string(), from, action.to.to_string()]);
     }
-    table(["step", "vm", "from", "to"].map(String::from).into(), rows.into_iter(), 0)
+    table(["step", "vm", "from", "to"].map(String::from).into(), rows, 0)
 }
 
 /// What happens to VMs that stop and to hosts, in order.

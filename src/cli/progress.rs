@@ -1,57 +1,68 @@
 //! Shows how far a batch is: as a bar in a terminal, and as a line now and then in a log.
 
 use std::io::IsTerminal;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread::JoinHandle;
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::output::warn;
+use super::output::{tell, warn};
+use super::ticker::Ticker;
+use crate::library::Update;
 
 /// A log gets its first line after this long. Each wait is twice the one before, up to the longest.
 const FIRST_WAIT: Duration = Duration::from_secs(5);
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
-pub(super) struct Progress {
-    pub bar: ProgressBar,
-    /// Dropping the sender ends the thread.
-    logger: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
-}
+/// The bar's steps for one run.
+const STEPS: f64 = 1000.0;
 
-impl Progress {
-    pub fn start(message: String) -> Self {
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent} % {elapsed}, {eta} left")
-            .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = ProgressBar::no_length().with_style(style).with_message(message);
-        let is_logged = !std::io::stderr().is_terminal() || bar.is_hidden();
-        let logger = is_logged.then(|| start_logging(bar.clone())).flatten();
-        Self { bar, logger }
-    }
-}
+/// The bar, and what logs it. They begin when the first run does.
+#[derive(Default)]
+pub(super) struct Display(OnceLock<(ProgressBar, Option<Ticker>)>);
 
-impl Drop for Progress {
-    fn drop(&mut self) {
-        if let Some((sender, thread)) = self.logger.take() {
-            drop(sender);
-            thread.join().ok();
+impl Display {
+    pub fn show(&self, update: Update<'_>) {
+        match (update, self.0.get()) {
+            (Update::Starting { size, .. }, _) => self.bar().set_message(size.to_owned()),
+            (Update::Progress(progress), Some((bar, _))) => {
+                bar.set_length((progress.runs as f64 * STEPS) as u64);
+                bar.set_position((progress.done * STEPS) as u64);
+            }
+            (_, Some((bar, _))) => bar.suspend(|| tell(update)),
+            (_, None) => tell(update),
         }
-        self.bar.finish_and_clear();
+    }
+
+    pub fn bar(&self) -> ProgressBar {
+        self.0.get_or_init(start).0.clone()
     }
 }
 
-/// None if there is no thread to be had, which costs only the lines.
-fn start_logging(bar: ProgressBar) -> Option<(mpsc::Sender<()>, JoinHandle<()>)> {
-    let (sender, stop) = mpsc::channel();
-    let log = move || {
-        let mut wait = FIRST_WAIT;
-        while stop.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+impl Drop for Display {
+    fn drop(&mut self) {
+        if let Some((bar, _)) = self.0.get() {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+fn start() -> (ProgressBar, Option<Ticker>) {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent} % {elapsed}, {eta} left")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::no_length().with_style(style);
+    let is_logged = !std::io::stderr().is_terminal() || bar.is_hidden();
+    (bar.clone(), is_logged.then(|| log(bar)))
+}
+
+fn log(bar: ProgressBar) -> Ticker {
+    let waits = std::iter::successors(Some(FIRST_WAIT), |&wait| Some(LONGEST_WAIT.min(2 * wait)));
+    Ticker::start(waits, move |is_over| {
+        if !is_over {
             let share = bar.position() as f64 / bar.length().unwrap_or(0).max(1) as f64;
             warn(format_args!("progress: {}: {}", bar.message(), describe(share, bar.elapsed().as_secs_f64())));
-            wait = LONGEST_WAIT.min(2 * wait);
         }
-    };
-    Some((sender, std::thread::Builder::new().spawn(log).ok()?))
+    })
 }
 
 fn describe(share_done: f64, elapsed_s: f64) -> String {

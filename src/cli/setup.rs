@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap_complete::Shell;
 
 use super::output::{say, say_bytes};
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 use crate::experiment::{self, Kinds};
 
 #[derive(clap::Args)]
@@ -36,11 +36,11 @@ pub(super) fn man(arguments: &ManArguments, command: clap::Command) -> Result {
     let command = command.disable_help_subcommand(true);
     let Some(folder) = &arguments.out else {
         let mut page = Vec::new();
-        clap_mangen::Man::new(command).render(&mut page).map_err(|error| Failure::Run(error.to_string()))?;
+        clap_mangen::Man::new(command).render(&mut page).map_err(|error| Error::Run(error.to_string()))?;
         return say_bytes(&page);
     };
     let written = std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(command, folder));
-    written.map_err(|error| Failure::cannot_write(folder, error))
+    written.map_err(|error| Error::cannot_write(folder, error))
 }
 
 pub(super) fn schema(kinds: &Kinds) -> Result {

@@ -8,10 +8,10 @@ use std::process::{Command, Stdio};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Changes;
-use super::check::{show_notes, size_of};
+use super::check::show_notes;
 use super::output::{say, say_bytes, warn};
-use crate::batch::Batch;
-use crate::error::{Failure, Result};
+use crate::batch::Prepared;
+use crate::error::{Error, Result};
 use crate::experiment::{Kinds, resolved_file};
 use crate::results::{Folder, SLURM_FOLDER, replace_file};
 use crate::slurm::SbatchOptions;
@@ -46,17 +46,17 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
-    let experiment = arguments.changes.apply_for(Some(&arguments.file), arguments.out.as_deref(), kinds)?;
-    let mut batch = Batch::prepare(&experiment)?;
+    let experiment = arguments.changes.apply_to(Some(&arguments.file), kinds)?;
+    let mut batch = Prepared::of(&experiment, arguments.out.as_deref())?;
     show_notes(&batch);
     let resolved = batch.resolve(&experiment);
     let path = Folder::choose(arguments.out.as_deref(), &experiment.name, &batch.manifest, &resolved)?;
-    let runs = experiment.runs_per_seed() * experiment.seeds.len();
+    let runs = experiment.run_count();
     // With all its policies, since the sweep can name one that --policy leaves out.
     let whole = Changes { policies: Vec::new(), ..arguments.changes.clone() }.apply_to(Some(&arguments.file), kinds)?;
     let job = Job {
         name: &experiment.name,
-        folder: std::path::absolute(&path).map_err(|error| Failure::cannot_write(&path, error))?,
+        folder: std::path::absolute(&path).map_err(|error| Error::cannot_write(&path, error))?,
         experiment: resolved_file(&batch.resolve(&whole)),
         shards: shards(arguments, runs)?,
         adds_seeds: experiment.precision().is_some(),
@@ -67,17 +67,17 @@ pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
         return say_bytes(script.as_bytes());
     }
     if let Err(error) = Command::new("sbatch").arg("--version").output() {
-        return Err(Failure::Run(format!("cannot run sbatch: {error}; --dry-run prints the script without it")));
+        return Err(Error::Run(format!("cannot run sbatch: {error}; --dry-run prints the script without it")));
     }
     Folder::claim(&path, &mut batch.manifest, &resolved)?;
     let file = path.join(SLURM_FOLDER).join("submit.sh");
     replace_file(&file, script.as_bytes())?;
     match Command::new("sh").arg(job.folder.join(SLURM_FOLDER).join("submit.sh")).stdin(Stdio::null()).status() {
         Ok(status) if status.success() => {
-            say(format_args!("Results of {} will be in {}", size_of(&batch, experiment.seeds.len()), path.display()))
+            say(format_args!("Results of {} will be in {}", batch.size(experiment.seeds.len()), path.display()))
         }
-        Ok(_) => Err(Failure::Run(format!("Slurm did not take the jobs of {}", file.display()))),
-        Err(error) => Err(Failure::Run(format!("cannot run {}: {error}", file.display()))),
+        Ok(_) => Err(Error::Run(format!("Slurm did not take the jobs of {}", file.display()))),
+        Err(error) => Err(Error::Run(format!("cannot run {}: {error}", file.display()))),
     }
 }
 
@@ -85,7 +85,7 @@ pub(super) fn submit(arguments: &Arguments, kinds: &Kinds) -> Result {
 fn shards(arguments: &Arguments, runs: usize) -> Result<usize> {
     let usual = arguments.shards.map_or(MOST_SHARDS_BY_DEFAULT, NonZeroUsize::get).min(runs);
     let Some(array) = SbatchOptions::of(&arguments.sbatch).array else { return Ok(usual) };
-    let refusal = |cause: &str| Failure::Input(format!("--sbatch=--array={array}: {cause}"));
+    let refusal = |cause: &str| Error::Input(format!("--sbatch=--array={array}: {cause}"));
     let indices = SbatchOptions::indices(&array).ok_or_else(|| refusal("expected indices such as 1-8%2"))?;
     let first = indices.first().copied().unwrap_or(0);
     let last = indices.last().copied().unwrap_or(0);
@@ -118,11 +118,11 @@ fn quoted(word: &str) -> Result<String> {
     let quoted = shlex::try_quote(word).ok().filter(|_| !word.contains(char::is_control));
     quoted
         .map(String::from)
-        .ok_or_else(|| Failure::Input(format!("{word:?} has a control character, which a job script cannot hold")))
+        .ok_or_else(|| Error::Input(format!("{word:?} has a control character, which a job script cannot hold")))
 }
 
 fn text_of(path: &Path) -> Result<&str> {
-    path.to_str().ok_or_else(|| Failure::Input(format!("{}: a job script needs paths in UTF-8", path.display())))
+    path.to_str().ok_or_else(|| Error::Input(format!("{}: a job script needs paths in UTF-8", path.display())))
 }
 
 fn all_quoted(words: impl Iterator<Item = String>) -> Result<String> {
@@ -133,17 +133,21 @@ impl Job<'_> {
     fn script(&self) -> Result<String> {
         let Self { name, experiment, shards, arguments, .. } = self;
         let program =
-            std::env::current_exe().map_err(|error| Failure::Run(format!("cannot find this program: {error}")))?;
-        let (logs, hash) = (self.folder.join(SLURM_FOLDER), format!("{:016x}", xxh3_64(experiment.as_bytes())));
+            std::env::current_exe().map_err(|error| Error::Run(format!("cannot find this program: {error}")))?;
+        let logs = self.folder.join(SLURM_FOLDER);
+        let hash = format!("{:016x}", xxh3_64(experiment.as_bytes()));
         let copy = logs.join(format!("experiment-{hash}.toml"));
         let [restow, folder, copy, log_folder] =
             [&program, &self.folder, &copy, &logs].map(|path| quoted(text_of(path)?));
-        let (restow, folder, copy, log_folder) = (restow?, folder?, copy?, log_folder?);
+        let restow = restow?;
+        let folder = folder?;
+        let copy = copy?;
+        let log_folder = log_folder?;
 
         // Slurm expands `%` in the name of a log, unless there is a backslash in it, which it then drops.
         let logs = Some(text_of(&logs)?).filter(|logs| !logs.contains('\\')).map(|logs| logs.replace('%', "%%"));
-        let logs = logs
-            .ok_or_else(|| Failure::Input(format!("{folder}: Slurm cannot write logs to a path with a backslash")))?;
+        let logs =
+            logs.ok_or_else(|| Error::Input(format!("{folder}: Slurm cannot write logs to a path with a backslash")))?;
         let options = |job: String, log: &str, given: &[String]| {
             let own = [format!("--job-name={job}"), format!("--output={logs}/{log}.log")];
             all_quoted(own.into_iter().chain(given.iter().cloned()))

@@ -8,9 +8,10 @@ use restow_sim::units::Seconds;
 use restow_traces::{Layout, Location, Model, Profile, ReadOptions, Recipe, Trace, format_names};
 
 use super::info::{CHART_WIDTH, as_json, for_people};
-use super::output::{notes, say, warn, write_new};
-use crate::error::{Failure, Result};
+use super::output::{say, warn, write_new};
+use crate::error::{Error, Result};
 use crate::experiment::{Document, Source, trace_cache};
+use crate::library::describe_notes;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -90,11 +91,13 @@ pub(super) struct Generate {
 impl Input {
     fn options(&self) -> Result<ReadOptions> {
         let mut options = ReadOptions::default();
-        (options.format, options.strict, options.cache) = (self.format.clone(), self.strict, trace_cache());
+        options.format = self.format.clone();
+        options.strict = self.strict;
+        options.cache = trace_cache();
         let largest = &mut options.largest_machine;
-        (largest.cores, largest.memory_mib) =
-            (self.largest_cores.unwrap_or(largest.cores), self.largest_memory_mib.unwrap_or(largest.memory_mib));
-        largest.validate().map_err(|error| Failure::Input(format!("the largest machine's {error}")))?;
+        largest.cores = self.largest_cores.unwrap_or(largest.cores);
+        largest.memory_mib = self.largest_memory_mib.unwrap_or(largest.memory_mib);
+        largest.validate().map_err(|error| Error::Input(format!("the largest machine's {error}")))?;
         Ok(options)
     }
 }
@@ -108,14 +111,14 @@ pub(super) fn run(command: &Command) -> Result {
             } else {
                 for_people(&trace, &Profile::of(&trace, CHART_WIDTH)?)
             })?;
-            trace.facts().problem.iter().for_each(|problem| {
-                warn(format_args!("warning: {} cannot be replayed: {problem}", input.path.display()))
-            });
+            for problem in trace.facts().problem.iter() {
+                warn(format_args!("warning: {} cannot be replayed: {problem}", input.path.display()));
+            }
             Ok(())
         }
         Command::Import { input, out } => {
             let facts = Trace::import(&input.path, &input.options()?, out)?;
-            warn(notes(&facts.notes));
+            warn(describe_notes(&facts.notes));
             say(format_args!(
                 "Imported {} and {} into {}",
                 counted(facts.vms as usize, "VM"),
@@ -129,13 +132,14 @@ pub(super) fn run(command: &Command) -> Result {
 }
 
 fn fit(input: &Input, classes: usize, out: Option<&Path>) -> Result {
-    let (trace, at) = (Trace::open(&input.path, &input.options()?)?, Location::of(&input.path));
+    let trace = Trace::open(&input.path, &input.options()?)?;
+    let at = Location::of(&input.path);
     trace.facts().problem.as_ref().map_or(Ok(()), |problem| Err(at.error(problem)))?;
     let model = Model::fit(&trace, classes)?
         .ok_or_else(|| at.error("the trace covers no time, so there is nothing to learn"))?;
     let text = format!(
         "# A model for `restow trace generate`.\n\n{}",
-        toml::to_string(&model).map_err(|error| Failure::Run(error.to_string()))?
+        toml::to_string(&model).map_err(|error| Error::Run(error.to_string()))?
     );
     let Some(out) = out else { return say(text) };
     write_new(&[(out, &text)])?;
@@ -143,7 +147,8 @@ fn fit(input: &Input, classes: usize, out: Option<&Path>) -> Result {
     let figure =
         |value: Option<f64>| value.map_or("-".to_owned(), |value| grouped(value, decimals_for(value, 3).min(4)));
     let rows = model.classes.iter().map(|class| {
-        let (length, goodness) = (class.length_s, class.goodness);
+        let length = class.length_s;
+        let goodness = class.goodness;
         let figures = [
             Some(100.0 * class.share),
             Some(class.initial),
@@ -170,15 +175,16 @@ fn generate(arguments: &Generate) -> Result {
         None => Model::default(),
     };
     if arguments.hosts.is_some() && model.hosts() == 0 {
-        return Err(Failure::Input("--hosts needs a model with machines; use --scale".to_owned()));
+        return Err(Error::Input("--hosts needs a model with machines; use --scale".to_owned()));
     }
     let scale = arguments.hosts.map(|hosts| f64::from(hosts) / model.hosts() as f64).or(arguments.scale).unwrap_or(1.0);
     let recipe =
         Recipe::new(&model, scale, arguments.duration.map_or(model.duration_s, |duration| duration.0), arguments.seed);
-    let (recipe, out) = (recipe.map_err(|error| Failure::Input(error.to_string()))?, &arguments.out);
+    let recipe = recipe.map_err(|error| Error::Input(error.to_string()))?;
+    let out = &arguments.out;
     check_free(out)?;
     let layout = if arguments.format == "plain" { Layout::Plain } else { Layout::Google2011 };
-    let (tasks, samples) = model.generate(recipe, layout, out).map_err(|error| Failure::cannot_write(out, error))?;
+    let (tasks, samples) = model.generate(recipe, layout, out).map_err(|error| Error::cannot_write(out, error))?;
     say(format_args!(
         "Wrote {} and {} to {}",
         counted(tasks as usize, "task"),
@@ -195,5 +201,5 @@ fn check_free(path: &Path) -> Result {
         Ok(false) => "the folder exists and is not empty; give another with --out, or remove it".to_owned(),
         Err(error) => format!("cannot be used as a folder: {error}"),
     };
-    Err(Failure::Input(format!("{}: {cause}", path.display())))
+    Err(Error::Input(format!("{}: {cause}", path.display())))
 }

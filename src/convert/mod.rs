@@ -43,13 +43,12 @@ pub(crate) fn from_vmplaces(path: &Path) -> Result<(String, Vec<String>)> {
 }
 
 fn platform(config: &mut Properties) -> Result<String> {
-    let (count, cores) = (config.number("hostingnodes.number", 50.0)?, config.number("hostingnodes.cpunumber", 4.0)?);
-    let (offered, memory_mib) = (
-        config.number("hostingnodes.cpucapacity", 8000.0)? / 100.0,
-        config.number("hostingnodes.memorytotal", 8192.0)?,
-    );
-    let (nic_mbit_s, services) =
-        (8.0 * config.number("hostingnodes.netbw", 125.0)?, config.number("servicenodes.number", 1.0)?);
+    let count = config.number("hostingnodes.number", 50.0)?;
+    let cores = config.number("hostingnodes.cpunumber", 4.0)?;
+    let offered = config.number("hostingnodes.cpucapacity", 8000.0)? / 100.0;
+    let memory_mib = config.number("hostingnodes.memorytotal", 8192.0)?;
+    let nic_mbit_s = 8.0 * config.number("hostingnodes.netbw", 125.0)?;
+    let services = config.number("servicenodes.number", 1.0)?;
     // A capacity above the cores is VMPlaceS's way of giving a host more than its platform file does.
     let cores = cores.max(offered);
     Ok(format!(
@@ -72,7 +71,8 @@ fn workload(config: &mut Properties, classes: &Path) -> Result<String> {
     for (ours, theirs, default) in keys {
         _ = writeln!(text, "{ours} = {}", config.number(theirs, default)?);
     }
-    let (at, (lines, _)) = (Location::of(classes), read_text(classes)?);
+    let at = Location::of(classes);
+    let (lines, _) = read_text(classes)?;
     text += "classes = [\n";
     for (number, line) in (1..)
         .zip(lines.lines().map(str::trim))
@@ -97,8 +97,8 @@ fn workload(config: &mut Properties, classes: &Path) -> Result<String> {
 fn failures(config: &mut Properties, is_snooze: bool, duration_s: f64) -> Result<String> {
     let mut periods = vec![("crash_period", config.number("simulator.crashperiod", 604_800.0)?)];
     if is_snooze && config.flag("snooze.faultmode")? {
-        let (leader, manager) =
-            (config.number("snooze.glcrash-period", duration_s / 2.0)?, config.number("snooze.gmcrash-period", 300.0)?);
+        let leader = config.number("snooze.glcrash-period", duration_s / 2.0)?;
+        let manager = config.number("snooze.gmcrash-period", 300.0)?;
         periods = vec![("leader_crash_period", leader), ("service_crash_period", manager)];
     }
     periods.push(("crash_duration", config.number("simulator.crashduration", 300.0)?));

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use restow_traces::{Location, read_text};
 
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 struct Entry {
     value: String,
@@ -37,7 +37,8 @@ impl Properties {
     }
 
     fn read(&mut self, path: &Path, is_main: bool) -> Result {
-        let (file, (text, _)) = (Location::of(path), read_text(path)?);
+        let file = Location::of(path);
+        let (text, _) = read_text(path)?;
         for (number, line) in (1..).zip(text.lines()) {
             let line = line.split('#').next().unwrap_or_default().trim();
             if line.is_empty() || line.starts_with(['/', '*', '!']) {
@@ -59,7 +60,7 @@ impl Properties {
         Some(entry.value.clone())
     }
 
-    pub fn fault(&self, key: &str, cause: &str) -> Failure {
+    pub fn fault(&self, key: &str, cause: &str) -> Error {
         self.entries.get(key).map_or(&self.file, |entry| &entry.at).error(format_args!("`{key}`: {cause}")).into()
     }
 

@@ -68,7 +68,8 @@ impl Capacity {
         duration_s: f64,
     ) -> Result<Vec<Subject>, SettingError> {
         self.validate()?;
-        let (share, ids) = (1.0, || (0..hosts.len()).map(HostId::new));
+        let share = 1.0;
+        let ids = || (0..hosts.len()).map(HostId::new);
         let copies_of = |(disk, spec): (u32, &DiskSpec)| {
             let copies = ids().take(if spec.host.is_some() { 1 } else { usize::MAX });
             Vec::from_iter(copies.map(|host| (spec.name.clone(), Change::DiskSpeed { disk, host, share })))
@@ -104,7 +105,8 @@ impl Capacity {
 
     /// `number` tells this table's random numbers from those of the others.
     pub fn events(&self, subjects: &[Subject], duration_s: f64, seed: u64, number: usize) -> Vec<Event> {
-        let (mut random, mut events) = (stream(seed, &format!("capacity/{number}")), Vec::new());
+        let mut random = stream(seed, &format!("capacity/{number}"));
+        let mut events = Vec::new();
         let steps = self.steps.as_deref().unwrap_or(&[Step { from: Seconds(0.0), value: 1.0 }]);
         for offset_s in
             (0..self.periods(duration_s) as u64).map(|turn| turn as f64 * self.period.map_or(0.0, |period| period.0))

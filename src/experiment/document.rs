@@ -9,7 +9,7 @@ use serde_path_to_error::Segment;
 use toml::{Table, Value};
 
 use super::Source;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 /// Tables are made and dropped by recursion.
 const MAX_KEY_PARTS: usize = 64;
@@ -95,31 +95,31 @@ impl Document {
     }
 
     /// An error that shows where a dotted key got its value.
-    pub fn error(&self, key: &str, cause: impl std::fmt::Display) -> Failure {
+    pub fn error(&self, key: &str, cause: impl std::fmt::Display) -> Error {
         self.error_at(&key_of(key), &cause.to_string())
     }
 
     /// An error about a setting whose key is relative to the table `within`, or to the top if that is empty.
-    pub fn invalid(&self, within: &str, error: SettingError) -> Failure {
+    pub fn invalid(&self, within: &str, error: SettingError) -> Error {
         let key = if within.is_empty() { error.key.clone() } else { format!("{within}.{}", error.key) };
         self.error(&key, error)
     }
 
-    pub(super) fn error_at(&self, key: &[String], cause: &str) -> Failure {
+    pub(super) fn error_at(&self, key: &[String], cause: &str) -> Error {
         // An unknown table is reported by its own key, which is shorter than the one that was set.
         let is_related = |set: &Key| {
             key.starts_with(set)
                 || set.starts_with(key) && self.source.offset_of(key) == self.source.offset_of(&key[..key.len() - 1])
         };
         match self.origins.iter().rev().find(|(set, _)| !key.is_empty() && is_related(set)) {
-            Some((_, Origin::Argument(argument))) => Failure::Input(format!("{argument}: {cause}")),
+            Some((_, Origin::Argument(argument))) => Error::Input(format!("{argument}: {cause}")),
             Some((_, Origin::Key(other))) => self.error_at(other, cause),
             None => self.source.error_at(self.source.offset_of(key), cause),
         }
     }
 
     /// Words serde's complaint about a value within the table `within`, whose valid keys include `also_valid`.
-    pub(super) fn mismatch(&self, within: &[String], mismatch: &Mismatch, also_valid: &[&str]) -> Failure {
+    pub(super) fn mismatch(&self, within: &[String], mismatch: &Mismatch, also_valid: &[&str]) -> Error {
         let key = [within, &mismatch.key].concat();
         let name = key.iter().rfind(|part| part.parse::<usize>().is_err()).map_or("", String::as_str);
         let found = mismatch.names().next().unwrap_or_default();

@@ -25,13 +25,13 @@ pub(crate) use capacity::{Capacity, Subject};
 pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
 pub(crate) use monitoring::{MonitoringKeys, Sees};
-pub(crate) use overrides::Override;
+pub(crate) use overrides::{Override, Setting};
 pub(crate) use platform::{Hosts, MAX_HOSTS, is_xml};
 pub(crate) use policies::{Kinds, PolicyEntry};
 pub(crate) use precision::{IntervalOf, Precision};
 pub(crate) use schema::schema;
 pub(crate) use source::Source;
-pub(crate) use spec::{Engine, Spec, trace_cache};
+pub(crate) use spec::{Simulator, Spec, trace_cache};
 
 use crate::error::Result;
 use platform_config::PlatformConfigs;
@@ -47,22 +47,29 @@ pub(crate) struct Point {
     pub policies: Vec<PolicyEntry>,
 }
 
-pub(crate) struct Experiment {
-    pub name: String,
-    pub swept_keys: Vec<String>,
-    pub seeds: Vec<u64>,
-    pub points: Vec<Point>,
+/// What to run: hosts, a workload, policies and seeds, perhaps at several settings. It has been checked, though its
+/// traces have not been read yet.
+///
+/// An [`ExperimentBuilder`](crate::ExperimentBuilder) makes one, and a [`Batch`](crate::Batch) runs it.
+pub struct Experiment {
+    pub(crate) name: String,
+    pub(crate) swept_keys: Vec<String>,
+    pub(crate) seeds: Vec<u64>,
+    pub(crate) points: Vec<Point>,
     /// What was assumed in reading the file.
-    pub notes: Vec<Note>,
+    pub(crate) notes: Vec<Note>,
     /// The file as it was run, with every default written out and every path absolute.
-    pub resolved: Table,
+    pub(crate) resolved: Table,
     /// The names of all policies in the file, also those that `--policy` leaves out.
-    pub policy_order: Vec<String>,
+    pub(crate) policy_order: Vec<String>,
+    /// Holds a workload that was given as frames.
+    #[expect(dead_code, reason = "it is held for its drop")]
+    pub(crate) scratch: Option<tempfile::TempDir>,
 }
 
 impl Experiment {
     /// `only` has the arguments of `--policy`.
-    pub fn load(source: Source, settings: &[Override], only: &[String], kinds: &Kinds) -> Result<Self> {
+    pub(crate) fn load(source: Source, settings: &[Override], only: &[String], kinds: &Kinds) -> Result<Self> {
         let name = source.name().to_owned();
         let code_page =
             || Note::assumption("windows_1252", 1, "experiment file is not UTF-8, and was read as Windows-1252");
@@ -74,7 +81,9 @@ impl Experiment {
             let joined: std::path::PathBuf = folder.join(path.replace('\\', "/")).components().collect();
             *path = joined.to_string_lossy().into_owned();
         });
-        settings.iter().try_for_each(|setting| overrides::apply_argument(&mut document, setting, kinds))?;
+        for setting in settings {
+            overrides::apply_override(&mut document, setting, kinds)?;
+        }
         kinds.fill_in_directories(&mut document.table);
         preset::apply(&mut document)?;
         let sweep = Sweep::take_from(&mut document)?;
@@ -107,26 +116,18 @@ impl Experiment {
         notes.extend(platform_configs.note());
         let tables = points[0].document.table.get("policy").and_then(Value::as_array).into_iter().flatten();
         let policy_order = tables.filter_map(policies::name_of).map(String::from).collect();
-        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved, policy_order })
+        Ok(Self { name, swept_keys: sweep.keys(), seeds, points, notes, resolved, policy_order, scratch: None })
     }
 
-    /// Makes `present` the default for every trace.
-    pub fn default_to_present(&mut self) {
-        for point in &mut self.points {
-            let monitoring = &mut point.spec.monitoring;
-            monitoring.sees = monitoring.asked_for().or(Some(Sees::Present));
-        }
-    }
-
-    pub fn runs_per_seed(&self) -> usize {
+    pub(crate) fn runs_per_seed(&self) -> usize {
         self.points.len() * self.points[0].policies.len()
     }
 
-    pub fn partitions(&self) -> usize {
+    pub(crate) fn partitions(&self) -> usize {
         self.points[0].spec.partitions.count as usize
     }
 
-    pub fn precision(&self) -> Option<&Precision> {
+    pub(crate) fn precision(&self) -> Option<&Precision> {
         self.points[0].spec.precision.as_ref()
     }
 }

@@ -5,23 +5,36 @@ use toml::{Table, Value};
 use super::Kinds;
 use super::document::{Document, Key, Origin, choices, key_of};
 use super::policies::name_of;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
-/// A change that the command line asks for.
+/// A change to an experiment from outside its file.
 #[derive(Clone)]
 pub(crate) struct Override {
-    /// `KEY=VALUE`
-    pub setting: String,
-    /// The flag that it stands for, with its value.
+    pub setting: Setting,
+    /// What messages call it: the flag that it stands for, with its value.
     pub typed: String,
 }
 
-/// Applies one `KEY=VALUE`. The value is TOML, or else text. An empty one removes the key.
-pub(super) fn apply_argument(document: &mut Document, Override { setting, typed }: &Override, kinds: &Kinds) -> Result {
-    let Some((dotted, text)) = setting.split_once('=').filter(|(key, _)| !key.trim().is_empty()) else {
-        return Err(Failure::Input(format!("{typed}: expected KEY=VALUE, as in --set network.model=tcp")));
-    };
-    let (key, text, origin) = (key_of(dotted), text.trim(), Origin::Argument(typed.clone()));
+#[derive(Clone)]
+pub(crate) enum Setting {
+    /// `KEY=VALUE`. The value is TOML, or else text. An empty one removes the key.
+    Typed(String),
+    /// A dotted key and its value. None removes it.
+    Value(String, Option<Value>),
+    /// One more `[[policy]]`, of this kind.
+    Policy(String),
+}
+
+impl Override {
+    pub fn flag(typed: impl Into<String>, setting: impl Into<String>) -> Self {
+        Self { setting: Setting::Typed(setting.into()), typed: typed.into() }
+    }
+}
+
+fn parse_setting(setting: &str, kinds: &Kinds) -> Option<(Key, Option<Value>)> {
+    let (dotted, text) = setting.split_once('=').filter(|(key, _)| !key.trim().is_empty())?;
+    let key = key_of(dotted);
+    let text = text.trim();
     let value = (!text.is_empty()).then(|| match text.parse() {
         // A folder may well be called 20110303.
         Ok(Value::Integer(_) | Value::Float(_) | Value::Boolean(_)) if kinds.is_path(&key) && key[0] != "cost" => {
@@ -30,6 +43,23 @@ pub(super) fn apply_argument(document: &mut Document, Override { setting, typed 
         Ok(Value::Datetime(_)) | Err(_) => text.into(),
         Ok(value) => value,
     });
+    Some((key, value))
+}
+
+pub(super) fn apply_override(document: &mut Document, Override { setting, typed }: &Override, kinds: &Kinds) -> Result {
+    let origin = Origin::Argument(typed.clone());
+    let malformed = || Error::Input(format!("{typed}: expected KEY=VALUE, as in --set network.model=tcp"));
+    let (key, value) = match setting {
+        Setting::Typed(setting) => parse_setting(setting, kinds).ok_or_else(malformed)?,
+        Setting::Value(dotted, value) => (key_of(dotted), value.clone()),
+        Setting::Policy(kind) => {
+            if let Value::Array(policies) = document.table.entry("policy").or_insert_with(|| Value::Array(Vec::new())) {
+                document.origins.push((key_of(&format!("policy.{}", policies.len())), origin));
+                policies.push(Table::from_iter([("kind".to_owned(), kind.as_str().into())]).into());
+            }
+            return Ok(());
+        }
+    };
     flatten_sweep(document);
     let swept = |name: String| vec!["sweep".to_owned(), name];
     if key.len() > 1 && key[0] == "sweep" {
@@ -59,7 +89,8 @@ pub(super) fn apply(
     else {
         return document.put(key.clone(), value, origin.clone());
     };
-    let (dotted, indices) = (key[1..].join("."), 0..policies.len());
+    let dotted = key[1..].join(".");
+    let indices = 0..policies.len();
     let named = indices
         .clone()
         .find_map(|index| Some((index, dotted.strip_prefix(&format!("{}.", name_of(&policies[index])?))?)));

@@ -151,7 +151,9 @@ impl Platform {
         };
         let node = |number: usize| {
             let mut node = hosts[hosts.len() - 1].clone();
-            (node.name, node.takes_vms, node.present) = (format!("service{number}").into(), false, true);
+            node.name = format!("service{number}").into();
+            node.takes_vms = false;
+            node.present = true;
             node
         };
         Ok((0..count).map(node).collect())

@@ -12,7 +12,7 @@ use toml::{Table, Value};
 
 use super::document::{Document, Mismatch, choices, deserialize, key_of};
 use super::script::ScriptKind;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 const COMMON_KEYS: [&str; 4] = ["kind", "name", "decision_time", "power_off_after"];
 
@@ -101,7 +101,7 @@ impl PolicyEntry {
     /// The policy of one run, or with `only_to_place` what places VMs for it.
     pub fn build(&self, setup: &Setup<'_>, only_to_place: bool) -> Result<Box<dyn Policy>> {
         let built = self.stand_in.as_ref().filter(|_| only_to_place).unwrap_or(&self.config).build(setup);
-        built.map_err(|cause| Failure::Run(format!("the policy could not be set up: {cause}")))
+        built.map_err(|cause| Error::Run(format!("the policy could not be set up: {cause}")))
     }
 
     /// Whether setting `policy.` followed by this changes it.
@@ -110,6 +110,7 @@ impl PolicyEntry {
     }
 }
 
+#[derive(Clone)]
 struct Kind {
     name: &'static str,
     /// None for a user's own.
@@ -119,6 +120,7 @@ struct Kind {
 }
 
 /// The kinds of policy that this program knows.
+#[derive(Clone)]
 pub(crate) struct Kinds(Vec<Kind>);
 
 impl Registry for Kinds {
@@ -200,7 +202,9 @@ impl Kinds {
 
     /// Visits each path that an experiment names, in its sweep too.
     pub(super) fn visit_paths(&self, experiment: &mut Table, visit: &mut dyn FnMut(&mut String)) {
-        experiment.iter_mut().for_each(|(name, value)| self.visit_paths_in(key_of(name), value, visit));
+        for (name, value) in experiment.iter_mut() {
+            self.visit_paths_in(key_of(name), value, visit);
+        }
     }
 
     fn visit_paths_in(&self, key: Vec<String>, value: &mut Value, visit: &mut dyn FnMut(&mut String)) {
@@ -234,7 +238,7 @@ impl Kinds {
         }
         let names: Vec<&str> = policies.iter().map(|policy| policy.name.as_str()).collect();
         if let Some(unknown) = only.iter().find(|name| !names.contains(&name.as_str())) {
-            return Err(Failure::Input(format!(
+            return Err(Error::Input(format!(
                 "--policy {unknown}: the experiment has no such policy{}",
                 choices(unknown, &names)
             )));

@@ -17,7 +17,9 @@ capacity = [{ of = "cpu", scatter = 0.085, period = "60s" }]
 fn fill_in(own: &mut Value, preset: &Value) {
     match (own, preset) {
         (Value::Table(own), Value::Table(preset)) => {
-            preset.iter().for_each(|(key, value)| fill_in(own.entry(key).or_insert_with(|| value.clone()), value));
+            for (key, value) in preset.iter() {
+                fill_in(own.entry(key).or_insert_with(|| value.clone()), value);
+            }
         }
         (Value::Array(groups), Value::Table(_)) => groups.iter_mut().for_each(|group| fill_in(group, preset)),
         _ => {}

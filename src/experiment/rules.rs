@@ -15,7 +15,8 @@ use crate::error::Result;
 pub(crate) type Written = Constraint<String, String, Resource>;
 
 pub(super) fn parse(document: &Document, index: usize, table: &Table) -> Result<Written> {
-    let (key, mut table) = (format!("rule.{index}"), table.clone());
+    let key = format!("rule.{index}");
+    let mut table = table.clone();
     let Some(Value::String(kind)) = table.remove("kind") else {
         return Err(document.error(&key, "a rule needs a `kind` in quotes"));
     };
@@ -34,7 +35,8 @@ pub(super) fn parse(document: &Document, index: usize, table: &Table) -> Result<
 /// `*` stands for any text.
 fn matches(pattern: &str, name: &str) -> bool {
     let mut parts = pattern.split('*');
-    let (first, last) = (parts.next().unwrap_or_default(), parts.next_back().unwrap_or_default());
+    let first = parts.next().unwrap_or_default();
+    let last = parts.next_back().unwrap_or_default();
     let middle = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
     middle.and_then(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1))).is_some()
 }

@@ -10,7 +10,9 @@ use super::{Kinds, Spec};
 
 /// A table's schema, with the `kind` that chooses it and the keys that all kinds have.
 fn of_kind(kind: &str, mut table: Value, common: &Value) -> Value {
-    common.as_object().into_iter().flatten().for_each(|(key, schema)| table["properties"][key] = schema.clone());
+    for (key, schema) in common.as_object().into_iter().flatten() {
+        table["properties"][key] = schema.clone();
+    }
     table["properties"]["kind"] = json!({ "const": kind });
     table["required"] = table["required"].as_array().into_iter().flatten().cloned().chain(["kind".into()]).collect();
     table["title"] = kind.into();
@@ -36,7 +38,7 @@ fn drop_nulls(schema: &mut Value) {
     }
 }
 
-/// In draft 7, which is the latest that most editors know.
+/// In staged 7, which is the latest that most editors know.
 pub(crate) fn schema(kinds: &Kinds) -> Value {
     let generator = &mut SchemaSettings::draft07().into_generator();
     let common = Common::json_schema(generator).to_value();
@@ -52,10 +54,12 @@ pub(crate) fn schema(kinds: &Kinds) -> Value {
     });
     let mut whole = generator.root_schema_for::<Spec>().to_value();
     let keys = &mut whole["properties"];
-    (keys["policy"], keys["rule"]) = (list_of(policies), list_of(rules));
+    keys["policy"] = list_of(policies);
+    keys["rule"] = list_of(rules);
     keys["preset"] = json!({ "description": "Calibrated values for the keys that are left out.", "enum": ["ec2"] });
     keys["sweep"] = json!({ "description": "Dotted keys, each with a list of values to try.", "type": "object", "additionalProperties": { "type": ["array", "object"] } });
-    (whole["title"], whole["required"]) = ("A restow experiment".into(), json!(["policy"]));
+    whole["title"] = "A restow experiment".into();
+    whole["required"] = json!(["policy"]);
     drop_nulls(&mut whole);
     whole
 }

@@ -157,7 +157,8 @@ impl Line<'_> {
             return Err(self.row.location.error("`create` takes no `host`; give that to a `start` after it"));
         }
         let mut spec = VmSpec::new(self.vm()?, vcpus, memory_mib);
-        (spec.dirty_mib_s, spec.migration_mbit_s) = (dirty_mib_s, migration_mbit_s);
+        spec.dirty_mib_s = dirty_mib_s;
+        spec.migration_mbit_s = migration_mbit_s;
         spec.validate().map(|()| spec).map_err(|error| self.row.location.error(error))
     }
 

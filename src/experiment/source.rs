@@ -6,10 +6,11 @@ use restow_traces::{Location, did_you_mean, read_text};
 use toml::de::{DeTable, DeValue};
 
 use super::built_in::{self, BuiltIn};
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 const MAX_BYTES: u64 = 16 << 20;
 
+#[derive(Clone)]
 pub(crate) struct Source {
     path: PathBuf,
     pub(super) text: String,
@@ -24,7 +25,7 @@ impl Source {
         let Some(name) = name else { return Self::read(path) };
         match built_in::ALL.iter().find(|experiment| experiment.name == name) {
             Some(experiment) if experiment.companions.iter().any(|(file, _)| !Path::new(file).exists()) => {
-                Err(Failure::Input(format!("`{name}` has files of its own; `restow init {name}` writes them here")))
+                Err(Error::Input(format!("`{name}` has files of its own; `restow init {name}` writes them here")))
             }
             Some(experiment) => Ok(Self::built_in(experiment)),
             None if path.exists() => Self::read(path),
@@ -53,7 +54,12 @@ impl Source {
     }
 
     pub fn built_in(experiment: &BuiltIn) -> Self {
-        Self { path: format!("{}.toml", experiment.name).into(), text: experiment.text.to_owned(), is_code_page: false }
+        Self::of_text(format!("{}.toml", experiment.name), experiment.text)
+    }
+
+    /// As though the text were in a file.
+    pub fn of_text(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
+        Self { path: path.into(), text: text.into(), is_code_page: false }
     }
 
     pub(super) fn name(&self) -> &str {
@@ -66,19 +72,20 @@ impl Source {
     }
 
     /// An error that shows the line with this byte, if there is one.
-    pub(super) fn error_at(&self, offset: Option<usize>, cause: &str) -> Failure {
+    pub(super) fn error_at(&self, offset: Option<usize>, cause: &str) -> Error {
         let at = Location::of(&self.path);
         let Some(before) = offset.and_then(|offset| self.text.get(..offset)) else { return at.error(cause).into() };
         let index = before.matches('\n').count();
         let line: String =
             self.text.lines().nth(index).unwrap_or_default().chars().take(200).filter(|c| !c.is_control()).collect();
-        Failure::Input(format!("{}\n{:>5} | {line}", at.line(index as u64 + 1).error(cause), index + 1))
+        at.line(index as u64 + 1).error(format_args!("{cause}\n{:>5} | {line}", index + 1)).into()
     }
 
     /// Where the file gives a key, or else the nearest table around it.
     pub(super) fn offset_of(&self, key: &[String]) -> Option<usize> {
         let root = DeValue::Table(DeTable::parse(&self.text).ok()?.into_inner());
-        let (mut value, mut offset) = (&root, None);
+        let mut value = &root;
+        let mut offset = None;
         for part in key {
             let found = match value {
                 DeValue::Table(table) => {
@@ -90,7 +97,8 @@ impl Source {
                 _ => None,
             };
             let Some((span, inner)) = found else { break };
-            (value, offset) = (inner.get_ref(), Some(span.start));
+            value = inner.get_ref();
+            offset = Some(span.start);
         }
         offset
     }

@@ -31,7 +31,7 @@ const MAX_PARTS: u32 = 256;
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Spec {
     /// The simulator: restow's own, or one that reproduces CloudSim.
-    pub engine: Engine,
+    pub engine: Simulator,
     /// Simulated time. Left out, the length of the trace.
     pub duration: Option<Seconds>,
     /// A time at the start that is left out of the figures of a run.
@@ -72,7 +72,7 @@ pub(crate) struct Spec {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub(crate) enum Engine {
+pub(crate) enum Simulator {
     #[default]
     #[serde(rename = "restow")]
     Restow,
@@ -164,9 +164,12 @@ impl Spec {
     /// The simulator's settings, apart from those that a policy's table gives.
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        (settings.admission, settings.network) = (self.admission, self.network.clone());
-        (settings.migration, settings.power) = (self.migration.clone(), self.power.clone());
-        (settings.disks, settings.work) = (self.disk.clone(), self.work.clone());
+        settings.admission = self.admission;
+        settings.network = self.network.clone();
+        settings.migration = self.migration.clone();
+        settings.power = self.power.clone();
+        settings.disks = self.disk.clone();
+        settings.work = self.work.clone();
         settings.programs = Some(Plugin(std::sync::Arc::new(self.programs.clone())));
         settings.timeline_interval = self.output.interval;
         settings
@@ -203,8 +206,10 @@ impl Workload {
 
     pub fn read_options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
-        (options.format, options.largest_machine) = (self.format.clone(), self.largest_machine);
-        (options.strict, options.cache) = (self.strict, trace_cache());
+        options.format = self.format.clone();
+        options.largest_machine = self.largest_machine;
+        options.strict = self.strict;
+        options.cache = trace_cache();
         options
     }
 }

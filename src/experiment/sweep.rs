@@ -34,7 +34,8 @@ impl Sweep {
             }
             None => Table::new(),
         };
-        let (mut axes, mut combinations) = (Vec::new(), 1usize);
+        let mut axes = Vec::new();
+        let mut combinations = 1usize;
         let text_bytes = document.table.to_string().len();
         for (name, values) in table {
             let refuse = |cause: &str| Err(document.error_at(&["sweep".to_owned(), name.clone()], cause));

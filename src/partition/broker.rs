@@ -53,7 +53,8 @@ impl<'a> Broker<'a> {
 
     /// `vms` has the name and the part of each VM that the action refers to, in order, unless one has ended.
     pub fn take_request(&mut self, client: Client, action: Action, vms: Option<Vec<(Arc<str>, usize)>>) {
-        let (number, mut hosts) = (self.requests_taken, Vec::new());
+        let number = self.requests_taken;
+        let mut hosts = Vec::new();
         self.requests_taken += 1;
         self.open.insert(number, client);
         action.clone().visit(|_| {}, |host| hosts.push(self.cut.part_of(*host)));
@@ -130,7 +131,8 @@ impl<'a> Broker<'a> {
     }
 
     fn refuse(&mut self, number: u64, refusal: Refusal) {
-        let (outcome, followers_may_go) = (Outcome::Refused(refusal), refusal == Refusal::VmGone);
+        let outcome = Outcome::Refused(refusal);
+        let followers_may_go = refusal == Refusal::VmGone;
         self.end(number, Conclusion { outcome, followers_may_go, is_uncounted: true });
     }
 }

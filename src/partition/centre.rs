@@ -39,7 +39,9 @@ impl<'a> Centre<'a> {
         let mut busy_from_s = states.iter().map(|(report, _)| report.due_s).fold(f64::INFINITY, f64::min);
         for (part, (report, news)) in states.into_iter().enumerate() {
             self.take_report(part, report);
-            news.into_iter().for_each(|news| self.broker.take_news(news));
+            for news in news {
+                self.broker.take_news(news);
+            }
         }
         self.let_policy_decide()?;
 
@@ -52,7 +54,9 @@ impl<'a> Centre<'a> {
         let due_s = self.mirror.iter().map(Mirror::next_due_s).chain(self.alarms_s.last().copied());
         let next_s = if self.is_quiet() { due_s.fold(after_step_s, f64::min) } else { now_s };
         self.now_s = next_s.min(self.end_s);
-        self.mirror.iter_mut().for_each(|mirror| mirror.skip_to(self.now_s));
+        if let Some(mirror) = &mut self.mirror {
+            mirror.skip_to(self.now_s);
+        }
         if next_s >= self.end_s {
             self.broker.close();
         }
@@ -75,7 +79,9 @@ impl<'a> Centre<'a> {
         let Some(mirror) = &mut self.mirror else { return };
         for (report, _) in states {
             mirror.reflect_endings(report);
-            report.ended.iter().for_each(|name| _ = self.owners.remove(name));
+            for name in report.ended.iter() {
+                self.owners.remove(name);
+            }
         }
         for (part, (report, _)) in states.iter().enumerate() {
             mirror.reflect(report);
@@ -85,18 +91,15 @@ impl<'a> Centre<'a> {
 
     fn take_report(&mut self, part: usize, report: Report) {
         let part_of = |host| self.cut.part_of(host).unwrap_or(0);
-        report
-            .posts
-            .into_iter()
-            .for_each(|post| self.broker.instructions[part_of(post.host)].push(Instruction::Deliver(post)));
-        report
-            .letters
-            .into_iter()
-            .for_each(|letter| self.broker.instructions[part_of(letter.to)].push(Instruction::Letter(letter)));
-        report
-            .outcomes
-            .into_iter()
-            .for_each(|(number, outcome, may_go)| self.broker.take_outcome(number, outcome, may_go));
+        for post in report.posts {
+            self.broker.instructions[part_of(post.host)].push(Instruction::Deliver(post));
+        }
+        for letter in report.letters {
+            self.broker.instructions[part_of(letter.to)].push(Instruction::Letter(letter));
+        }
+        for (number, outcome, may_go) in report.outcomes {
+            self.broker.take_outcome(number, outcome, may_go);
+        }
         for (number, action) in report.requests {
             if let Action::MigrateAbroad { vm, from, to, .. } = action {
                 let migration = Action::Migrate { vm: VmId::NONE, to };
@@ -113,7 +116,9 @@ impl<'a> Centre<'a> {
                         self.broker.instructions[part].push(Instruction::Conclude(number, conclusion))
                     }
                     Client::Mirror(number) => {
-                        self.mirror.iter_mut().for_each(|mirror| mirror.conclude(number, conclusion))
+                        if let Some(mirror) = &mut self.mirror {
+                            mirror.conclude(number, conclusion);
+                        }
                     }
                 }
             }

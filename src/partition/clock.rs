@@ -16,7 +16,7 @@ use timely::dataflow::{InputHandle, ProbeHandle};
 use timely::worker::Worker;
 
 use super::messages::Message;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 /// The means of each of this process's workers to reach the others, and what keeps those open.
 pub(super) type Connections = (Vec<AllocatorBuilder>, Box<dyn Any + Send>);
@@ -40,14 +40,19 @@ pub(super) struct Clock {
 
 fn keep_time(worker: &mut Worker, outboxes: &Receiver<Outbox>, inboxes: &Sender<Vec<Message>>) {
     // Letters of the next round can come before this one is over here.
-    let (mut input, probe, arrived) = (InputHandle::new(), ProbeHandle::new(), Rc::new(RefCell::new(Vec::new())));
-    let (from, arrivals) = (worker.index(), Rc::clone(&arrived));
+    let mut input = InputHandle::new();
+    let probe = ProbeHandle::new();
+    let arrived = Rc::new(RefCell::new(Vec::new()));
+    let from = worker.index();
+    let arrivals = Rc::clone(&arrived);
     worker.dataflow::<u64, _, _>(|scope| {
         let letters = scope.input_from(&mut input).container::<Vec<Letter>>().exchange(|letter| letter.to as u64);
         letters.inspect(move |letter: &Letter| arrivals.borrow_mut().push(letter.clone())).probe_with(&probe);
     });
     for (round, outbox) in (0..).zip(outboxes) {
-        outbox.into_iter().for_each(|(to, message)| input.send(Letter { round, to, from, message }));
+        for (to, message) in outbox {
+            input.send(Letter { round, to, from, message });
+        }
         input.advance_to(round + 1);
         worker.step_or_park_while(None, || probe.less_than(input.time()));
         let mut letters: Vec<Letter> = arrived.borrow_mut().extract_if(.., |letter| letter.round == round).collect();
@@ -61,7 +66,8 @@ impl Clock {
     /// processes have been dropped, so that none takes another's end for a failure.
     pub fn start((builders, others): Connections, first: usize) -> Result<(Vec<Self>, WorkerGuards<()>)> {
         let pair = |index: usize| {
-            let ((outboxes, sent), (delivery, inboxes)) = (channel(), channel());
+            let (outboxes, sent) = channel();
+            let (delivery, inboxes) = channel();
             (Self { index, outboxes, inboxes }, Mutex::new((sent, delivery)))
         };
         let (clocks, ends): (Vec<_>, Vec<_>) = (first..first + builders.len()).map(pair).unzip();
@@ -69,7 +75,7 @@ impl Clock {
             let own = ends[worker.index() - first].lock().unwrap_or_else(PoisonError::into_inner);
             keep_time(worker, &own.0, &own.1);
         });
-        Ok((clocks, guards.map_err(Failure::Run)?))
+        Ok((clocks, guards.map_err(Error::Run)?))
     }
 
     /// Sends these, and once every worker has done the same returns what came, in the order of the senders.

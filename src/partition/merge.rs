@@ -7,7 +7,7 @@ use restow_sim::{DecisionRecord, LinkRecord, Record, Recorder, Summary, Timeline
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::results::{Drafts, Figures, Folder, HostLoad, Money, RunTables};
+use crate::results::{Folder, HostLoad, Money, RunTables, StagedFiles, Totals};
 
 /// Rows to which several parts contribute.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -26,23 +26,23 @@ pub(super) struct PartResult {
     pub shared: Shared,
 }
 
-/// A part's recorder.
-pub(super) struct Totals<'a> {
+/// Writes a part's own tables, and keeps the rows that it shares with others.
+pub(super) struct PartRecorder<'a> {
     own: RunTables<'a>,
     shared: Shared,
 }
 
-impl<'a> Totals<'a> {
+impl<'a> PartRecorder<'a> {
     pub fn new(own: RunTables<'a>) -> Self {
         Self { own, shared: Shared::default() }
     }
 
-    pub fn close(self) -> Result<(Drafts, Shared)> {
+    pub fn close(self) -> Result<(StagedFiles, Shared)> {
         Ok((self.own.close(&[])?, self.shared))
     }
 }
 
-impl Recorder for Totals<'_> {
+impl Recorder for PartRecorder<'_> {
     fn record(&mut self, record: Record<'_>) {
         match record {
             Record::Timeline(row) => self.shared.timeline.push(row),
@@ -69,28 +69,36 @@ impl Recorder for Decisions {
     }
 }
 
-/// Writes the tables that span the parts, as drafts, and returns the run's figures.
+/// Writes the tables that span the parts, as staged, and returns the run's figures.
 pub(super) fn merge(
     mut parts: Vec<PartResult>,
     (of_centre, decisions): (&Summary, &Decisions),
     folder: &Folder,
     run: &str,
-) -> Result<(Figures, Drafts)> {
+) -> Result<(Totals, StagedFiles)> {
     let mut summary = Summary::of_parts(parts.iter().map(|part| &part.summary).chain([of_centre]));
     let mut whole = parts.remove(0);
     for part in parts {
         whole.money.add(&part.money);
         whole.bounds = whole.bounds.into_iter().chain(part.bounds).reduce(|a, b| (a.0 + b.0, a.1 + b.1));
-        whole.loads.iter_mut().zip(&part.loads).for_each(|(sum, load)| sum.add(load));
-        whole.shared.timeline.iter_mut().zip(&part.shared.timeline).for_each(|(sum, row)| sum.add_scaled(row, 1.0));
+        for (sum, load) in whole.loads.iter_mut().zip(&part.loads) {
+            sum.add(load);
+        }
+        for (sum, row) in whole.shared.timeline.iter_mut().zip(&part.shared.timeline) {
+            sum.add_scaled(row, 1.0);
+        }
         for (name, (mbit_s, sharing, [up, down])) in part.shared.links {
             let (.., bytes) = whole.shared.links.entry(name).or_insert((mbit_s, sharing, [0; 2]));
             *bytes = [bytes[0] + up, bytes[1] + down];
         }
     }
     let mut tables = RunTables::of_whole(folder, run)?;
-    whole.shared.timeline.into_iter().for_each(|row| tables.record(Record::Timeline(row)));
-    decisions.0.iter().for_each(|(row, status)| tables.record(Record::Decision(row.with_status(status.as_deref()))));
+    for row in whole.shared.timeline {
+        tables.record(Record::Timeline(row));
+    }
+    for (row, status) in decisions.0.iter() {
+        tables.record(Record::Decision(row.with_status(status.as_deref())));
+    }
     for ((network, link), &(mbit_s, sharing, bytes)) in &whole.shared.links {
         let row =
             LinkRecord::new((network, link), mbit_s, sharing, bytes.map(|bytes| bytes as f64), summary.duration_s);
@@ -98,5 +106,5 @@ pub(super) fn merge(
         tables.record(Record::Link(row));
     }
     let (active_hosts_bound, energy_bound_kwh) = whole.bounds.unzip();
-    Ok((Figures { summary, active_hosts_bound, energy_bound_kwh, money: whole.money }, tables.close(&whole.loads)?))
+    Ok((Totals { summary, active_hosts_bound, energy_bound_kwh, money: whole.money }, tables.close(&whole.loads)?))
 }

@@ -29,7 +29,7 @@ pub(super) struct Job {
 pub(super) enum Reply {
     /// At a meeting.
     State(Report, Vec<News>),
-    /// Its files are complete, and still drafts.
+    /// Its files are complete, and still staged.
     Finished(Box<PartResult>),
     /// The sizes of those files.
     Published(BTreeMap<String, u64>),
@@ -39,7 +39,7 @@ pub(super) enum Reply {
 /// Of a migration between parts, by the number of its request.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) enum News {
-    Described(u64, VmReport),
+    Described(u64, Box<VmReport>),
     Refused(u64, Refusal),
     /// The destination has the room booked, and is on.
     Ready(u64),
@@ -69,7 +69,7 @@ pub(super) enum Instruction {
     /// Ends a request that the part's agents made of others.
     Conclude(u64, Conclusion),
     Describe(u64, Arc<str>),
-    Reserve(u64, VmReport, HostId),
+    Reserve(u64, Box<VmReport>, HostId),
     Unreserve(u64),
     Abort(Arc<str>),
     Release(u64, Arc<str>),

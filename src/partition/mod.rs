@@ -7,7 +7,6 @@ mod broker;
 mod centre;
 mod clock;
 mod division;
-mod launch;
 mod merge;
 mod messages;
 mod part;
@@ -16,5 +15,5 @@ mod share;
 mod team;
 
 pub(crate) use division::Division;
-pub(crate) use launch::{Deployment, Role};
+pub(crate) use rendezvous::Seat;
 pub(crate) use team::{Leader, with_team};

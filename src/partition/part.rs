@@ -2,17 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use restow_policies::Territory;
+use restow_policies::Subcluster;
 use restow_sim::partition::Part;
 use restow_sim::{Event, HostState, VmId};
 use restow_traces::merge_events;
 
 use super::division::{Division, parts_of};
-use super::merge::{PartResult, Totals};
+use super::merge::{PartRecorder, PartResult};
 use super::messages::{Directions, Instruction, News, Reply};
 use super::share::Share;
-use crate::batch::{Cut, Demand, Readings, Run, Scenario};
-use crate::error::{Failure, Result};
+use crate::batch::{Cut, Demand, OnProgress, Readings, Run, Scenario};
+use crate::error::{Error, Result};
 use crate::results::{Folder, RunTables};
 
 /// Says something to the centre, and returns its answer.
@@ -52,7 +52,7 @@ impl Worker<'_, '_> {
             Instruction::Describe(number, name) => {
                 self.news.push(
                     part.describe_vm(&name)
-                        .map_or_else(|refusal| News::Refused(number, refusal), |vm| News::Described(number, vm)),
+                        .map_or_else(|refusal| News::Refused(number, refusal), |vm| News::Described(number, vm.into())),
                 );
             }
             Instruction::Deliver(post) => part.take_post(&post),
@@ -63,17 +63,23 @@ impl Worker<'_, '_> {
                 Err(refusal) => self.news.push(News::Refused(number, refusal)),
             },
             Instruction::Unreserve(number) => {
-                self.reservations.remove(&number).into_iter().for_each(|(id, _)| part.unreserve(id))
+                if let Some((id, _)) = self.reservations.remove(&number) {
+                    part.unreserve(id);
+                }
             }
             Instruction::Abort(name) => part.abort_emigration(&name),
             Instruction::Release(number, name) => {
                 let emigrant = part.emigrate(&name);
-                emigrant.iter().filter_map(|it| it.slot).for_each(|slot| self.share.set_here(slot, false));
+                for slot in emigrant.iter().filter_map(|it| it.slot) {
+                    self.share.set_here(slot, false);
+                }
                 self.news.push(News::Left(number, emigrant.map(Box::new)));
             }
             Instruction::Adopt(number, emigrant) => {
                 let Some((reservation, _)) = self.reservations.remove(&number) else { return };
-                emigrant.slot.into_iter().for_each(|slot| self.share.set_here(slot, true));
+                if let Some(slot) = emigrant.slot {
+                    self.share.set_here(slot, true);
+                }
                 part.immigrate(&emigrant, reservation);
             }
         }
@@ -99,9 +105,11 @@ impl Worker<'_, '_> {
             (instructions, self.meeting_s) = match (self.turn)(Reply::State(report, std::mem::take(&mut self.news))) {
                 Directions::Meet(instructions, time_s) => (instructions, time_s),
                 Directions::Finish(instructions) => (instructions, f64::INFINITY),
-                Directions::Publish | Directions::Stop => return Err(Failure::Run("another part failed".to_owned())),
+                Directions::Publish | Directions::Stop => return Err(Error::Run("another part failed".to_owned())),
             };
-            instructions.into_iter().for_each(|instruction| self.obey(instruction));
+            for instruction in instructions {
+                self.obey(instruction);
+            }
         }
         Ok(())
     }
@@ -123,13 +131,16 @@ impl Worker<'_, '_> {
 
     fn feed_own(&mut self, events: &[Event]) -> Result {
         self.readings.feed(&mut self.part.simulation, events)?;
-        self.demand.iter_mut().for_each(|demand| demand.follow(events));
+        if let Some(demand) = &mut self.demand {
+            demand.follow(events);
+        }
         Ok(())
     }
 
     /// Plays the workload, and returns this part's share of the lower bound, if it has one.
-    fn play(&mut self, scenario: &Scenario<'_>, seed: u64, progress: &mut dyn FnMut(f64)) -> Result<Option<Demand>> {
-        let (is_alone, mut share) = (self.meeting_s.is_infinite(), self.share.clone());
+    fn play(&mut self, scenario: &Scenario<'_>, seed: u64, progress: OnProgress<'_>) -> Result<Option<Demand>> {
+        let is_alone = self.meeting_s.is_infinite();
+        let mut share = self.share.clone();
         self.demand = is_alone.then(|| Demand::new(scenario, seed, Some(&self.cut.parts[self.index])));
         if is_alone
             && let Some(mut own) = scenario.replay_some(Box::new(move |host, recorded| share.takes(host, recorded)))?
@@ -137,7 +148,7 @@ impl Worker<'_, '_> {
             let of_hosts: Vec<Event> =
                 scenario.platform_events(seed).iter().filter_map(|it| self.share.pick(it)).collect();
             merge_events(&mut *own, &of_hosts, scenario.duration_s, |events| {
-                progress(self.part.simulation.cluster().now_s() / scenario.duration_s);
+                progress(self.part.simulation.cluster().now_s() / scenario.duration_s)?;
                 self.feed_own(events)
             })?;
             return Ok(self.demand.take());
@@ -147,9 +158,11 @@ impl Worker<'_, '_> {
             (!is_alone && self.index + 1 == self.cut.parts.len()).then(|| Demand::new(scenario, seed, None));
         self.part.expect_sparse_slots();
         scenario.play(seed, |events| {
-            progress(self.part.simulation.cluster().now_s() / scenario.duration_s);
+            progress(self.part.simulation.cluster().now_s() / scenario.duration_s)?;
             self.feed(events)?;
-            whole.iter_mut().for_each(|demand| demand.follow(events));
+            for demand in whole.iter_mut() {
+                demand.follow(events);
+            }
             Ok(())
         })?;
         self.meet_before(scenario.duration_s)?;
@@ -164,14 +177,17 @@ pub(super) fn simulate_part(
     (folder, audit): (&Folder, bool),
     index: usize,
     turn: Turn<'_>,
-    progress: &mut dyn FnMut(f64),
+    progress: OnProgress<'_>,
 ) -> Result {
-    let (cut, mut settings) = (scenario.cut(), scenario.settings(run.policy));
-    (settings.audit, settings.seed) = (audit, run.seed);
-    let (division, mut setup) = (Division::of(scenario, run.policy), scenario.setup(run.policy, run.seed, &settings));
-    setup.territory = Territory::of(parts_of(scenario), index);
+    let cut = scenario.cut();
+    let mut settings = scenario.settings(run.policy);
+    settings.audit = audit;
+    settings.seed = run.seed;
+    let division = Division::of(scenario, run.policy);
+    let mut setup = scenario.setup(run.policy, run.seed, &settings);
+    setup.subcluster = Subcluster::of(parts_of(scenario), index);
     let mut policy = run.policy.build(&setup, division.is_central())?;
-    let mut recorder = Totals::new(RunTables::of_part(folder, &run.id, index, scenario.has_applications())?);
+    let mut recorder = PartRecorder::new(RunTables::of_part(folder, &run.id, index, scenario.has_applications())?);
     let mut worker = Worker {
         cut,
         index,
@@ -191,12 +207,13 @@ pub(super) fn simulate_part(
     let Worker { part: Part { mut simulation }, mut readings, turn, .. } = worker;
     readings.take_until(&mut simulation, scenario.duration_s)?;
     let summary = simulation.finish(scenario.duration_s)?;
-    let (money, loads) = (readings.bill.total(&summary), readings.loads.rows);
-    let (drafts, shared) = recorder.close()?;
+    let money = readings.bill.total(&summary);
+    let loads = readings.loads.rows;
+    let (staged, shared) = recorder.close()?;
     let result =
         PartResult { money, summary, bounds: demand.map(|demand| demand.bounds(scenario.duration_s)), loads, shared };
     if matches!(turn(Reply::Finished(Box::new(result))), Directions::Publish) {
-        turn(Reply::Published(drafts.publish()?));
+        turn(Reply::Published(staged.publish()?));
     }
     Ok(())
 }

@@ -12,7 +12,7 @@ use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::clock::Connections;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 use crate::results::{Folder, Manifest, replace_file};
 
 /// Between two looks for the others. It grows with the wait, to spare a shared file system.
@@ -31,12 +31,8 @@ pub(crate) struct Seat {
     /// Where it listens. A port of 0 is any.
     pub address: (String, u16),
     pub patience: Duration,
-}
-
-/// For when other workers would wait for this one for ever.
-pub(super) fn give_up(cause: &str) -> ! {
-    writeln!(std::io::stderr(), "error: {cause}").ok();
-    std::process::exit(1)
+    /// Ends the process with a message, when a worker is lost and the others would wait for it for ever.
+    pub give_up: fn(&str) -> !,
 }
 
 impl Seat {
@@ -48,6 +44,7 @@ impl Seat {
     fn watch_connections(&self) {
         let (names, usual): (Vec<String>, _) =
             ((0..self.machines.len()).map(|index| self.name(index)).collect(), std::panic::take_hook());
+        let give_up = self.give_up;
         std::panic::set_hook(Box::new(move |panic| {
             let peer = std::thread::current()
                 .name()
@@ -64,7 +61,8 @@ impl Seat {
 
 /// A machine that loses power or its network closes no connection, so the system is told to probe a silent one.
 fn prepare(socket: &TcpStream) -> std::io::Result<()> {
-    let (options, probing) = (SockRef::from(socket), TcpKeepalive::new().with_time(SILENCE / 6));
+    let options = SockRef::from(socket);
+    let probing = TcpKeepalive::new().with_time(SILENCE / 6);
     #[cfg(any(target_os = "linux", target_os = "macos", windows))]
     let probing = probing.with_interval(SILENCE / 6);
     #[cfg(target_os = "linux")]
@@ -80,12 +78,11 @@ fn refresh_folder_of(card: &Path) {
 }
 
 pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Result<Connections> {
-    let failed = |cause: std::io::Error| {
-        Failure::Run(format!("{} cannot use {}: {cause}", seat.name(seat.index), seat.address.0))
-    };
+    let failed =
+        |cause: std::io::Error| Error::Run(format!("{} cannot use {}: {cause}", seat.name(seat.index), seat.address.0));
     let listener = TcpListener::bind((&*seat.address.0, seat.address.1)).map_err(failed)?;
     listener.set_nonblocking(true).map_err(failed)?;
-    let card_of = |index: usize| folder.book("workers").join(format!("{}-{index}", seat.token));
+    let card_of = |index: usize| folder.internal("workers").join(format!("{}-{index}", seat.token));
     replace_file(&card_of(seat.index), listener.local_addr().map_err(failed)?.to_string().as_bytes())?;
 
     // A worker that read other inputs, or a stranger, has another greeting and is never let in.
@@ -98,7 +95,8 @@ pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Resu
         socket.write_all(&greeting(seat.index)).ok().map(|()| socket)
     };
     let answer = || {
-        let ((mut socket, _), mut heard) = (listener.accept().ok()?, [0; 8]);
+        let (mut socket, _) = listener.accept().ok()?;
+        let mut heard = [0; 8];
         socket.set_nonblocking(false).and_then(|()| socket.set_read_timeout(Some(Duration::from_secs(2)))).ok()?;
         socket.read_exact(&mut heard).and_then(|()| socket.set_read_timeout(None)).ok()?;
         Some(((seat.index + 1..seat.machines.len()).find(|&index| greeting(index) == heard)?, socket))
@@ -109,11 +107,13 @@ pub(super) fn connect(seat: &Seat, folder: &Folder, manifest: &Manifest) -> Resu
         for (index, socket) in sockets[..seat.index].iter_mut().enumerate().filter(|(_, socket)| socket.is_none()) {
             *socket = call(index);
         }
-        std::iter::from_fn(answer).for_each(|(index, socket)| sockets[index] = Some(socket));
+        for (index, socket) in std::iter::from_fn(answer) {
+            sockets[index] = Some(socket);
+        }
         match (0..sockets.len()).find(|&index| index != seat.index && sockets[index].is_none()) {
             None => break Ok(()),
             Some(index) if began.elapsed() > seat.patience => {
-                break Err(Failure::Run(format!(
+                break Err(Error::Run(format!(
                     "{} did not connect within {} s",
                     seat.name(index),
                     seat.patience.as_secs_f64()

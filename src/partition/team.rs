@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Scope, ScopedJoinHandle};
 
@@ -16,12 +17,12 @@ use super::merge::{Decisions, PartResult, merge};
 use super::messages::{Directions, Job, Message, Reply};
 use super::part::simulate_part;
 use super::rendezvous::{self, Seat};
-use crate::batch::{Batch, Run, Scenario, describe_panic};
-use crate::error::{Failure, Result};
-use crate::results::{Figures, Folder};
+use crate::batch::{OnProgress, Options, Prepared, Run, Scenario, describe_panic};
+use crate::error::{Error, Result};
+use crate::results::{Folder, Totals};
 
 /// A run's figures, and the sizes of its files.
-type Outcome = Result<(Figures, BTreeMap<String, u64>)>;
+type Outcome = Result<(Totals, BTreeMap<String, u64>)>;
 
 /// How far a run is, and at last how it went.
 enum Update {
@@ -33,65 +34,76 @@ enum Update {
 pub(crate) struct Leader(Sender<(Job, Sender<Update>)>);
 
 impl Leader {
-    pub fn simulate(&self, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Outcome {
+    pub fn simulate(&self, run: &Run<'_>, progress: OnProgress<'_>) -> Outcome {
         let job = Job { id: run.id.clone(), scenario: run.scenario, policy: run.policy.name.clone(), seed: run.seed };
         let (sender, updates) = channel();
         // If the workers have gone, there are no updates either.
         self.0.send((job, sender)).ok();
         for update in updates {
             match update {
-                Update::Progress(share) => progress(share),
+                // The first worker sees a cancellation for itself, and ends the run.
+                Update::Progress(share) => drop(progress(share)),
                 Update::Ended(outcome) => return *outcome,
             }
         }
-        Err(Failure::Run("the workers have ended".into()))
+        Err(Error::Run("the workers have ended".into()))
     }
 }
 
 struct Member<'a> {
-    batch: &'a Batch<'a>,
+    batch: &'a Prepared<'a>,
     folder: &'a Folder,
-    audit: bool,
+    options: &'a Options,
     clock: Clock,
 }
 
 /// Runs the workers of this process: all, or with a seat one. If the first is among them, returns what `lead` does.
 pub(crate) fn with_team<T: Send>(
-    batch: &Batch<'_>,
+    batch: &Prepared<'_>,
     folder: &Folder,
-    audit: bool,
+    options: &Options,
     seat: Option<&Seat>,
     lead: impl FnOnce(&Leader) -> T + Send,
 ) -> Result<Option<T>> {
     let connections = match seat {
         Some(seat) => rendezvous::connect(seat, folder, &batch.manifest)?,
-        None => CommunicationConfig::Process(batch.experiment.partitions()).try_build().map_err(Failure::Run)?,
+        None => CommunicationConfig::Process(batch.experiment.partitions()).try_build().map_err(Error::Run)?,
     };
     let (clocks, guards) = Clock::start(connections, seat.map_or(0, |seat| seat.index))?;
     let (jobs, queue) = channel();
     let queue = seat.is_none_or(|seat| seat.index == 0).then_some(queue);
     let leader = queue.is_some().then_some(Leader(jobs));
+    // Were one thread missing, the other workers would wait for it for ever.
+    let has_all_threads = &OnceLock::new();
     let outcome = std::thread::scope(|scope| {
-        let mut members = clocks.into_iter().map(|clock| Member { batch, folder, audit, clock });
+        let mut members = clocks.into_iter().map(|clock| Member { batch, folder, options, clock });
         let first = members.next();
-        members.for_each(|member| drop(spawn(scope, move || member.serve(None))));
-        let leading = leader.map(|leader| spawn(scope, move || lead(&leader)));
+        let started = members.try_for_each(|member| spawn(scope, has_all_threads, || member.serve(None)).map(drop));
+        let leading =
+            started.and_then(|()| leader.map(|it| spawn(scope, has_all_threads, move || lead(&it))).transpose());
+        has_all_threads.get_or_init(|| leading.is_ok());
+        let leading = leading?;
         // On this thread, whose heap has the room that reading the inputs left.
-        first.into_iter().zip([queue]).for_each(|(member, queue)| member.serve(queue));
-        leading.map(|leading| leading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        if let Some(member) = first {
+            member.serve(queue);
+        }
+        Ok(leading.and_then(|leading| leading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))))
     });
     drop(guards);
-    Ok(outcome)
+    outcome
 }
 
-/// Without the thread, the other workers would wait for ever.
-fn spawn<'s, T: Send + 's>(scope: &'s Scope<'s, '_>, work: impl FnOnce() -> T + Send + 's) -> ScopedJoinHandle<'s, T> {
-    let started = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, work);
-    started.unwrap_or_else(|error| rendezvous::give_up(&format!("cannot start a worker's thread: {error}")))
+fn spawn<'s, T: Send + 's>(
+    scope: &'s Scope<'s, '_>,
+    may_start: &'s OnceLock<bool>,
+    work: impl FnOnce() -> T + Send + 's,
+) -> Result<ScopedJoinHandle<'s, Option<T>>> {
+    let started = std::thread::Builder::new().stack_size(16 << 20).spawn_scoped(scope, || may_start.wait().then(work));
+    started.map_err(|error| Error::Run(format!("cannot start a worker's thread: {error}")))
 }
 
 fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Failure::Run(describe_panic(&*panic))))
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Error::Run(describe_panic(&*panic))))
 }
 
 impl Member<'_> {
@@ -115,15 +127,17 @@ impl Member<'_> {
             match reply {
                 Some(reply) => {
                     let mut told = 0.0;
+                    let cancellation = &self.options.cancellation;
                     let outcome = self.lead(scenario, &run, &mut |share| {
                         if share >= told + 0.01 {
                             told = share;
                             reply.send(Update::Progress(share)).ok();
                         }
+                        cancellation.check()
                     });
                     reply.send(Update::Ended(Box::new(outcome))).ok();
                 }
-                None => self.take_part(scenario, &run, &mut |_| Vec::new(), &mut |_| {}),
+                None => self.take_part(scenario, &run, &mut |_| Vec::new(), &mut |_| Ok(())),
             }
         }
     }
@@ -134,9 +148,10 @@ impl Member<'_> {
         scenario: &Scenario<'_>,
         run: &Run<'_>,
         answer: &mut dyn FnMut(Vec<Reply>) -> Vec<Directions>,
-        progress: &mut dyn FnMut(f64),
+        progress: OnProgress<'_>,
     ) {
-        let (index, mut is_over) = (self.clock.index, false);
+        let index = self.clock.index;
+        let mut is_over = false;
         let mut turn = |reply: Reply| {
             if is_over {
                 return Directions::Stop;
@@ -151,24 +166,28 @@ impl Member<'_> {
             own
         };
         if let Err(failure) =
-            guarded(|| simulate_part(scenario, run, (self.folder, self.audit), index, &mut turn, progress))
+            guarded(|| simulate_part(scenario, run, (self.folder, self.options.audit), index, &mut turn, progress))
         {
             turn(Reply::Failed(format!("in part {index}, {failure}")));
         }
     }
 
-    fn lead(&mut self, scenario: &Scenario<'_>, run: &Run<'_>, progress: &mut dyn FnMut(f64)) -> Outcome {
-        let (folder, peers, mut settings) =
-            (self.folder, self.batch.experiment.partitions(), scenario.settings(run.policy));
-        (settings.power_off_after, settings.timeline_interval, settings.work) = (None, None, Default::default());
+    fn lead(&mut self, scenario: &Scenario<'_>, run: &Run<'_>, progress: OnProgress<'_>) -> Outcome {
+        let folder = self.folder;
+        let peers = self.batch.experiment.partitions();
+        let mut settings = scenario.settings(run.policy);
+        settings.power_off_after = None;
+        settings.timeline_interval = None;
+        settings.work = Default::default();
         let setup = scenario.setup(run.policy, run.seed, &settings);
-        let (mut decisions, mut tally) = (Decisions::default(), Tally::default());
+        let mut decisions = Decisions::default();
+        let mut tally = Tally::default();
         let division = Division::of(scenario, run.policy);
         let build = || division.is_central().then(|| run.policy.build(&setup, false)).transpose();
         let mut policy = tally.unless_failed(guarded(build)).flatten();
         let mirror = policy.as_mut().and_then(|policy| {
             tally.unless_failed(
-                Simulation::new(&scenario.hosts, &settings, &mut **policy, &mut decisions).map_err(Failure::from),
+                Simulation::new(&scenario.hosts, &settings, &mut **policy, &mut decisions).map_err(Error::from),
             )
         });
         let is_alarm = |change: &Change| {
@@ -192,8 +211,8 @@ impl Member<'_> {
         );
         let of_centre = centre.map(Centre::close).unwrap_or_default();
         tally.failure.map_or(Ok(()), Err)?;
-        let (figures, drafts) = merge(tally.results, (&of_centre, &decisions), folder, &run.id)?;
-        tally.sizes.extend(drafts.publish()?);
+        let (figures, staged) = merge(tally.results, (&of_centre, &decisions), folder, &run.id)?;
+        tally.sizes.extend(staged.publish()?);
         Ok((figures, tally.sizes))
     }
 }
@@ -203,7 +222,7 @@ impl Member<'_> {
 struct Tally {
     results: Vec<PartResult>,
     sizes: BTreeMap<String, u64>,
-    failure: Option<Failure>,
+    failure: Option<Error>,
 }
 
 impl Tally {
@@ -213,13 +232,14 @@ impl Tally {
 
     /// None if the run is over.
     fn answer(&mut self, replies: Vec<Reply>, centre: Option<&mut Centre<'_>>) -> Option<Vec<Directions>> {
-        let (count, mut states) = (replies.len(), Vec::new());
+        let count = replies.len();
+        let mut states = Vec::new();
         for reply in replies {
             match reply {
                 Reply::State(report, news) => states.push((report, news)),
                 Reply::Finished(result) => self.results.push(*result),
                 Reply::Published(sizes) => self.sizes.extend(sizes),
-                Reply::Failed(cause) => _ = self.failure.get_or_insert(Failure::Run(cause)),
+                Reply::Failed(cause) => _ = self.failure.get_or_insert(Error::Run(cause)),
             }
         }
         match (self.failure.is_some() || !self.sizes.is_empty(), states.is_empty()) {

@@ -7,27 +7,27 @@ use std::path::{Path, PathBuf};
 use restow_analysis::SCHEMA_VERSION;
 use toml::Table;
 
-use super::layout::{BOOKS, Folder};
+use super::layout::{Folder, INTERNAL};
 use super::manifest::FIRST_RELEASE;
 use super::{Manifest, resolved};
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 use crate::experiment::resolved_file;
 
 /// Scripts and logs of `restow submit`, which can be there before any run is.
 pub(crate) const SLURM_FOLDER: &str = "slurm";
 
 pub(super) fn read_manifest(folder: &Path) -> Result<Option<Manifest>> {
-    let path = folder.join(BOOKS).join("manifest.json");
+    let path = folder.join(INTERNAL).join("manifest.json");
     let text = match fs::read(&path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         text => text.map_err(|error| error.to_string()),
     };
-    let unreadable = |cause: String| Failure::Input(format!("{}: cannot be read: {cause}", path.display()));
+    let unreadable = |cause: String| Error::Input(format!("{}: cannot be read: {cause}", path.display()));
     let manifest: serde_json::Value =
         text.and_then(|text| serde_json::from_slice(&text).map_err(|it| it.to_string())).map_err(unreadable)?;
     // Before anything else is read, let alone rewritten.
     if let Some(version) = manifest["schema_version"].as_u64().filter(|&version| version > SCHEMA_VERSION.into()) {
-        return Err(Failure::Input(format!(
+        return Err(Error::Input(format!(
             "{}: it has schema version {version}, and this restow reads up to {SCHEMA_VERSION}; use a newer one",
             folder.display()
         )));
@@ -56,7 +56,7 @@ fn plan(folder: &Path, new: &Manifest, experiment: &Table) -> Result<Plan> {
         resolved::adopt_first_release((&old, stored), (&mut own, experiment));
     }
     let refusal = |cause: String| {
-        Failure::Input(format!(
+        Error::Input(format!(
             "{}: the folder has the results of a different experiment: {cause}; give another folder with --out",
             folder.display()
         ))
@@ -75,14 +75,14 @@ impl Folder {
     /// Refuses a folder that holds anything but results.
     pub fn check_usable(path: &Path) -> Result {
         let is_foreign = |entry: io::Result<fs::DirEntry>| !entry.is_ok_and(|entry| entry.file_name() == SLURM_FOLDER);
-        match path.read_dir().map(|mut entries| entries.any(is_foreign) && !path.join(BOOKS).is_dir()) {
+        match path.read_dir().map(|mut entries| entries.any(is_foreign) && !path.join(INTERNAL).is_dir()) {
             Ok(false) => Ok(()),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-            Ok(true) => Err(Failure::Input(format!(
+            Ok(true) => Err(Error::Input(format!(
                 "{}: the folder is not empty, and holds no batch to go on with; give another with --out",
                 path.display()
             ))),
-            Err(error) => Err(Failure::Input(format!("{}: cannot be used as a folder: {error}", path.display()))),
+            Err(error) => Err(Error::Input(format!("{}: cannot be used as a folder: {error}", path.display()))),
         }
     }
 
@@ -109,12 +109,12 @@ impl Folder {
     pub fn claim(path: &Path, manifest: &mut Manifest, experiment: &Table) -> Result<Self> {
         Self::check_usable(path)?;
         let folder = Self::at(path, manifest);
-        let _lock = folder.lock_all().map_err(|failure| Failure::Input(failure.to_string()))?;
+        let _lock = folder.lock_all().map_err(|failure| Error::Input(failure.to_string()))?;
         let plan = plan(path, manifest, experiment)?;
         *manifest = plan.own;
         let whole = serde_json::json!(plan.whole).to_string();
-        if fs::read_to_string(folder.book("manifest.json")).ok().as_ref() != Some(&whole) {
-            folder.write(&folder.book("manifest.json"), whole.as_bytes())?;
+        if fs::read_to_string(folder.internal("manifest.json")).ok().as_ref() != Some(&whole) {
+            folder.write(&folder.internal("manifest.json"), whole.as_bytes())?;
         }
         let file = path.join("experiment.toml");
         let text = resolved_file(&plan.experiment);

@@ -6,11 +6,11 @@ use parquet::file::metadata::KeyValue;
 use restow_analysis::SCHEMA_VERSION;
 
 use super::Manifest;
-use super::draft::Draft;
+use super::staged::StagedFile;
 use crate::error::Result;
 
 /// What resuming needs, out of the way of those who read the tables.
-pub(super) const BOOKS: &str = ".batch";
+pub(super) const INTERNAL: &str = ".batch";
 
 pub(crate) struct Folder {
     pub path: PathBuf,
@@ -31,19 +31,19 @@ impl Folder {
         }
     }
 
-    pub fn book(&self, name: impl AsRef<Path>) -> PathBuf {
-        self.path.join(BOOKS).join(name)
+    pub fn internal(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.path.join(INTERNAL).join(name)
     }
 
     /// Where a file is written before it is moved to `path`. A run's files have the same place on every attempt, so
     /// that kills leave no litter.
-    pub(super) fn draft_of(&self, path: &Path) -> PathBuf {
+    pub(super) fn staging_of(&self, path: &Path) -> PathBuf {
         let name = path.strip_prefix(&self.path).unwrap_or(path).to_string_lossy().replace(['/', '\\'], "-");
-        let is_shared = path.parent().is_some_and(|parent| parent == self.path || parent.ends_with(BOOKS));
-        self.book("drafts").join(if is_shared { format!("{name}.{}", std::process::id()) } else { name + ".part" })
+        let is_shared = path.parent().is_some_and(|parent| parent == self.path || parent.ends_with(INTERNAL));
+        self.internal("drafts").join(if is_shared { format!("{name}.{}", std::process::id()) } else { name + ".part" })
     }
 
     pub(super) fn write(&self, path: &Path, content: &[u8]) -> Result {
-        Draft::write_whole(self.draft_of(path), path.to_owned(), content)
+        StagedFile::write_whole(self.staging_of(path), path.to_owned(), content)
     }
 }

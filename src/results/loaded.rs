@@ -7,7 +7,7 @@ use restow_traces::hash_file;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Folder;
-use crate::error::{Failure, Result};
+use crate::error::{Error, Result};
 
 /// The hash of each file, by its path from the program's directory.
 type Hashes = BTreeMap<String, String>;
@@ -23,7 +23,7 @@ pub(crate) struct Program {
 
 impl Folder {
     fn list_of(&self, program: &Program) -> PathBuf {
-        self.book("loaded").join(format!("{}-{:016x}.json", program.combination, xxh3_64(program.name.as_bytes())))
+        self.internal("loaded").join(format!("{}-{:016x}.json", program.combination, xxh3_64(program.name.as_bytes())))
     }
 
     fn loaded_by(&self, program: &Program) -> Hashes {
@@ -58,7 +58,7 @@ impl Folder {
             // One that is gone was no input.
             let Ok(hash) = hash_file(&path) else { continue };
             if *known.entry(file.clone()).or_insert_with(|| hash.clone()) != hash {
-                return Err(Failure::Run(format!("`{}` was changed while the batch ran", path.display())));
+                return Err(Error::Run(format!("`{}` was changed while the batch ran", path.display())));
             }
         }
         if known.len() > count {

@@ -4,7 +4,6 @@
 //! receipts, so any process can rebuild it at any time.
 
 mod claim;
-mod draft;
 mod folder;
 mod layout;
 mod loaded;
@@ -12,13 +11,15 @@ mod manifest;
 mod receipt;
 mod resolved;
 mod runs;
+mod staged;
 mod table;
 mod tables;
 
 pub(crate) use claim::SLURM_FOLDER;
-pub(crate) use draft::replace_file;
 pub(crate) use layout::Folder;
 pub(crate) use loaded::Program;
 pub(crate) use manifest::{Combination, Manifest};
-pub(crate) use receipt::{Figures, Money, Receipt};
-pub(crate) use tables::{Drafts, HostLoad, RunTables};
+pub(crate) use receipt::Receipt;
+pub(crate) use restow_analysis::{Money, Totals};
+pub(crate) use staged::replace_file;
+pub(crate) use tables::{HostLoad, RunTables, StagedFiles};

@@ -26,7 +26,8 @@ fn seeds(experiment: &Table) -> std::collections::BTreeSet<i64> {
 
 /// `new`, with whatever runs `old` has beside its own.
 pub(super) fn union(old: &Table, mut new: Table, whole: &Manifest, has_other_combinations: bool) -> Table {
-    let (old_seeds, new_seeds) = (seeds(old), seeds(&new));
+    let old_seeds = seeds(old);
+    let new_seeds = seeds(&new);
     if !new_seeds.is_superset(&old_seeds) {
         let all = || Value::from(old_seeds.union(&new_seeds).copied().collect::<Vec<_>>());
         new.insert("seeds".into(), if old_seeds.is_superset(&new_seeds) { old["seeds"].clone() } else { all() });

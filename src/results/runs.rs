@@ -4,9 +4,10 @@ use std::collections::HashMap;
 
 use toml::Value;
 
+use super::receipt::cells_of;
 use super::table::{Cell, TableWriter};
 use super::tables::cells;
-use super::{Figures, Folder, Manifest, Receipt};
+use super::{Folder, Manifest, Receipt, Totals};
 use crate::error::Result;
 use crate::experiment::plain_text;
 
@@ -40,7 +41,8 @@ pub(super) fn write_runs(folder: &Folder, manifest: &Manifest, mut receipts: Vec
     let texts: Vec<Vec<String>> = values.iter().map(|column| column.iter().map(plain_text).collect()).collect();
     let swept: Vec<_> = values.iter().zip(&texts).map(|(values, texts)| swept_column(values, texts)).collect();
 
-    let (model, mut writer) = (Figures::default().cells(""), None);
+    let model = cells_of(&Totals::default(), "");
+    let mut writer = None;
     for run in &receipts {
         let mut row = Vec::from(cells!(run: policy = &*run.policy, kind = &*run.kind, seed));
         let position = combinations[&run.combination];

@@ -14,8 +14,8 @@ use parquet::file::properties::WriterProperties;
 use serde_json::Value;
 
 use super::Folder;
-use super::draft::Draft;
-use crate::error::{Failure, Result};
+use super::staged::StagedFile;
+use crate::error::{Error, Result};
 
 const ROWS_PER_GROUP: usize = 32_768;
 
@@ -110,7 +110,7 @@ impl Column {
 
 /// A table whose first column is `run`.
 pub(super) struct TableWriter {
-    draft: Draft,
+    staged: StagedFile,
     writer: ArrowWriter<File>,
     schema: SchemaRef,
     columns: Vec<Column>,
@@ -122,7 +122,8 @@ pub(super) struct TableWriter {
 impl TableWriter {
     /// `model` is any row, for its names and types.
     pub fn create(folder: &Folder, file: PathBuf, model: &Row<'_>) -> Result<Self> {
-        let (mut fields, mut columns) = (Vec::new(), Vec::new());
+        let mut fields = Vec::new();
+        let mut columns = Vec::new();
         let mut properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_dictionary_enabled(false)
@@ -139,15 +140,17 @@ impl TableWriter {
         let metadata = folder.metadata.iter().map(|entry| (entry.key.clone(), entry.value.clone().unwrap_or_default()));
         let schema = Arc::new(Schema::new_with_metadata(fields, metadata.collect::<std::collections::HashMap<_, _>>()));
         let path = folder.path.join(file);
-        let (draft, file) = Draft::create(folder.draft_of(&path), path)?;
+        let (staged, file) = StagedFile::create(folder.staging_of(&path), path)?;
         let writer = ArrowWriter::try_new(file, schema.clone(), Some(properties.build()))
-            .map_err(|error| Failure::cannot_write(&draft.path, error))?;
-        Ok(Self { draft, writer, schema, columns, pending_rows: 0, error: None })
+            .map_err(|error| Error::cannot_write(&staged.path, error))?;
+        Ok(Self { staged, writer, schema, columns, pending_rows: 0, error: None })
     }
 
     pub fn push(&mut self, run: &str, row: &Row<'_>) {
         self.columns[0].push(run.into());
-        self.columns[1..].iter_mut().zip(row).for_each(|(column, &(_, cell))| column.push(cell));
+        for (column, &(_, cell)) in self.columns[1..].iter_mut().zip(row) {
+            column.push(cell);
+        }
         self.pending_rows += 1;
         if self.pending_rows == ROWS_PER_GROUP {
             self.write_group();
@@ -164,11 +167,11 @@ impl TableWriter {
     }
 
     /// Completes the file, still under its hidden name.
-    pub fn close(mut self) -> Result<Draft> {
+    pub fn close(mut self) -> Result<StagedFile> {
         self.write_group();
         match self.error.map_or_else(|| self.writer.close().map(drop), Err) {
-            Ok(()) => Ok(self.draft),
-            Err(error) => Err(Failure::cannot_write(&self.draft.path, error)),
+            Ok(()) => Ok(self.staged),
+            Err(error) => Err(Error::cannot_write(&self.staged.path, error)),
         }
     }
 }

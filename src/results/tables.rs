@@ -7,7 +7,7 @@ use restow_sim::{
 };
 
 use super::Folder;
-use super::draft::Draft;
+use super::staged::StagedFile;
 use super::table::{Cell, Row, TableWriter};
 use crate::error::Result;
 
@@ -119,12 +119,12 @@ pub(crate) struct RunTables<'a> {
 }
 
 /// Complete files that are not in place yet.
-pub(crate) struct Drafts(Vec<(String, Draft)>);
+pub(crate) struct StagedFiles(Vec<(String, StagedFile)>);
 
-impl Drafts {
+impl StagedFiles {
     /// Returns the size of each.
     pub fn publish(self) -> Result<BTreeMap<String, u64>> {
-        self.0.into_iter().map(|(file, draft)| Ok((file, draft.publish()?))).collect()
+        self.0.into_iter().map(|(file, staged)| Ok((file, staged.publish()?))).collect()
     }
 }
 
@@ -170,22 +170,28 @@ impl<'a> RunTables<'a> {
             );
         };
         create(0, &HostLoad::default().cells());
-        models.iter().for_each(|model| with_row(model, &mut create));
+        for model in models.iter() {
+            with_row(model, &mut create);
+        }
         Ok(Self { run, writers: writers.into_iter().collect::<Result<_>>()? })
     }
 
     fn push(&mut self, table: usize, row: &Row<'_>) {
-        self.writers[table].iter_mut().for_each(|(_, writer)| writer.push(self.run, row));
+        for (_, writer) in self.writers[table].iter_mut() {
+            writer.push(self.run, row);
+        }
     }
 
-    pub fn close(mut self, loads: &[HostLoad]) -> Result<Drafts> {
-        loads.iter().for_each(|load| self.push(0, &load.cells()));
+    pub fn close(mut self, loads: &[HostLoad]) -> Result<StagedFiles> {
+        for load in loads.iter() {
+            self.push(0, &load.cells());
+        }
         self.writers
             .into_iter()
             .flatten()
             .map(|(file, writer)| Ok((file, writer.close()?)))
             .collect::<Result<_>>()
-            .map(Drafts)
+            .map(StagedFiles)
     }
 }
 

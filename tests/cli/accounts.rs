@@ -9,7 +9,9 @@ const KWH: f64 = 3.6e6;
 
 #[track_caller]
 fn assert_figures(row: &Row, expected: &[(&str, f64)]) {
-    expected.iter().for_each(|&(column, value)| assert_within(row.number(column), value, 1e-9));
+    for &(column, value) in expected.iter() {
+        assert_within(row.number(column), value, 1e-9);
+    }
 }
 
 #[test]

@@ -106,7 +106,9 @@ fn a_task_fails_at_the_instant_its_memory_runs_out_and_its_hooks_start_other_wor
     // It has 700 MiB after 5 s of work, at half a core.
     let found = rows(&application(tasks), "requests", &[]);
     assert_eq!(found.iter().map(|row| row.text("cause")).collect::<Vec<_>>(), ["", "out-of-memory", ""]);
-    found.iter().zip([1.0, 10.0, 11.0]).for_each(|(row, end_s)| assert_within(row.number("end_s"), end_s, 1e-6));
+    for (row, end_s) in found.iter().zip([1.0, 10.0, 11.0]) {
+        assert_within(row.number("end_s"), end_s, 1e-6);
+    }
     assert_eq!(rows(&application(tasks), "requests", &["work.vms.memory_mib=2001"]).len(), 4);
 }
 
@@ -217,9 +219,9 @@ fn faults_in_steps_are_shown_at_their_line() {
             "does a routine run itself",
         ),
     ];
-    cases.iter().for_each(|(rest, line, cause)| {
-        assert_refused(&sandbox_with(&application(rest)), &["check", "e.toml"], &[line, cause])
-    });
+    for (rest, line, cause) in cases.iter() {
+        assert_refused(&sandbox_with(&application(rest)), &["check", "e.toml"], &[line, cause]);
+    }
 }
 
 #[test]
@@ -254,7 +256,8 @@ fn a_graph_of_links_is_routed_by_the_fewest() {
 
 #[test]
 fn a_simgrid_file_gives_speeds_and_power_and_names_what_it_cannot() {
-    let (sandbox, text) = (Sandbox::new(), std::fs::read_to_string(project("tests/platforms/zones.xml")).unwrap());
+    let sandbox = Sandbox::new();
+    let text = std::fs::read_to_string(project("tests/platforms/zones.xml")).unwrap();
     let experiment = "duration = 3600\nplatform.hosts = \"p.xml\"\nwork.vms = [{ name = \"v\", vcpus = 1, memory_mib = 1 }]\n\
                       policy = [{ kind = \"static\", power_off_after = 1800 }]";
     assert!(

@@ -89,7 +89,9 @@ fn two_processes_and_three_shards_each_make_the_whole_batch() {
         assert_eq!(outcomes(&sandbox, "results/batch").len(), runs);
     }
     assert_eq!(outcomes(&sandbox, "out"), outcomes(&sandbox, "results/batch"));
-    ["4/3", "1/0", "2"].iter().for_each(|shard| assert_refused(&sandbox, &with(&["--shard", shard]), &["I/N"]));
+    for shard in ["4/3", "1/0", "2"].iter() {
+        assert_refused(&sandbox, &with(&["--shard", shard]), &["I/N"]);
+    }
 }
 
 #[test]
@@ -132,7 +134,8 @@ fn a_changed_experiment_is_refused_with_what_changed() {
 fn a_run_whose_files_were_damaged_is_done_again() {
     let sandbox = small();
     sandbox.run("out", &["e.toml", "--set", "seeds=2"]);
-    let (whole, files) = (sandbox.table("out/vms"), written(&sandbox));
+    let whole = sandbox.table("out/vms");
+    let files = written(&sandbox);
     fs::write(&files[0].0, "").unwrap();
     fs::remove_file(sandbox.path("out/runs.parquet")).unwrap();
     assert_eq!(sandbox.run("out", &["e.toml", "--set", "seeds=2"]).len(), 2);
@@ -192,7 +195,8 @@ fn seeds_are_added_until_the_interval_is_narrow_or_the_cap_is_met() {
 #[test]
 fn the_script_for_slurm_passes_odd_names_through_as_they_are() {
     let sandbox = small();
-    let (name, out) = ("a'b $(touch x) `touch x`", "o u\"t; touch x");
+    let name = "a'b $(touch x) `touch x`";
+    let out = "o u\"t; touch x";
     sandbox.write("e.toml", format!("seeds = 3\n{EXPERIMENT}name = \"{name}\"\n"));
     let script =
         sandbox.succeed(&["submit", "e.toml", "--dry-run", "--out", out, "--policy", name, "--shards", "2"]).stdout;

@@ -69,7 +69,8 @@ fn traces_are_pooled_and_ranked() {
 
 #[test]
 fn names_stay_text_in_every_format() {
-    let (sandbox, name) = (small(), r"=1+<b>&\x{y}_|%");
+    let sandbox = small();
+    let name = r"=1+<b>&\x{y}_|%";
     sandbox.write("e.toml", format!("{EXPERIMENT}[[policy]]\nkind = \"entropy\"\nname = '{name}'\n"));
     sandbox.succeed(&["run", "e.toml", "--out", "out"]);
     for file in ["report.html", "charts/means.svg"] {

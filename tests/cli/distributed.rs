@@ -74,7 +74,8 @@ fn snooze_elects_a_new_leader_and_its_controllers_rejoin() {
 
 #[test]
 fn crashes_and_suspensions_come_at_their_rates_and_every_policy_survives_them() {
-    let (sandbox, file) = (Sandbox::new(), project("experiments/vmplaces.toml"));
+    let sandbox = Sandbox::new();
+    let file = project("experiments/vmplaces.toml");
     let run = |out: &str, failures: &str| {
         let settings =
             ["seeds=1", "platform.hosts.count=64", "duration=1200", "workload.vmplaces.initial_load=60", failures];

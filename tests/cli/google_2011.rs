@@ -37,7 +37,8 @@ fn cell(events: &str, usage: &str) -> Sandbox {
 #[test]
 fn unmeasured_tasks_demand_their_request_times_the_ratio_of_the_measured() {
     let sandbox = cell(EVENTS, USAGE);
-    let (measured, unmeasured) = (0.03125 * 300.0 + 0.15625 * 100.0, 0.0625 * (100.0 + 200.0));
+    let measured = 0.03125 * 300.0 + 0.15625 * 100.0;
+    let unmeasured = 0.0625 * (100.0 + 200.0);
     let demand_core_s = 32.0 * (measured + unmeasured * measured / (0.125 * 400.0));
     let info = sandbox.json(&["trace", "info", "cell", "--json"]);
     assert_eq!(

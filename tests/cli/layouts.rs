@@ -17,8 +17,8 @@ fn assert_reads(sandbox: &Sandbox, format: &str, demand_core_s: f64) -> serde_js
     sandbox.succeed(&["trace", "import", "raw", "--out", "kept"]);
     let direct = sandbox.command(&["run", "e.toml", "--no-report", "--out", "direct"]).env("RESTOW_CACHE", "").output();
     assert!(direct.unwrap().status.success());
-    let (direct, imported) =
-        (sandbox.table("direct/runs.parquet"), sandbox.run("imported", &["e.toml", "--set", "workload.trace=kept"]));
+    let direct = sandbox.table("direct/runs.parquet");
+    let imported = sandbox.run("imported", &["e.toml", "--set", "workload.trace=kept"]);
     assert_eq!(direct[0].text("digest"), imported[0].text("digest"));
     assert_within(imported[0].number("cpu_served_core_s"), demand_core_s, 1e-9);
     assert_eq!(sandbox.json(&["trace", "info", "kept", "--json"])["repairs"], info["repairs"]);
@@ -146,8 +146,8 @@ fn opendc_fragments_keep_their_work_in_both_layouts() {
         ),
     ];
     for (columns, times, fragments) in layouts {
-        let (sandbox, tasks) =
-            (Sandbox::new(), format!("id,{columns},cpu_count,cpu_capacity,mem_capacity\n1,{times},2,5000,1048576\n"));
+        let sandbox = Sandbox::new();
+        let tasks = format!("id,{columns},cpu_count,cpu_capacity,mem_capacity\n1,{times},2,5000,1048576\n");
         sandbox.write("raw/tasks.csv", tasks).write("raw/fragments.csv", fragments);
         assert_eq!(assert_reads(&sandbox, "opendc", 300.0 + 0.5 * 200.0)["fragments_short_of_duration"], 1);
     }

@@ -25,7 +25,8 @@ fn fitting_a_generated_trace_finds_its_model() {
     let sandbox = Sandbox::new();
     sandbox.write("model.toml", MODEL).succeed(&["trace", "generate", "model.toml", "--out", "made"]);
     let fitted: toml::Table = sandbox.succeed(&["trace", "fit", "made", "--classes", "1"]).stdout.parse().unwrap();
-    let (class, number) = (&fitted["classes"][0], |value: &toml::Value| value.as_float().unwrap());
+    let class = &fitted["classes"][0];
+    let number = |value: &toml::Value| value.as_float().unwrap();
     // With 4,000 tasks the standard errors are about 1.5 %.
     assert_within(number(&fitted["arrivals_per_hour"]), 400.0, 0.06);
     assert_within(number(&class["length_s"]["median"]), 1200.0, 0.06);
@@ -43,7 +44,8 @@ fn a_seed_gives_one_trace_in_either_layout() {
         let info = sandbox.json(&["trace", "info", out, "--json"]);
         ["vms", "hosts", "samples", "cpu_demand_core_s"].map(|key| info[key].as_f64().unwrap())
     };
-    let (plain, google) = (made("a", "plain", "5"), made("b", "google-2011", "5"));
+    let plain = made("a", "plain", "5");
+    let google = made("b", "google-2011", "5");
     assert_eq!((plain, &plain[..3]), (made("c", "plain", "5"), &google[..3]));
     assert_within(google[3], plain[3], 1e-4);
     assert_ne!(plain, made("d", "plain", "6"));

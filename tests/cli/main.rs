@@ -14,6 +14,7 @@ mod external;
 mod fixtures;
 mod google_2011;
 mod layouts;
+mod library;
 mod life_cycles;
 mod limits;
 mod look_alikes;

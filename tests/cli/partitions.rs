@@ -66,7 +66,9 @@ fn with_nothing_crossing_a_cut_every_row_is_as_in_one_part() {
         ] {
             let [found, expected] = [parts, "whole"].map(|folder| by(key, sandbox.table(&format!("{folder}/{table}"))));
             assert!(found.keys().eq(expected.keys()), "{table}");
-            found.values().zip(expected.values()).for_each(|(found, expected)| assert_same(found, expected, &[]));
+            for (found, expected) in found.values().zip(expected.values()) {
+                assert_same(found, expected, &[]);
+            }
         }
     }
 }
@@ -94,7 +96,8 @@ fn policies_that_migrate_across_cuts_repeat_exactly_and_lose_no_vm() {
         "platform.service_nodes = 3\nfailures.crash_period = \"40m\"\npower.boot_time = 20\npartitions.step = 1\n\
          policy = [{ kind = \"entropy\" }, { kind = \"dvms\" }, { kind = \"snooze\" }, { kind = \"beloglazov\" }]",
     );
-    let (whole, split) = (sandbox.run("whole", &["e.toml"]), sandbox.run("a", &["e.toml", "--partitions", "3"]));
+    let whole = sandbox.run("whole", &["e.toml"]);
+    let split = sandbox.run("a", &["e.toml", "--partitions", "3"]);
     sandbox.run("b", &["e.toml", "--partitions", "3"]);
     assert_eq!(outcomes(&sandbox, "a"), outcomes(&sandbox, "b"));
     assert_eq!(sandbox.table("a/vms").len(), 4 * 96);
@@ -147,7 +150,8 @@ fn agents_in_parts_outlive_crashes_and_snooze_keeps_each_group_in_one_part() {
          policy = [{ kind = \"dvms\" }, { kind = \"snooze\" }, { kind = \"dvms\", name = \"ffd\", solver = \"ffd-lazy\" }]",
     );
     let arguments = ["e.toml", "--set", "workload.vmplaces.load_std=40", "--partitions", "2"];
-    let (whole, split) = (sandbox.run("whole", &arguments[..3]), sandbox.run("a", &arguments));
+    let whole = sandbox.run("whole", &arguments[..3]);
+    let split = sandbox.run("a", &arguments);
     sandbox.run("b", &arguments);
     assert_eq!(outcomes(&sandbox, "a"), outcomes(&sandbox, "b"));
     let migrations = sandbox.table("a/migrations");
@@ -294,7 +298,8 @@ fn seeds_network_file_is_read_in_utf_16_and_a_misnamed_switch_is_refused() {
         );
         text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>()
     };
-    let (sandbox, arguments) = (Sandbox::new(), ["partition", "n.xml", "--parts", "2"]);
+    let sandbox = Sandbox::new();
+    let arguments = ["partition", "n.xml", "--parts", "2"];
     let shown = sandbox.write("n.xml", network("s1")).succeed(&arguments).stdout;
     assert!(shown.contains("n0, n2") && shown.contains("1 cut link: trunk"), "{shown}");
     assert_refused(sandbox.write("n.xml", network("s1.")), &arguments, &["n.xml:12:", "did you mean `s1`"]);

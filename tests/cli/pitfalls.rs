@@ -8,7 +8,9 @@ const JOULES_PER_KWH: f64 = 3.6e6;
 /// A day of PlanetLab's kind on four hosts. Each VM is a name and its percentages.
 fn day(vms: &[(&str, &str)], policy: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    vms.iter().for_each(|(name, percents)| _ = sandbox.write(&format!("day/{name}"), percents.replace(' ', "\n")));
+    for (name, percents) in vms.iter() {
+        sandbox.write(&format!("day/{name}"), percents.replace(' ', "\n"));
+    }
     let platform = "platform.hosts = { count = 4, cores = 2, core_mhz = 2660, memory_mib = 4096 }";
     sandbox.write("e.toml", format!("{platform}\nworkload.trace = \"day\"\n[[policy]]\n{policy}\n"));
     sandbox
@@ -113,8 +115,9 @@ fn energy_does_not_depend_on_how_often_anything_is_looked_at() {
     let sweeps = ["sweep.output.interval=[0.7, 13, 1000]", "sweep.policy.period=[1, 47]"];
     let runs = sandbox.run("out", &["e.toml", "--set", sweeps[0], "--set", sweeps[1]]);
     assert_eq!(runs.len(), 6);
-    runs.iter()
-        .for_each(|run| assert_within(run.number("energy_kwh") * JOULES_PER_KWH, 33.3 * 125.0 + 66.7 * 175.0, 1e-12));
+    for run in runs.iter() {
+        assert_within(run.number("energy_kwh") * JOULES_PER_KWH, 33.3 * 125.0 + 66.7 * 175.0, 1e-12);
+    }
 }
 
 #[test]
@@ -164,7 +167,8 @@ fn a_long_trace_is_streamed_and_its_slots_follow_the_vms_that_are_alive() {
         .write("t/usage.csv", "time_s,vm,cpu_cores\n".to_owned() + &rows(|n| format!("{n},v{n},1\n")))
         .succeed(&["trace", "import", "t", "--out", "kept"]);
     let trace = restow_traces::Trace::open(&sandbox.path("kept"), &Default::default()).unwrap();
-    let (mut replay, mut arrivals) = (trace.replay().unwrap(), 0);
+    let mut replay = trace.replay().unwrap();
+    let mut arrivals = 0;
     while let batch @ [_, ..] = replay.next_batch().unwrap() {
         assert!(batch.len() < 5000);
         for event in batch {
@@ -182,15 +186,16 @@ fn a_run_that_outlasts_its_trace_stops_holds_or_repeats_as_it_is_told() {
     let sandbox = day(&[("a", "10 50"), ("b", "0 0")], "kind = \"static\"");
     let sweep = "sweep.workload.select.at_end=['stop', 'hold', 'repeat']";
     let runs = sandbox.run("out", &["e.toml", "--set", "duration=1200", "--set", sweep]);
-    runs.iter()
-        .zip([180.0, 480.0, 360.0])
-        .for_each(|(run, core_s)| assert_within(run.number("cpu_demand_core_s"), core_s, 1e-12));
+    for (run, core_s) in runs.iter().zip([180.0, 480.0, 360.0]) {
+        assert_within(run.number("cpu_demand_core_s"), core_s, 1e-12);
+    }
     assert_refused(&sandbox, &["check", "e.toml", "--set", "workload.select.end=1h"], &["lasts only 600s"]);
 }
 
 #[test]
 fn a_trace_in_an_archive_is_read_and_a_fault_there_names_its_file_and_line() {
-    let (sandbox, arguments) = (day(&[], "kind = \"static\""), ["e.toml", "--set", "workload.trace=d.tgz"]);
+    let sandbox = day(&[], "kind = \"static\"");
+    let arguments = ["e.toml", "--set", "workload.trace=d.tgz"];
     sandbox.write("d.tgz", gzip(tar(&[("d/a", "10\n20\n"), ("d/b", "30\n40\n")])));
     assert_within(sandbox.run("out", &arguments)[0].number("cpu_demand_core_s"), 300.0, 1e-12);
     sandbox.write("d.tgz", gzip(tar(&[("d/a", "10\n20\n"), ("d/b", "30\nforty\n")])));

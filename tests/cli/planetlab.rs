@@ -13,7 +13,9 @@ const DAY: [(&str, &str); 4] = [
 #[test]
 fn a_folder_and_an_archive_give_the_same_vms_in_order_of_name() {
     let sandbox = Sandbox::new();
-    DAY.iter().for_each(|(name, content)| _ = sandbox.write(name, content));
+    for (name, content) in DAY.iter() {
+        sandbox.write(name, content);
+    }
     sandbox.write("day/README.md", "not data").write("day.tar.gz", gzip(tar(&DAY)));
     for path in ["day", "day.tar.gz"] {
         let info = sandbox.json(&["trace", "info", path, "--json"]);

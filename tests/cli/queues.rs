@@ -16,7 +16,8 @@ fn assert_agrees(vms: &str, rest: &str, expected: &[(&str, f64)]) {
     sandbox.write("e.toml", experiment).succeed(&["run", "e.toml", "--no-report", "--out", "out"]);
     for &(metric, value) in expected {
         let found = &sandbox.json(&["compare", "out", "--json", "--metric", metric])["means"][0];
-        let (mean, high) = (found["mean"].as_f64().unwrap(), found["ci_high"].as_f64().unwrap());
+        let mean = found["mean"].as_f64().unwrap();
+        let high = found["ci_high"].as_f64().unwrap();
         assert!(
             (mean - value).abs() <= WIDER * (high - mean) && high - mean < 0.08 * value,
             "{metric}: {value} for {found}"
@@ -60,8 +61,11 @@ fn processor_sharing_depends_only_on_the_mean_service_and_a_queue_does_not() {
 
 #[test]
 fn a_closed_network_follows_mean_value_analysis() {
-    let (demands_s, think_s, users) = ([0.5, 0.8, 0.3], 4.0, 6);
-    let (mut queues, mut response_s) = ([0.0; 3], 0.0);
+    let demands_s = [0.5, 0.8, 0.3];
+    let think_s = 4.0;
+    let users = 6;
+    let mut queues = [0.0; 3];
+    let mut response_s = 0.0;
     for present in 1..=users {
         let stays_s: [f64; 3] = std::array::from_fn(|station| demands_s[station] * (1.0 + queues[station]));
         response_s = stays_s.iter().sum();

@@ -20,7 +20,9 @@ fn a_small_run_gives_the_figures_worked_out_by_hand() {
         ("mean_active_hosts", 1.0),
         ("seed", 1.0),
     ];
-    expected.into_iter().for_each(|(column, value)| assert_within(run.number(column), value, 1e-12));
+    for (column, value) in expected {
+        assert_within(run.number(column), value, 1e-12);
+    }
     assert_eq!((run.text("policy"), run.text("status")), ("static", "ok"));
 
     let violations = sandbox.table("out/violations");

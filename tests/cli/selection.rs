@@ -35,7 +35,8 @@ fn windows_filters_scaling_and_the_end_rule_change_demand_as_stated() {
 
 #[test]
 fn a_sample_of_jobs_keeps_each_whole_and_differs_by_seed() {
-    let (sandbox, rows) = (small(), |row: fn(u32) -> String| (0..1200).map(row).collect::<String>());
+    let sandbox = small();
+    let rows = |row: fn(u32) -> String| (0..1200).map(row).collect::<String>();
     sandbox
         .write(
             "trace/vms.csv",

@@ -7,7 +7,9 @@ fn stored_scenarios_agree() {
     let scenarios: Vec<_> =
         std::fs::read_dir(project("tests/simgrid")).unwrap().map(|entry| entry.unwrap().path()).collect();
     assert_eq!(scenarios.len(), 4);
-    scenarios.iter().for_each(|scenario| assert_agrees_with_simgrid(scenario));
+    for scenario in scenarios.iter() {
+        assert_agrees_with_simgrid(scenario);
+    }
 }
 
 /// Two hosts on a link of 50 MB/s and 2 ms, and a VM of 1 GiB on the first that keeps one core busy for an hour.

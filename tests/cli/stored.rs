@@ -7,7 +7,8 @@ use crate::support::{Sandbox, assert_within, project};
 
 fn copy(from: &Path, to: &str, sandbox: &Sandbox) {
     for entry in from.read_dir().unwrap().map(Result::unwrap) {
-        let (path, to) = (entry.path(), format!("{to}/{}", entry.file_name().display()));
+        let path = entry.path();
+        let to = format!("{to}/{}", entry.file_name().display());
         if path.is_dir() { copy(&path, &to, sandbox) } else { _ = sandbox.write(&to, std::fs::read(path).unwrap()) }
     }
 }
@@ -81,9 +82,9 @@ fn a_newer_schema_is_refused_and_left_as_it_is() {
         sandbox.write(file, bytes);
     };
     // In Parquet's metadata, a key is followed by the tag and the length of its value.
-    ["trace/vms.parquet", "results/runs.parquet"]
-        .iter()
-        .for_each(|file| raise(file, b"restow.schema_version\x18\x011"));
+    for file in ["trace/vms.parquet", "results/runs.parquet"].iter() {
+        raise(file, b"restow.schema_version\x18\x011");
+    }
     for arguments in
         [&["trace", "info", "trace"][..], &["run", "e.toml"], &["compare", "results"], &["report", "results"]]
     {

@@ -18,7 +18,8 @@ fn a_policy_against_itself_raises_about_one_false_alarm_in_twenty() {
         "time_s,vm,cpu_cores\n".to_owned() + &rows(|vm| format!("0,v{vm},{}\n", (vm as f64).sqrt() / 4.0)),
     );
     sandbox.write("e.toml", experiment);
-    let (mut alarms, mut winners) = (0, 0);
+    let mut alarms = 0;
+    let mut winners = 0;
     for trial in 0..1000 {
         let seeds = format!("seeds={:?}", Vec::from_iter(trial * 6..trial * 6 + 6));
         std::fs::remove_dir_all(sandbox.path("out")).ok();

@@ -18,7 +18,8 @@ const ELSEWHERE: [&str; 7] = ["cargo ", "git clone", "srun ", "--workers ", "ben
 /// A sandbox with the files that the manual tells its readers to have.
 fn readers_folder() -> Sandbox {
     let sandbox = Sandbox::new();
-    let (traces, instance) = (reference("data/traces"), reference("data/btrplace/li-r3-c33.json.gz"));
+    let traces = reference("data/traces");
+    let instance = reference("data/btrplace/li-r3-c33.json.gz");
     let line = format!(
         "mkdir data && tar -C data -xf {traces}/planetlab/20110303.tar.gz && ln -s {traces}/google-2011/clusterdata-2011-2 data \
          && cp {instance} instance.json.gz && cp {instance} instance.json"
@@ -42,8 +43,10 @@ fn assert_fits_the_schema(sandbox: &Sandbox, file: &str) {
 
 /// Returns how many of its blocks were tried.
 fn follow(page: &str) -> usize {
-    let (sandbox, text) = (readers_folder(), std::fs::read_to_string(project(page)).unwrap());
-    let (mut printed, mut tried) = (String::new(), 0);
+    let sandbox = readers_folder();
+    let text = std::fs::read_to_string(project(page)).unwrap();
+    let mut printed = String::new();
+    let mut tried = 0;
     for (language, block) in text.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
         let named = block.strip_prefix("# ").and_then(|rest| rest.lines().next()).filter(|name| !name.contains(' '));
         match (language, named) {
@@ -91,7 +94,8 @@ fn the_examples_of_every_other_page_work() {
 
 #[test]
 fn every_command_has_examples_in_its_help_and_they_work() {
-    let (sandbox, mut done) = (readers_folder(), Vec::new());
+    let sandbox = readers_folder();
+    let mut done = Vec::new();
     let commands = [
         "",
         "run",

@@ -46,15 +46,18 @@ fn concurrent_transfers_end_when_they_do_in_simgrid() {
         .map(|name| reference(&format!("data/simgrid-platforms/{name}.xml")));
 
     for (number, platform) in samples.into_iter().chain([project("tests/platforms/zones.xml")]).enumerate() {
-        let (hosts, mut state) = (hosts_of(&sandbox, &platform), number as u64);
+        let hosts = hosts_of(&sandbox, &platform);
+        let mut state = number as u64;
         let mut draw = |below: usize| {
             state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
             (state >> 33) as usize % below
         };
-        let (mut list, mut work) =
-            (String::new(), "work.vms = [{ name = \"vm\", per_host = 1, vcpus = 1, memory_mib = 1 }]\n".to_owned());
+        let mut list = String::new();
+        let mut work = "work.vms = [{ name = \"vm\", per_host = 1, vcpus = 1, memory_mib = 1 }]\n".to_owned();
         for index in 0..TRANSFERS {
-            let (from, start_s, bytes) = (draw(hosts.len()), index as f64 / 50.0, 1000 * (1 + draw(200_000)));
+            let from = draw(hosts.len());
+            let start_s = index as f64 / 50.0;
+            let bytes = 1000 * (1 + draw(200_000));
             let to = (from + 1 + draw(hosts.len() - 1)) % hosts.len();
             list += &format!("{start_s} {} {} {bytes}\n", hosts[from], hosts[to]);
             work += &format!(

@@ -6,8 +6,8 @@ use crate::reference;
 use crate::support::{Sandbox, assert_within, csv_rows, project};
 
 fn on_planetlab(experiment: &str, policies: &[&str]) -> Vec<crate::support::Row> {
-    let (file, trace) =
-        (project(&format!("experiments/{experiment}.toml")), reference("data/traces/planetlab/20110303.tar.gz"));
+    let file = project(&format!("experiments/{experiment}.toml"));
+    let trace = reference("data/traces/planetlab/20110303.tar.gz");
     let policies = policies.iter().flat_map(|policy| ["--policy", policy]);
     Sandbox::new()
         .run("out", &[vec![file.as_str(), "--set", &format!("workload.trace={trace}")], policies.collect()].concat())
@@ -16,14 +16,16 @@ fn on_planetlab(experiment: &str, policies: &[&str]) -> Vec<crate::support::Row>
 #[test]
 fn the_cloudsim_engine_gives_cloudsims_digits() {
     let names = ["non-power-aware", "dvfs", "thr-mmt", "iqr-mmt", "mad-mmt", "lr-mmt", "lrr-mmt", "thr-mu", "thr-mc"];
-    let (ours, theirs) =
-        (on_planetlab("planetlab-cloudsim", &names), csv_rows(Path::new(&reference("models/cloudsim-planetlab.csv"))));
+    let ours = on_planetlab("planetlab-cloudsim", &names);
+    let theirs = csv_rows(Path::new(&reference("models/cloudsim-planetlab.csv")));
     assert_eq!(ours.len(), names.len());
     for (ours, theirs) in ours.iter().zip(&theirs) {
         assert_eq!(ours.text("policy").replace('-', ""), theirs.text("policy").to_lowercase());
         let same = ["energy_kwh", "migrations", "host_shutdowns"].map(|column| (column, column, 1.0));
         if ours.text("policy") == "thr-mc" {
-            same[..2].iter().for_each(|(column, ..)| assert_within(ours.number(column), theirs.number(column), 0.02));
+            for (column, ..) in same[..2].iter() {
+                assert_within(ours.number(column), theirs.number(column), 0.02);
+            }
             continue;
         }
         let percentages = [

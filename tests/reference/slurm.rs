@@ -14,7 +14,8 @@ pub fn with_slurm(sandbox: &Sandbox, script: &str) {
 
 #[test]
 fn a_batch_through_slurm_ends_like_a_local_one_even_if_it_is_cancelled_once() {
-    let (sandbox, out) = (Sandbox::new(), "it's 100%j $HOME");
+    let sandbox = Sandbox::new();
+    let out = "it's 100%j $HOME";
     sandbox.write("a batch.toml", BATCH).succeed(&["run", "a batch.toml", "--no-report", "--out", "local"]);
     let script = r#"
         out='it'\''s 100%j $HOME'

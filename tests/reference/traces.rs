@@ -12,7 +12,8 @@ fn assert_figures(info: &serde_json::Value, figures: &[(&str, f64)]) {
 
 /// Runs a shipped experiment on a trace, and checks that every policy met all of its demand.
 fn assert_replays(experiment: &str, trace: &str, info: &serde_json::Value) {
-    let (file, trace) = (project(&format!("experiments/{experiment}.toml")), format!("workload.trace={trace}"));
+    let file = project(&format!("experiments/{experiment}.toml"));
+    let trace = format!("workload.trace={trace}");
     let runs = Sandbox::new()
         .run("out", &[&file, "--set", &trace, "--policy=round-robin", "--policy=ffd", "--policy=entropy"]);
     assert!(runs.len() >= 2);
@@ -116,10 +117,12 @@ fn samples_that_cannot_be_replayed_are_read_and_say_why() {
 #[test]
 fn shipped_experiments_give_the_same_runs_after_an_import() {
     for (experiment, sample) in [("bitbrains", "bitbrains/fastStorage"), ("opendc", "opendc/bitbrains-small-legacy")] {
-        let (sandbox, raw) = (Sandbox::new(), reference(&format!("data/traces/{sample}")));
+        let sandbox = Sandbox::new();
+        let raw = reference(&format!("data/traces/{sample}"));
         sandbox.succeed(&["trace", "import", &raw, "--out", "kept"]);
         let digests = |out: &str, trace: &str| {
-            let (file, trace) = (project(&format!("experiments/{experiment}.toml")), format!("workload.trace={trace}"));
+            let file = project(&format!("experiments/{experiment}.toml"));
+            let trace = format!("workload.trace={trace}");
             let arguments = ["run", &file, "--set", &trace, "--set", "duration=1d", "--no-report", "--out", out];
             assert!(sandbox.command(&arguments).env("RESTOW_CACHE", "").output().unwrap().status.success());
             sandbox

@@ -25,7 +25,8 @@ pub struct Outcome {
 
 impl Outcome {
     fn of(mut command: Command) -> Self {
-        let (output, text) = (command.output().unwrap(), |bytes: Vec<u8>| String::from_utf8(bytes).unwrap());
+        let output = command.output().unwrap();
+        let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
         Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
     }
 }
@@ -60,7 +61,8 @@ impl Sandbox {
     /// Runs a line of shell, in which `restow` is the built binary.
     #[cfg(unix)]
     pub fn shell(&self, line: &str) -> Outcome {
-        let (mut command, built) = (Command::new("sh"), Path::new(env!("CARGO_BIN_EXE_restow")).parent().unwrap());
+        let mut command = Command::new("sh");
+        let built = Path::new(env!("CARGO_BIN_EXE_restow")).parent().unwrap();
         command.args(["-c", line]).current_dir(self.path("")).env("RESTOW_CACHE", self.path(".cache"));
         command.env("PATH", format!("{}:{}", built.display(), std::env::var("PATH").unwrap()));
         Outcome::of(command)
@@ -142,8 +144,8 @@ pub fn assert_agrees_with_simgrid(scenario: &Path) {
         );
     };
     for table in ["vms", "migrations"] {
-        let (ours, theirs) =
-            (sandbox.table(&format!("out/{table}")), csv_rows(&scenario.join(format!("simgrid/{table}.csv"))));
+        let ours = sandbox.table(&format!("out/{table}"));
+        let theirs = csv_rows(&scenario.join(format!("simgrid/{table}.csv")));
         assert_eq!(ours.len(), theirs.len());
         assert!(!theirs.is_empty());
         for theirs in &theirs {

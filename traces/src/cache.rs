@@ -12,9 +12,9 @@ const READERS: &str = concat!(env!("CARGO_PKG_VERSION"), "-", env!("READERS"));
 /// In an entry: the path that it was last used for. Its own time is that of the last use.
 const SOURCE_FILE: &str = "source";
 
-pub(crate) const DRAFT_PREFIX: &str = ".restow-";
+pub(crate) const STAGING_PREFIX: &str = ".restow-";
 
-/// A draft that is this old belongs to no process any more.
+/// A staging that is this old belongs to no process any more.
 const DRAFT_LIFE: Duration = Duration::from_hours(7 * 24);
 
 pub(crate) fn entry_name(format: &str, hash: &str, LargestMachine { cores, memory_mib }: LargestMachine) -> String {
@@ -75,7 +75,7 @@ impl CacheEntry {
         let times = files.iter().cloned().chain(path.metadata()).filter_map(|file| file.modified().ok());
         let idle = SystemTime::now().duration_since(times.max()?).unwrap_or_default();
         let format = format_of(name);
-        if format.is_none() && !(name.starts_with(DRAFT_PREFIX) && idle > DRAFT_LIFE) {
+        if format.is_none() && !(name.starts_with(STAGING_PREFIX) && idle > DRAFT_LIFE) {
             return None;
         }
         Some(Self {

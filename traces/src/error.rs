@@ -30,6 +30,16 @@ impl Location {
         Self { file: self.file.clone(), spot: Spot::Line(line) }
     }
 
+    /// The file's path.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    /// The line, counted from 1, if it is one.
+    pub fn line_number(&self) -> Option<u64> {
+        if let Spot::Line(line) = self.spot { Some(line) } else { None }
+    }
+
     /// A file in this archive.
     pub(crate) fn within(&self, name: &str) -> Self {
         Self::of(&Path::new(&*self.file).join(name))

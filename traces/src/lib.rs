@@ -24,6 +24,7 @@ mod series;
 mod stored;
 mod suggest;
 mod table;
+mod tables;
 mod trace;
 mod xml;
 
@@ -47,5 +48,6 @@ pub use {
     select::{AtEnd, SampleBy, Selection},
     series::read_series,
     suggest::{did_you_mean, nearest},
+    tables::{Rows, write_plain},
     xml::NetworkConfig,
 };

@@ -10,7 +10,7 @@ use crate::formats::{self, Found, Input, plain};
 use crate::notes::Notes;
 use crate::stored::{self, Manifest, Writer};
 use crate::trace::Body;
-use crate::{Facts, Location, NoteKind, ReadOptions, Trace, cache};
+use crate::{Facts, Location, NoteKind, ReadOptions, Trace, cache, tables};
 
 impl Trace {
     /// Reads a folder, an archive or a file.
@@ -25,6 +25,7 @@ impl Trace {
                 let source = Source::find(path, options)?;
                 let mut trace = source.open()?;
                 trace.facts.notes.splice(..0, source.found.notes.0);
+                trace.facts.imported_from = tables::source_format_of(path);
                 trace
             }
         };
@@ -35,27 +36,26 @@ impl Trace {
     /// Converts a trace to the plain format, as time-ordered Parquet in a folder that is new or empty.
     pub fn import(path: &Path, options: &ReadOptions, out: &Path) -> Result<Facts> {
         let at = Location::of(out);
-        if out.exists() && !out.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
-            return Err(at.error("this exists and is not an empty folder; give another, or remove it"));
-        }
+        check_is_free(out)?;
         let parent = std::path::absolute(out)
             .map_err(|error| at.unreadable(error))?
             .parent()
             .map(PathBuf::from)
             .unwrap_or_default();
-        let draft = draft_in(&parent).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
+        let staging = staging_in(&parent).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
         let source = Source::find(path, options)?;
-        let mut assembled = source.assemble(draft.path())?;
+        let mut assembled = source.assemble(staging.path())?;
         assembled.facts.notes.splice(..0, source.found.notes.0);
-        let facts = store(assembled, draft.path())?;
+        assembled.facts.imported_from = tables::source_format_of(path);
+        let facts = store(assembled, staging.path())?;
         facts.problem.as_ref().map_or(Ok(()), |problem| Err(Location::of(path).error(problem)))?;
         refuse_repairs(&facts, path, options)?;
-        std::fs::rename(draft.path(), out).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
+        std::fs::rename(staging.path(), out).map_err(|error| at.error(format_args!("cannot be written: {error}")))?;
         Ok(facts)
     }
 
-    fn stored(folder: &Path, manifest: Manifest, named_at: &Path, draft: Option<tempfile::TempDir>) -> Result<Self> {
-        let body = Body::Stored(stored::Tables::of(folder, &manifest), draft);
+    fn stored(folder: &Path, manifest: Manifest, named_at: &Path, staging: Option<tempfile::TempDir>) -> Result<Self> {
+        let body = Body::Stored(stored::Tables::of(folder, &manifest), staging);
         let Manifest { facts, start_hosts, .. } = manifest;
         let tables: Vec<Member> = files::top_level(folder)?.into_iter().filter(plain::is_table).collect();
         let (hosts, host_events) = plain::read_platform(&Location::of(folder), &tables, &mut Notes::default())?;
@@ -72,10 +72,17 @@ impl Trace {
             .collect();
         let facts = &mut trace.facts;
         facts.hash = files::hash_members(&of_hosts, &facts.hash)?;
-        facts.imported_from = Some(std::mem::replace(&mut facts.format, "plain".to_owned()));
+        facts.imported_from.get_or_insert(std::mem::replace(&mut facts.format, "plain".to_owned()));
         facts.hosts = trace.hosts.len() as u64;
         Ok(trace)
     }
+}
+
+pub(crate) fn check_is_free(folder: &Path) -> Result<()> {
+    if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+        return Err(Location::of(folder).error("this exists and is not an empty folder; give another, or remove it"));
+    }
+    Ok(())
 }
 
 fn refuse_repairs(facts: &Facts, path: &Path, options: &ReadOptions) -> Result<()> {
@@ -97,9 +104,9 @@ fn refuse_repairs(facts: &Facts, path: &Path, options: &ReadOptions) -> Result<(
 }
 
 /// A hidden folder that is removed unless it is renamed first.
-fn draft_in(parent: &Path) -> std::io::Result<tempfile::TempDir> {
+fn staging_in(parent: &Path) -> std::io::Result<tempfile::TempDir> {
     std::fs::create_dir_all(parent)?;
-    tempfile::Builder::new().prefix(cache::DRAFT_PREFIX).tempdir_in(parent)
+    tempfile::Builder::new().prefix(cache::STAGING_PREFIX).tempdir_in(parent)
 }
 
 fn store(mut assembled: Assembled, folder: &Path) -> Result<Facts> {
@@ -160,17 +167,18 @@ impl<'a> Source<'a> {
             });
         }
         // Without a cache that can be written, the conversion lasts as long as the trace is open.
-        let draft = cache.and_then(|cache| draft_in(&cache).ok()).map_or_else(|| draft_in(&std::env::temp_dir()), Ok);
-        let draft = draft.map_err(|error| {
+        let staging =
+            cache.and_then(|cache| staging_in(&cache).ok()).map_or_else(|| staging_in(&std::env::temp_dir()), Ok);
+        let staging = staging.map_err(|error| {
             Location::of(self.path).error(format_args!("there is nowhere to keep its conversion: {error}"))
         })?;
-        store(assembled, draft.path())?;
+        store(assembled, staging.path())?;
         let folder = cached
-            .filter(|folder| std::fs::rename(draft.path(), folder).is_ok())
-            .unwrap_or_else(|| draft.path().to_owned());
+            .filter(|folder| std::fs::rename(staging.path(), folder).is_ok())
+            .unwrap_or_else(|| staging.path().to_owned());
         cache::note_use(&folder, self.path);
         let manifest = stored::manifest_of(&folder)?
             .ok_or_else(|| Location::of(&folder).error("the conversion cannot be read back"))?;
-        Trace::stored(&folder, manifest, self.path, Some(draft))
+        Trace::stored(&folder, manifest, self.path, Some(staging))
     }
 }

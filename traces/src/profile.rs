@@ -75,7 +75,8 @@ impl Profile {
             lives: Vec::new(),
             stride: 1,
         };
-        let (end_s, mut replay) = (trace.duration_s(), trace.replay()?);
+        let end_s = trace.duration_s();
+        let mut replay = trace.replay()?;
         let mut pass = Pass {
             profile,
             open: Vec::new(),
@@ -87,10 +88,14 @@ impl Profile {
             closed: 0,
         };
         while let batch @ [_, ..] = replay.next_batch()? {
-            batch.iter().for_each(|event| pass.take(event));
+            for event in batch.iter() {
+                pass.take(event);
+            }
         }
         pass.advance(end_s);
-        (0..pass.open.len()).for_each(|slot| pass.close(slot, false));
+        for slot in 0..pass.open.len() {
+            pass.close(slot, false);
+        }
         Ok(pass.profile)
     }
 }
@@ -114,7 +119,8 @@ impl Pass {
         }
         match event.change {
             Change::Arrive { slot, ref spec } => {
-                let (start_s, size) = (self.now_s, spec.size);
+                let start_s = self.now_s;
+                let size = spec.size;
                 let life = Life {
                     start_s,
                     length_s: 0.0,
@@ -128,7 +134,8 @@ impl Pass {
                 self.open.resize(self.open.len().max(slot as usize + 1), None);
                 self.open[slot as usize] =
                     Some(Open { life, since_s: start_s, cores: 0.0, memory_mib: size.memory_mib, squares: 0.0 });
-                (self.memory_mib, self.vms) = (self.memory_mib + size.memory_mib, self.vms + 1);
+                self.memory_mib += size.memory_mib;
+                self.vms += 1;
             }
             Change::Cpu { slot, cores } => self.set_usage(slot as usize, cores, None),
             Change::Usage { slot, cores, memory_mib } => self.set_usage(slot as usize, cores, Some(memory_mib)),
@@ -146,17 +153,22 @@ impl Pass {
     fn set_usage(&mut self, slot: usize, cores: f64, used_mib: Option<f64>) {
         let Some(vm) = &mut self.open[slot] else { return };
         let core_s = vm.cores * (self.now_s - vm.since_s);
-        (vm.life.cores, vm.squares, vm.life.used_mib) =
-            (vm.life.cores + core_s, vm.squares + vm.cores * core_s, used_mib.or(vm.life.used_mib));
+        vm.life.cores += core_s;
+        vm.squares += vm.cores * core_s;
+        vm.life.used_mib = used_mib.or(vm.life.used_mib);
         self.cores += cores - vm.cores;
-        (vm.cores, vm.since_s) = (cores, self.now_s);
+        vm.cores = cores;
+        vm.since_s = self.now_s;
     }
 
     fn close(&mut self, slot: usize, ends: bool) {
         self.set_usage(slot, 0.0, None);
         let Some(Open { life, memory_mib, squares, .. }) = self.open[slot].take() else { return };
-        (self.memory_mib, self.vms, self.closed) = (self.memory_mib - memory_mib, self.vms - 1, self.closed + 1);
-        let (profile, length_s) = (&mut self.profile, self.now_s - life.start_s);
+        self.memory_mib -= memory_mib;
+        self.vms -= 1;
+        self.closed += 1;
+        let profile = &mut self.profile;
+        let length_s = self.now_s - life.start_s;
         if self.closed.is_multiple_of(profile.stride) && length_s > 0.0 {
             let cores = life.cores / length_s;
             profile.lives.push(Life {
@@ -168,8 +180,8 @@ impl Pass {
             });
         }
         if profile.lives.len() == MAX_VMS {
-            (profile.lives, profile.stride) =
-                (profile.lives.iter().copied().skip(1).step_by(2).collect(), 2 * profile.stride);
+            profile.lives = profile.lives.iter().copied().skip(1).step_by(2).collect();
+            profile.stride *= 2;
         }
     }
 }

@@ -161,7 +161,8 @@ impl Filter<'_> {
     }
 
     fn emit(&mut self, trace_time_s: f64, change: Change) {
-        let (length_s, into_window_s) = (self.selection.length_s(self.trace), trace_time_s - self.selection.start.0);
+        let length_s = self.selection.length_s(self.trace);
+        let into_window_s = trace_time_s - self.selection.start.0;
         // Rounding must not carry an event past the start of the next round.
         let time_s = (f64::from(self.round) * length_s + into_window_s).min(f64::from(self.round + 1) * length_s);
         self.batch.push(Event::new(time_s, change));
@@ -180,7 +181,8 @@ impl Filter<'_> {
     /// Starts, or in a later round resets, the VMs that are alive as the window opens.
     fn open_window(&mut self) {
         self.is_open = true;
-        let (start_s, end_s) = (self.selection.start.0, self.selection.end_s(self.trace));
+        let start_s = self.selection.start.0;
+        let end_s = self.selection.end_s(self.trace);
         for slot in 0..self.slots.len() as u32 {
             let Some(vm) = &mut self.slots[slot as usize] else { continue };
             vm.spans_window = vm.spec.end_s.is_none_or(|vm_end_s| vm_end_s >= end_s);
@@ -196,7 +198,9 @@ impl Filter<'_> {
                 (self.round > 0).then_some(Change::Resume { slot })
             };
             let usage = vm.usage.or((self.round > 0).then_some(Change::Cpu { slot, cores: 0.0 }));
-            [Some(first), state, usage].into_iter().flatten().for_each(|change| self.emit(start_s, change));
+            for change in [Some(first), state, usage].into_iter().flatten() {
+                self.emit(start_s, change);
+            }
         }
     }
 
@@ -206,7 +210,8 @@ impl Filter<'_> {
                 self.emit(self.selection.end_s(self.trace), Change::End { slot });
             }
         }
-        (self.round, self.is_open) = (self.round + 1, false);
+        self.round += 1;
+        self.is_open = false;
     }
 
     fn take(&mut self, event: &Event) {
@@ -271,7 +276,9 @@ impl Replay for Selected<'_> {
         {
             let events = source.next_batch()?;
             let within = events.partition_point(|event| event.time_s < end_s);
-            events[..within].iter().for_each(|event| filter.take(event));
+            for event in events[..within].iter() {
+                filter.take(event);
+            }
             if events.is_empty() || within < events.len() {
                 if !filter.is_open {
                     filter.open_window();

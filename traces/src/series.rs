@@ -10,6 +10,9 @@ use crate::notes::Notes;
 use crate::table::{self, Column, Kind, required, serial_date_s};
 use crate::{Location, Note};
 
+/// Times, each with the value from then on.
+type Series = Vec<(f64, f64)>;
+
 const OWN_TIME: Column = required("time_s", Kind::Time);
 
 /// Those of OpenDC and of Electricity Maps, which are always on the workload's own clock.
@@ -47,13 +50,9 @@ fn columns_of(file: &Member, own: &'static str, notes: &mut Notes) -> Result<[Co
 /// was assumed.
 ///
 /// Dates are taken on the clock of a trace, where the run starts at `origin_s`. The first row is at or before 0.
-pub fn read_series(
-    path: &Path,
-    column: &'static str,
-    is_signed: bool,
-    origin_s: f64,
-) -> Result<(Vec<(f64, f64)>, Vec<Note>)> {
-    let (file, mut notes) = (Member::named(path), Notes::default());
+pub fn read_series(path: &Path, column: &'static str, is_signed: bool, origin_s: f64) -> Result<(Series, Vec<Note>)> {
+    let file = Member::named(path);
+    let mut notes = Notes::default();
     let columns @ [time, Column { name: column, .. }] = columns_of(&file, column, &mut notes)?;
     let is_published = time.name != OWN_TIME.name;
     let mut rows: Vec<(f64, f64, Location)> = Vec::new();

@@ -33,7 +33,8 @@ impl Trace {
     #[doc(hidden)]
     pub fn prepare_for_many_runs(&mut self) -> Result<()> {
         if matches!(self.body, Body::Stored(..)) && self.facts.samples + 8 * self.facts.vms <= MAX_SHARED_SAMPLES {
-            let (mut events, mut replay) = (Vec::new(), self.replay()?);
+            let mut events = Vec::new();
+            let mut replay = self.replay()?;
             while let batch @ [_, ..] = replay.next_batch()? {
                 events.extend_from_slice(batch);
             }
@@ -88,7 +89,8 @@ impl Trace {
 
     /// The names of all its VMs.
     pub fn vm_names(&self) -> Result<Vec<Arc<str>>> {
-        let (mut replay, mut names) = (self.replay()?, Vec::new());
+        let mut replay = self.replay()?;
+        let mut names = Vec::new();
         while let batch @ [_, ..] = replay.next_batch()? {
             for event in batch {
                 if let Change::Arrive { spec, .. } = &event.change {

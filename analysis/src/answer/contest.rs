@@ -64,7 +64,8 @@ impl<'m> Contest<'m> {
 
     /// Whether the first has a materially lower objective than the second.
     pub fn is_lower(&self, entrant: usize, other: usize) -> bool {
-        let (own, other) = (self.objectives[entrant], self.objectives[other]);
+        let own = self.objectives[entrant];
+        let other = self.objectives[other];
         other.mean - own.mean > self.yardstick.margin(&self.objective.metric, own, other)
     }
 

@@ -120,7 +120,8 @@ impl<'a> Comparison<'a> {
 
     /// One table as CSV. Text that a spreadsheet would take for a formula starts with an apostrophe.
     pub fn to_csv(&self, part: Part) -> Result<Vec<u8>> {
-        let (Data { model, rows }, mut writer) = (self.data(part), csv::Writer::from_writer(Vec::new()));
+        let Data { model, rows } = self.data(part);
+        let mut writer = csv::Writer::from_writer(Vec::new());
         let cell = |value: &Value| match value {
             Value::Null => String::new(),
             Value::String(text) => as_text(text),

@@ -47,7 +47,8 @@ fn column_groups(table: &Table) -> Vec<Range<usize>> {
 
 /// As several tables, if it is too wide or too long for a page.
 pub(super) fn in_latex(table: Table) -> String {
-    let (groups, mut floats) = (column_groups(&table), Vec::new());
+    let groups = column_groups(&table);
+    let mut floats = Vec::new();
     for rows in table.rows.chunks(PAGE_ROWS) {
         for group in &groups {
             let line = |row: &Vec<String>| {
@@ -56,7 +57,8 @@ pub(super) fn in_latex(table: Table) -> String {
             };
             let caption = latex(&table.caption) + if floats.is_empty() { "" } else { " (continued)" };
             let columns = "l".repeat(table.labels) + &"r".repeat(group.len());
-            let (header, body) = (line(&table.header), rows.iter().map(line).collect::<String>());
+            let header = line(&table.header);
+            let body = rows.iter().map(line).collect::<String>();
             floats.push(format!(
                 "\\begin{{table}}[!htbp]\n\\centering\\scriptsize\n\\caption{{{caption}}}\n\\begin{{tabular}}{{{columns}}}\n\
                  \\hline\n{header}\\hline\n{body}\\hline\n\\end{{tabular}}\n\\end{{table}}"

@@ -56,7 +56,8 @@ impl Comparison<'_> {
     pub(crate) fn means_table(&self, found: &Findings<'_>) -> Table {
         let margin_of = |mean: &Mean<'_>| mean.ci_high.map(|high| high - mean.mean);
         let cells_of = |metric: &Metric| {
-            let (means, scale) = (found.means_of(metric), metric.scale());
+            let means = found.means_of(metric);
+            let scale = metric.scale();
             let values = means.clone().flat_map(|mean| [mean.mean, margin_of(mean).unwrap_or(0.0)]);
             let decimals = decimals_of(values.map(|value| value * scale), 4).min(5);
             let margin = move |mean: &Mean<'_>| margin_of(mean).map(|margin| grouped(margin * scale, decimals));

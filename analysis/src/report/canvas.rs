@@ -59,11 +59,13 @@ pub(super) fn sheet_with_key(
 }
 
 fn legend_places(legend: &[Who<'_>]) -> Vec<(i32, i32)> {
-    let (mut x, mut y) = (10, LEGEND_ROW / 2);
+    let mut x = 10;
+    let mut y = LEGEND_ROW / 2;
     let place = |(_, name): &Who<'_>| {
         let width = 48 + label_width(name);
         if x + width > WIDTH as i32 {
-            (x, y) = (10, y + LEGEND_ROW);
+            x = 10;
+            y += LEGEND_ROW;
         }
         x += width;
         (x - width, y)
@@ -151,7 +153,8 @@ pub(super) fn axes<'a, 'b>(
     builder.margin(4).margin_right(20).margin_top(if title.is_empty() { 8 } else { 26 });
     builder.x_label_area_size(if x.title.is_empty() { 24 } else { 40 }).y_label_area_size(left);
     let mut plot = builder.build_cartesian_2d(x.range, y.range)?;
-    let (x_format, y_format) = (|value: &f64| (x.format)(*value), |value: &f64| (y.format)(*value));
+    let x_format = |value: &f64| (x.format)(*value);
+    let y_format = |value: &f64| (y.format)(*value);
     let mut mesh = plot.configure_mesh();
     mesh.max_light_lines(0).bold_line_style(GRID).axis_style(GREY).label_style(font()).axis_desc_style(font());
     mesh.x_labels(x.ticks).y_labels(y.ticks).x_label_formatter(&x_format).y_label_formatter(&y_format);
@@ -161,7 +164,8 @@ pub(super) fn axes<'a, 'b>(
 
 /// Where a point of a plot is within the panel that holds it.
 pub(super) fn pixel(area: &Area<'_>, plot: &Plot<'_, '_>, point: (f64, f64)) -> (i32, i32) {
-    let ((x, y), (left, top)) = (plot.backend_coord(&point), area.get_base_pixel());
+    let (x, y) = plot.backend_coord(&point);
+    let (left, top) = area.get_base_pixel();
     (x - left, y - top)
 }
 

@@ -68,8 +68,10 @@ pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
     let maps = tables.iter().map(|(_, table)| patches(table)).collect::<Result<Vec<_>>>()?;
     let Some(first) = maps.first().and_then(|map| map.first()) else { return Ok(Vec::new()) };
     let most = |of: fn(&Patch) -> f64| maps.iter().flatten().map(of).fold(1e-9, f64::max);
-    let (duration_s, hosts) = (most(|patch| patch.end_s), most(|patch| patch.first_host + patch.hosts));
-    let ((unit_s, unit), layout) = (time_unit(duration_s), grid(maps.len()));
+    let duration_s = most(|patch| patch.end_s);
+    let hosts = most(|patch| patch.first_host + patch.hosts);
+    let (unit_s, unit) = time_unit(duration_s);
+    let layout = grid(maps.len());
     let svg = sheet_with_key((26, &key), layout, 250, |panel, area| {
         let whole = |host: f64| if host.fract() == 0.0 { super::canvas::tick(host) } else { String::new() };
         let y =

@@ -35,7 +35,8 @@ fn draw(subject: &Subject<'_>, mut panels: Vec<Panel<'_>>) -> Result<Option<Stri
         let Panel { title, dots, reference, scale } = &panels[index];
         let ends = dots.iter().flat_map(|dot| <[f64; 2]>::from(dot.interval.unwrap_or((dot.value, dot.value))));
         let x = Axis { ticks: 4, ..Axis::new(padded(ends.chain(*reference).map(|value| value * scale)), "") };
-        let (start, top) = (x.range.start, dots.len() as f64);
+        let start = x.range.start;
+        let top = dots.len() as f64;
         let mut plot = axes(area, title, left, x, Axis { ticks: 0, ..Axis::new(0.0..top, "") })?;
         if let Some(at) = reference {
             plot.draw_series(DashedLineSeries::new(

@@ -10,7 +10,8 @@ const MOST_LINKS: usize = 24;
 
 pub(super) fn charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
     let tables = subject.tables("links", &["link", "load"])?;
-    let (mut curves, mut busiest) = (Vec::new(), Vec::new());
+    let mut curves = Vec::new();
+    let mut busiest = Vec::new();
     for (who, table) in &tables {
         let loads = table.numbers("load")?.into_iter().zip(table.texts("link")?);
         let mut loads: Vec<(f64, &str)> = loads.filter_map(|(load, name)| Some((100.0 * load?, name))).collect();

@@ -24,10 +24,13 @@ fn duration_s(timelines: &[(Who<'_>, Frame)]) -> Result<f64> {
 
 /// Means over neighbouring rows, each at the middle of their time.
 fn series(timeline: &Frame, column: &str, scale: f64, unit_s: f64) -> Result<Series> {
-    let (starts, ends, values) = (timeline.numbers("start_s")?, timeline.numbers("end_s")?, timeline.numbers(column)?);
+    let starts = timeline.numbers("start_s")?;
+    let ends = timeline.numbers("end_s")?;
+    let values = timeline.numbers(column)?;
     let rows: Vec<_> = (0..timeline.len()).filter_map(|row| Some((starts[row]?, ends[row]?, values[row]?))).collect();
     let point = |rows: &[(f64, f64, f64)]| {
-        let (start_s, end_s) = (rows[0].0, rows[rows.len() - 1].1);
+        let start_s = rows[0].0;
+        let end_s = rows[rows.len() - 1].1;
         let integral: f64 = rows.iter().map(|(start_s, end_s, value)| (end_s - start_s) * value).sum();
         ((start_s + end_s) / 2.0 / unit_s, scale * integral / (end_s - start_s))
     };
@@ -95,16 +98,17 @@ pub(super) fn migration_charts(subject: &Subject<'_>) -> Result<Vec<Chart>> {
     let of_run = duration_s(&subject.tables("timeline", &["end_s"])?)?;
     let duration_s = starts.iter().flatten().flatten().copied().fold(of_run, f64::max);
     let (unit_s, unit) = time_unit(duration_s);
-    let (lanes, width) = (tables.len() as f64, duration_s / unit_s / MIGRATION_BINS as f64);
+    let lanes = tables.len() as f64;
+    let width = duration_s / unit_s / MIGRATION_BINS as f64;
     let svg = sheet(&[], (1, 1), 56 + 48 * tables.len() as u32, |_, area| {
         let x = Axis { ticks: 10, ..Axis::new(0.0..duration_s / unit_s, unit) };
         let mut plot = axes(area, "", left, x, Axis { ticks: 0, ..Axis::new(0.0..lanes, "") })?;
         for (lane, ((who, _), starts)) in tables.iter().zip(&starts).enumerate() {
-            let (floor, mut counts) = (lanes - lane as f64 - 1.0, [0.0; MIGRATION_BINS]);
-            starts
-                .iter()
-                .flatten()
-                .for_each(|start_s| counts[((start_s / unit_s / width) as usize).min(MIGRATION_BINS - 1)] += 1.0);
+            let floor = lanes - lane as f64 - 1.0;
+            let mut counts = [0.0; MIGRATION_BINS];
+            for start_s in starts.iter().flatten() {
+                counts[((start_s / unit_s / width) as usize).min(MIGRATION_BINS - 1)] += 1.0;
+            }
             let top = from_zero(counts).end / 0.9;
             let bar = |(bin, count): (usize, f64)| {
                 let corners =

@@ -8,6 +8,7 @@ use super::Chart;
 use crate::Comparison;
 use crate::comparison::Findings;
 use crate::error::Result;
+use crate::metrics::Role;
 use crate::output::tables::{Table, squeezed};
 use crate::recommendation::Recommendation;
 use crate::text::{counted, printable, rounded};
@@ -84,8 +85,21 @@ fn other_settings(comparison: &Comparison<'_>, shown: usize) -> Markup {
     }
 }
 
+fn glossary(comparison: &Comparison<'_>) -> Markup {
+    html! {
+        details {
+            summary { "What the figures mean" }
+            dl { @for metric in comparison.metrics_for(Role::Table) {
+                dt { (metric.noun) " (" code { (metric.column) } ")" }
+                dd { (prose(metric.meaning)) }
+            } }
+        }
+    }
+}
+
 fn provenance(comparison: &Comparison<'_>) -> Result<Markup> {
-    let (results, runs) = (comparison.results, &comparison.results.runs);
+    let results = comparison.results;
+    let runs = &comparison.results.runs;
     let entry = |key: &str| runs.metadata.get(key).map_or("unknown", String::as_str);
     let inputs: BTreeMap<String, String> = serde_json::from_str(entry("restow.inputs")).unwrap_or_default();
     let statuses = runs.texts("status")?;
@@ -122,7 +136,8 @@ fn provenance(comparison: &Comparison<'_>) -> Result<Markup> {
 }
 
 pub(super) fn page(comparison: &Comparison<'_>, setting: usize, charts: &[Chart]) -> Result<String> {
-    let (folder, found) = (&comparison.results.folder, &comparison.findings[setting]);
+    let folder = &comparison.results.folder;
+    let found = &comparison.findings[setting];
     let folder = folder.canonicalize().unwrap_or_else(|_| folder.clone());
     let name = printable(&folder.file_name().unwrap_or_default().to_string_lossy());
     let has_sweep = comparison.findings.len() > 1;
@@ -157,6 +172,7 @@ pub(super) fn page(comparison: &Comparison<'_>, setting: usize, charts: &[Chart]
                 @for it in charts { (chart(it)) }
                 h2 #statistics { "Statistics" }
                 @for it in comparison.tables(found).iter().skip(1) { (table(it)) }
+                (glossary(comparison))
                 @if has_sweep { (other_settings(comparison, setting)) }
                 (provenance(comparison)?)
             }

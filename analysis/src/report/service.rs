@@ -53,7 +53,8 @@ struct Guides {
 
 impl Guides {
     fn draw(&self, area: &Area<'_>, plot: &mut Plot<'_, '_>) -> Drawn {
-        let (x, y) = (plot.x_range(), plot.y_range());
+        let x = plot.x_range();
+        let y = plot.y_range();
         let levels = [(self.energy_bound, "lower bound", GREY), (self.energy_limit, "limit", INK)];
         for (kwh, name, colour) in levels {
             let Some(kwh) = kwh else { continue };

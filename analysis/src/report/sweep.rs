@@ -28,7 +28,8 @@ struct Stop {
 
 /// The stops of a key, with the other keys at their first values, and whether they stand on a scale of numbers.
 fn stops(comparison: &Comparison<'_>, key: &str) -> (Vec<Stop>, bool) {
-    let (results, first) = (comparison.results, &comparison.findings[0].setting.values);
+    let results = comparison.results;
+    let first = &comparison.findings[0].setting.values;
     let others_are_first =
         |values: &[Value]| results.setting_keys.iter().zip(values).zip(first).all(|((it, a), b)| it == key || a == b);
     let mut found: Vec<(Value, Vec<Vec<usize>>)> = Vec::new();
@@ -70,7 +71,8 @@ fn draw(comparison: &Comparison<'_>, key: &str, stops: &[Stop], is_scale: bool) 
     let columns =
         metrics.iter().map(|metric| comparison.results.runs.numbers(metric.column)).collect::<Result<Vec<_>>>()?;
     let longest = stops.iter().map(|stop| label(&stop.name).chars().count()).max().unwrap_or(0) as i32;
-    let (room, title) = (stops.len() as i32 * (longest + 2) * CHARACTER_WIDTH, printable(key));
+    let room = stops.len() as i32 * (longest + 2) * CHARACTER_WIDTH;
+    let title = printable(key);
     let layout = (metrics.len().max(1), if is_scale || room < 250 { metrics.len().clamp(1, 3) } else { 1 });
     sheet(&legend, layout, 270, |panel, area| {
         let Some(metric) = metrics.get(panel) else { return Ok(()) };
@@ -114,7 +116,8 @@ pub(super) fn charts(comparison: &Comparison<'_>) -> Result<Vec<Chart>> {
         } else {
             ""
         };
-        let (name, title) = (format!("sweep-{}", index + 1), format!("Sweep over {}", printable(key)));
+        let name = format!("sweep-{}", index + 1);
+        let title = format!("Sweep over {}", printable(key));
         Ok(Chart::new(
             &name,
             &title,

@@ -15,7 +15,8 @@ pub(crate) fn bootstrap_interval(sample: &[f64]) -> Option<(f64, f64)> {
     if sample.iter().all(|&value| value == first) {
         return Some((first, first));
     }
-    let (mut random, n) = (ChaCha8Rng::seed_from_u64(0), sample.len());
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let n = sample.len();
     let mut draw = || sample[((u64::from(random.next_u32()) * n as u64) >> 32) as usize];
     let means: Vec<f64> = (0..RESAMPLES).map(|_| (0..n).map(|_| draw()).sum::<f64>() / n as f64).collect();
     let beyond = (RESAMPLES as f64 * ALPHA / 2.0) as usize;

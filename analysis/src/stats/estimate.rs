@@ -20,7 +20,8 @@ impl Estimate {
     /// None for an empty sample.
     pub fn of(sample: &[f64]) -> Option<Self> {
         // Measured from the first value, so that equal values have exactly no spread.
-        let (&first, n) = (sample.first()?, sample.len());
+        let &first = sample.first()?;
+        let n = sample.len();
         let offset = sample.iter().map(|value| value - first).sum::<f64>() / n as f64;
         let squares: f64 = sample.iter().map(|value| (value - first - offset).powi(2)).sum();
         Some(Self { n, mean: first + offset, sd: (n > 1).then(|| (squares / (n - 1) as f64).sqrt()) })
@@ -49,7 +50,8 @@ fn students(freedom: usize) -> StudentsT {
 
 fn t_quantile(freedom: usize) -> f64 {
     // Newton's method, because `inverse_cdf` is not exact enough. From the normal quantile it rises to the root.
-    let (distribution, mut t) = (students(freedom), 1.959_963_984_540_054);
+    let distribution = students(freedom);
+    let mut t = 1.959_963_984_540_054;
     for _ in 0..30 {
         let step = (distribution.sf(t) - ALPHA / 2.0) / distribution.pdf(t);
         t += step;

@@ -18,12 +18,16 @@ pub(crate) struct Friedman {
 impl Friedman {
     /// Each of one or more blocks has a value for every treatment.
     pub fn of(blocks: &[Vec<f64>]) -> Self {
-        let (mut sums, mut ties) = (vec![0.0; blocks[0].len()], 0.0);
+        let mut sums = vec![0.0; blocks[0].len()];
+        let mut ties = 0.0;
         for (ranks, tied) in blocks.iter().map(|block| ranks(block)) {
-            sums.iter_mut().zip(ranks).for_each(|(sum, rank)| *sum += rank);
+            for (sum, rank) in sums.iter_mut().zip(ranks) {
+                *sum += rank;
+            }
             ties += tied;
         }
-        let (n, k) = (blocks.len() as f64, sums.len() as f64);
+        let n = blocks.len() as f64;
+        let k = sums.len() as f64;
         let spread: f64 = sums.iter().map(|sum| (sum - n * (k + 1.0) / 2.0).powi(2)).sum();
         let untied = 1.0 - ties / (n * k * (k * k - 1.0));
         let chi_squared = (untied > 0.0).then(|| 12.0 * spread / (n * k * (k + 1.0)) / untied);
@@ -43,7 +47,8 @@ fn range_cdf(range: f64, k: usize) -> f64 {
 
 /// How far apart the mean ranks of two of `k` treatments must be over `blocks` blocks.
 pub(crate) fn critical_difference(k: usize, blocks: usize) -> f64 {
-    let (mut low, mut high) = (0.0, 16.0);
+    let mut low = 0.0;
+    let mut high = 16.0;
     for _ in 0..50 {
         let middle = (low + high) / 2.0;
         *(if range_cdf(middle, k) < 1.0 - ALPHA { &mut low } else { &mut high }) = middle;

@@ -4,11 +4,16 @@
 pub(super) fn ranks(values: &[f64]) -> (Vec<f64>, f64) {
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
-    let (mut ranks, mut below, mut ties) = (vec![0.0; values.len()], 0.0, 0.0);
+    let mut ranks = vec![0.0; values.len()];
+    let mut below = 0.0;
+    let mut ties = 0.0;
     for tied in order.chunk_by(|&a, &b| values[a] == values[b]) {
         let size = tied.len() as f64;
-        tied.iter().for_each(|&index| ranks[index] = below + (size + 1.0) / 2.0);
-        (below, ties) = (below + size, ties + size.powi(3) - size);
+        for &index in tied.iter() {
+            ranks[index] = below + (size + 1.0) / 2.0;
+        }
+        below += size;
+        ties = ties + size.powi(3) - size;
     }
     (ranks, ties)
 }

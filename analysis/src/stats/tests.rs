@@ -24,7 +24,8 @@ fn assert_matches(found: f64, expected: &Value) {
 fn paired_statistics_match() {
     for case in cases("paired") {
         let sample = numbers(&case["differences"]).repeat(case["repeats"].as_u64().unwrap() as usize);
-        let (estimate, signed) = (Estimate::of(&sample).unwrap(), SignedRank::of(&sample).unwrap());
+        let estimate = Estimate::of(&sample).unwrap();
+        let signed = SignedRank::of(&sample).unwrap();
         assert_matches(estimate.mean, &case["mean"]);
         assert_matches(estimate.sd.unwrap(), &case["sd"]);
         assert_matches(estimate.mean - estimate.margin().unwrap(), &case["interval"][0]);
@@ -35,7 +36,8 @@ fn paired_statistics_match() {
 
         // Four times the sampling error of an end, or the steps of a small sample's means.
         let error = estimate.sd.unwrap() / (sample.len() as f64).sqrt();
-        let ((low, high), expected) = (bootstrap_interval(&sample).unwrap(), numbers(&case["bootstrap"]));
+        let (low, high) = bootstrap_interval(&sample).unwrap();
+        let expected = numbers(&case["bootstrap"]);
         let tolerance = error * if sample.len() < 10 { 0.6 } else { 0.25 };
         assert!(
             (low - expected[0]).abs() <= tolerance && (high - expected[1]).abs() <= tolerance,
@@ -49,7 +51,9 @@ fn friedman_and_nemenyi_match() {
     for case in cases("friedman") {
         let blocks: Vec<Vec<f64>> = serde_json::from_value(case["blocks"].clone()).unwrap();
         let test = Friedman::of(&blocks);
-        (0..blocks[0].len()).for_each(|index| assert_matches(test.mean_ranks[index], &case["mean_ranks"][index]));
+        for index in 0..blocks[0].len() {
+            assert_matches(test.mean_ranks[index], &case["mean_ranks"][index]);
+        }
         assert_matches(test.chi_squared.unwrap(), &case["chi_squared"]);
         assert_matches(test.p.unwrap(), &case["p"]);
         assert_matches(critical_difference(blocks[0].len(), blocks.len()), &case["critical_difference"]);
@@ -61,7 +65,9 @@ fn holm_matches_and_passes_over_tests_that_were_not_made() {
     for case in cases("holm") {
         let adjusted = holm(&numbers(&case["p"]).into_iter().map(Some).chain([None]).collect::<Vec<_>>());
         assert_eq!(adjusted.last(), Some(&None));
-        adjusted.iter().flatten().enumerate().for_each(|(index, &p)| assert_matches(p, &case["adjusted"][index]));
+        for (index, &p) in adjusted.iter().flatten().enumerate() {
+            assert_matches(p, &case["adjusted"][index]);
+        }
     }
 }
 

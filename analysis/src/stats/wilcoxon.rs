@@ -41,7 +41,9 @@ fn exact_tail(ranks: &[f64], most: f64) -> f64 {
     let mut ways = vec![0.0; (2.0 * most) as usize + 1];
     ways[0] = 1.0;
     for step in ranks.iter().map(|rank| (2.0 * rank) as usize) {
-        (step..ways.len()).rev().for_each(|sum| ways[sum] += ways[sum - step]);
+        for sum in (step..ways.len()).rev() {
+            ways[sum] += ways[sum - step];
+        }
     }
     ways.iter().sum::<f64>() / 2f64.powi(ranks.len() as i32)
 }

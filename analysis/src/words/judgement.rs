@@ -66,7 +66,8 @@ fn finding(policy: &str, judgement: &Judgement) -> (String, String) {
 
 /// The words that introduce the findings.
 pub(crate) fn basis(basis: &Basis, baseline: &str) -> String {
-    let (baseline, over) = (printable(baseline), basis.in_words());
+    let baseline = printable(baseline);
+    let over = basis.in_words();
     let no_sample = match (basis.is_fixed, basis.seeds) {
         (false, _) => "",
         (true, 1) => "Nothing here is drawn at random. ",

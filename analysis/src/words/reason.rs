@@ -59,7 +59,8 @@ impl Reason<'_> {
 
     fn merit(&self) -> String {
         let Self { contest, choice, entrants } = self;
-        let (goal, objective) = (contest.yardstick.goal, &contest.objective.metric);
+        let goal = contest.yardstick.goal;
+        let objective = &contest.objective.metric;
         let all = contest.entrants.len();
         let qualified = (0..all).filter(|&entrant| contest.qualifies(entrant)).count();
         let limited = goal.finite_limits().filter_map(|(column, _)| self.own_level(Metric::named(column)?));

@@ -153,7 +153,9 @@ fn interquartile_range(history: &[f64]) -> f64 {
 fn median_absolute_deviation(history: &[f64]) -> f64 {
     with_copy(history, |values| {
         let middle = median(values);
-        values.iter_mut().for_each(|value| *value = (*value - middle).abs());
+        for value in values.iter_mut() {
+            *value = (*value - middle).abs();
+        }
         median(values)
     })
 }

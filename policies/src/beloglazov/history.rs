@@ -30,7 +30,9 @@ impl History {
 
     /// Adds a VM's history to a host's: each sample times `size`, as a share of `capacity`.
     pub fn add(&mut self, vm: &Self, size: f64, capacity: f64) {
-        self.values.iter_mut().zip(vm.values).for_each(|(sum, value)| *sum += value * size / capacity);
+        for (sum, value) in self.values.iter_mut().zip(vm.values) {
+            *sum += value * size / capacity;
+        }
         self.len = self.len.max(vm.len);
     }
 

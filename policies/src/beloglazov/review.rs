@@ -55,7 +55,8 @@ impl Judge<'_> {
             return f64::INFINITY;
         }
         let capacity_mhz = draft.cluster.host(host).capacity().cpu_mhz;
-        let (test, longest) = (self.test, self.histories.longest);
+        let test = self.test;
+        let longest = self.histories.longest;
         let load = draft.host(host).cpu_mhz / capacity_mhz;
         capacity_mhz * test.room(load, self.history(draft, host).trimmed(), longest)
     }

@@ -48,7 +48,8 @@ impl Selector {
 fn explained_shares(vms: &[Candidate<'_>]) -> Option<Vec<f64>> {
     /// Keeps the matrix invertible when some histories depend on each other.
     const RIDGE: f64 = 1e-10;
-    let (count, samples) = (vms.len(), vms.iter().map(|vm| vm.history.len()).min()?);
+    let count = vms.len();
+    let samples = vms.iter().map(|vm| vm.history.len()).min()?;
     if count < 2 || samples < count || vms.iter().any(|vm| vm.history[..samples].iter().all(|&value| value == 0.0)) {
         return None;
     }

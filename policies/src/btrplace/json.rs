@@ -97,8 +97,9 @@ impl RawRule {
     pub fn into_rule(self) -> Result<Rule<u64, u64, String>, String> {
         let vms = needed(self.vms.or(self.vm.map(|vm| vec![vm])), "vms");
         let hosts = needed(self.nodes.or(self.node.map(|node| vec![node])), "nodes");
-        let (resource, amount, parts) =
-            (needed(self.rc, "rc"), needed(self.amount, "amount"), needed(self.parts, "parts"));
+        let resource = needed(self.rc, "rc");
+        let amount = needed(self.amount, "amount");
+        let parts = needed(self.parts, "parts");
         let count = amount
             .clone()
             .and_then(|count| if count >= 0.0 { Ok(count as usize) } else { Err("its amount is negative".to_owned()) });

@@ -82,9 +82,13 @@ impl<'a> Accounts<'a> {
             account.joules += watts * elapsed_s;
             row.power_w += watts;
         }
-        (row.start_s, row.end_s, self.now_s) = (self.now_s, time_s, time_s);
+        row.start_s = self.now_s;
+        row.end_s = time_s;
+        self.now_s = time_s;
         self.recorder.record(Record::Timeline(row));
-        world.delete_idle().into_iter().for_each(|vm| self.vms[vm].deleted_s = Some(time_s));
+        for vm in world.delete_idle() {
+            self.vms[vm].deleted_s = Some(time_s);
+        }
         self.summary.events += 1;
     }
 
@@ -132,8 +136,8 @@ impl<'a> Accounts<'a> {
     }
 
     pub fn add_decision(&mut self, world: &World<'_>, moves: &[Move]) {
-        let (count, moved_mib) =
-            (moves.len() as u64, moves.iter().fold(0.0, |sum, step| sum + world.vms[step.vm].memory_mb));
+        let count = moves.len() as u64;
+        let moved_mib = moves.iter().fold(0.0, |sum, step| sum + world.vms[step.vm].memory_mb);
         let row = record!(DecisionRecord {
             time_s: self.now_s,
             hosts: world.hosts.len() as u64,
@@ -163,7 +167,8 @@ impl<'a> Accounts<'a> {
 
     /// CloudSim pools MIPS, so all CPU is counted in cores of the slowest host.
     pub fn close(mut self, world: &World<'_>) -> Summary {
-        let (summary, mut figures) = (&mut self.summary, Vec::new());
+        let summary = &mut self.summary;
+        let mut figures = Vec::new();
         for ((vm, account), trace) in world.vms.iter().zip(&self.vms).zip(&world.workload.vms) {
             let row = record!(VmRecord {
                 vm: &trace.spec.name,
@@ -200,8 +205,8 @@ impl<'a> Accounts<'a> {
             summary.violation_host_s += row.violation_s;
             summary.mean_active_hosts += row.active_s / self.now_s.max(1.0);
             summary.mean_powered_hosts += row.powered_s / self.now_s.max(1.0);
-            (summary.host_boots, summary.host_shutdowns) =
-                (summary.host_boots + row.boots, summary.host_shutdowns + row.shutdowns);
+            summary.host_boots += row.boots;
+            summary.host_shutdowns += row.shutdowns;
             figures.extend(row.energy_kwh.to_le_bytes());
             self.recorder.record(Record::Host(row));
             if let Some(start_s) = account.violating_since_s.filter(|&start_s| start_s < self.now_s) {
@@ -217,7 +222,9 @@ impl<'a> Accounts<'a> {
         summary.pdm = share(self.denied_migrating_mips_s / world.slowest_mips, summary.cpu_demand_core_s);
         summary.slav = summary.slatah * summary.pdm;
         summary.unserved_cpu = share(summary.cpu_demand_core_s - summary.cpu_served_core_s, summary.cpu_demand_core_s);
-        (summary.vms, summary.duration_s, summary.digest) = (world.vms.len() as u64, self.now_s, xxh3_64(&figures));
+        summary.vms = world.vms.len() as u64;
+        summary.duration_s = self.now_s;
+        summary.digest = xxh3_64(&figures);
         self.summary
     }
 }

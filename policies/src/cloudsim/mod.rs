@@ -56,7 +56,9 @@ pub fn simulate(
     while tick_s < duration_s {
         accounts.update(&mut world, tick_s, true);
         let mut moves = if let Mode::Adaptive(policy) = mode { plan::plan(&world, policy, random) } else { Vec::new() };
-        moves.iter().for_each(|step| world.start(step));
+        for step in moves.iter() {
+            world.start(step);
+        }
         accounts.add_decision(&world, &moves);
         accounts.close_instant(&mut world);
 

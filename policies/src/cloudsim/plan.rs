@@ -36,7 +36,9 @@ pub(super) fn plan(world: &World<'_>, policy: &Beloglazov, random: &mut Stream) 
     };
     let mut planner =
         Planner { world, test: policy.test(false), slates: world.hosts.iter().map(slate).collect(), moves: Vec::new() };
-    (0..world.hosts.len()).for_each(|host| planner.recount(host));
+    for host in 0..world.hosts.len() {
+        planner.recount(host);
+    }
     let (overloaded, others): (Vec<usize>, Vec<usize>) =
         (0..world.hosts.len()).partition(|&host| planner.is_overloaded(host, None));
 
@@ -60,14 +62,17 @@ pub(super) fn plan(world: &World<'_>, policy: &Beloglazov, random: &mut Stream) 
             }
         }
     }
-    planner.by_falling_demand(lifted).into_iter().for_each(|vm| _ = planner.place(vm, &others));
+    for vm in planner.by_falling_demand(lifted) {
+        planner.place(vm, &others);
+    }
     planner.evacuate(others.into_iter().filter(|&host| world.hosts[host].used > 0.0).collect());
     planner.moves
 }
 
 impl Planner<'_> {
     fn recount(&mut self, host: usize) {
-        let (slate, core_mips) = (&mut self.slates[host], self.world.hosts[host].core_mips);
+        let slate = &mut self.slates[host];
+        let core_mips = self.world.hosts[host].core_mips;
         let demands = slate.vms.iter().map(|&vm| self.world.vms[vm].demand);
         (slate.demand, slate.claims) =
             demands.fold((0.0, 0.0), |(demand, claims), next| (demand + next, claims + next.min(core_mips)));
@@ -81,7 +86,9 @@ impl Planner<'_> {
 
     #[inline]
     fn is_overloaded(&mut self, host: usize, with: Option<usize>) -> bool {
-        let (vms, slate, capacity) = (&self.world.vms, &mut self.slates[host], self.world.hosts[host].capacity);
+        let vms = &self.world.vms;
+        let slate = &mut self.slates[host];
+        let capacity = self.world.hosts[host].capacity;
         let add = |mut sum: History, &vm: &usize| {
             sum.add(&vms[vm].history, vms[vm].mips, capacity);
             sum
@@ -94,11 +101,13 @@ impl Planner<'_> {
 
     /// Returns whether a target was found.
     fn place(&mut self, vm: usize, targets: &[usize]) -> bool {
-        let (demand, mut best) = (self.world.vms[vm].demand, (f64::INFINITY, None));
+        let demand = self.world.vms[vm].demand;
+        let mut best = (f64::INFINITY, None);
         // Idle hosts of one model tie, and the first wins. This has a bit for each of the first 64 models.
         let mut idle_models_seen = 0u64;
         for &number in targets {
-            let (host, slate) = (&self.world.hosts[number], &self.slates[number]);
+            let host = &self.world.hosts[number];
+            let slate = &self.slates[number];
             if slate.claims == 0.0 && host.used == 0.0 && host.model < 64 {
                 if idle_models_seen >> host.model & 1 == 1 {
                     continue;
@@ -116,7 +125,9 @@ impl Planner<'_> {
         let Some(to) = best.1 else { return false };
         let slate = &mut self.slates[to];
         slate.vms.push(vm);
-        (slate.demand, slate.claims, slate.history) = (slate.demand + demand, slate.claims + demand, None);
+        slate.demand += demand;
+        slate.claims += demand;
+        slate.history = None;
         self.moves.push(Move { vm, to });
         true
     }
@@ -133,7 +144,9 @@ impl Planner<'_> {
             targets.retain(|&host| host != source);
             let before = self.moves.len();
             if self.by_falling_demand(self.slates[source].vms.clone()).into_iter().all(|vm| self.place(vm, &targets)) {
-                self.moves[before..].iter().for_each(|step| has_received[step.to] = true);
+                for step in self.moves[before..].iter() {
+                    has_received[step.to] = true;
+                }
                 continue;
             }
             for step in self.moves.split_off(before) {

@@ -186,10 +186,12 @@ impl<'a> World<'a> {
         for (number, host) in self.hosts.iter_mut().enumerate() {
             let claim = |vm: &Vm| vm.demand.min(host.core_mips) * if vm.home == Some(number) { 1.0 } else { LENT };
             let claims: f64 = host.vms.iter().map(|&vm| claim(&self.vms[vm])).sum();
-            let (mut used, mut requested) = (0.0, 0.0);
+            let mut used = 0.0;
+            let mut requested = 0.0;
             for &index in &host.vms {
                 let vm = &mut self.vms[index];
-                let (is_home, is_short) = (vm.home == Some(number), claims > host.capacity);
+                let is_home = vm.home == Some(number);
+                let is_short = claims > host.capacity;
                 let kept = if is_home && vm.is_migrating { KEPT } else { 1.0 };
                 let grant =
                     if is_short { (claim(vm) * (host.capacity / claims) * kept).floor() } else { claim(vm) * kept };
@@ -199,7 +201,8 @@ impl<'a> World<'a> {
                 used += if kept == KEPT { grant / KEPT } else { grant };
                 requested += vm.demand;
             }
-            (host.used, host.requested) = (used, requested);
+            host.used = used;
+            host.requested = requested;
         }
     }
 
@@ -207,7 +210,9 @@ impl<'a> World<'a> {
     pub fn delete_idle(&mut self) -> Vec<usize> {
         let is_idle = |vm: &Vm| vm.home.is_some() && !vm.is_migrating && vm.demand == 0.0;
         let idle: Vec<usize> = (0..self.vms.len()).filter(|&vm| is_idle(&self.vms[vm])).collect();
-        idle.iter().for_each(|&vm| self.leave_home(vm));
+        for &vm in idle.iter() {
+            self.leave_home(vm);
+        }
         idle
     }
 
@@ -226,6 +231,7 @@ impl<'a> World<'a> {
         self.leave_home(step.vm);
         self.hosts[step.to].vms.retain(|&listed| listed != step.vm);
         self.hosts[step.to].vms.push(step.vm);
-        (self.vms[step.vm].home, self.vms[step.vm].is_migrating) = (Some(step.to), false);
+        self.vms[step.vm].home = Some(step.to);
+        self.vms[step.vm].is_migrating = false;
     }
 }

@@ -1,4 +1,4 @@
-//! The agents of one territory, and what they say to each other.
+//! The agents of one subcluster, and what they say to each other.
 //!
 //! In a partitioned run, a partition's record goes over a cut with its request, and each part keeps the copy that it
 //! last saw.
@@ -15,7 +15,7 @@ use crate::Setup;
 use crate::entropy::solver_stream;
 use crate::inner::Sheet;
 use crate::placement::Placer;
-use crate::territory::{self, Territory};
+use crate::subcluster::{self, Subcluster};
 
 type PartitionId = u64;
 
@@ -60,7 +60,7 @@ type Letter = (Message, PartitionId, HostId, Option<Partition>);
 
 pub(super) struct Agents {
     settings: Dvms,
-    territory: Territory,
+    subcluster: Subcluster,
     placer: Placer,
     random: Stream,
     ring: Vec<HostId>,
@@ -97,8 +97,8 @@ impl Policy for Agents {
                 }
                 _ => {}
             },
-            Notice::HostChanged(local) if !self.territory.is_up(self.territory.in_whole(local), cluster) => {
-                self.memberships.remove(&self.territory.in_whole(local));
+            Notice::HostChanged(local) if !self.subcluster.is_up(self.subcluster.in_whole(local), cluster) => {
+                self.memberships.remove(&self.subcluster.in_whole(local));
             }
             _ => {}
         }
@@ -106,7 +106,7 @@ impl Policy for Agents {
     }
 
     fn letter(&mut self, content: &[u8], cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
-        let (message, id, mut to, record): Letter = territory::open(content)?;
+        let (message, id, mut to, record): Letter = subcluster::open(content)?;
         if let Some(record) = record {
             let busy_with = self.partitions.get(&id).map_or(0, |known| known.busy_with);
             self.partitions
@@ -122,7 +122,7 @@ impl Agents {
     pub fn new(settings: &Dvms, setup: &Setup<'_>) -> Self {
         Self {
             settings: settings.clone(),
-            territory: setup.territory.clone(),
+            subcluster: setup.subcluster.clone(),
             placer: Placer::new(settings.placement, setup),
             random: solver_stream(),
             ring: (0..setup.hosts.len()).filter(|&host| setup.hosts[host].takes_vms).map(HostId::new).collect(),
@@ -143,8 +143,8 @@ impl Agents {
         cluster: &Cluster,
         decision: &mut Decision,
     ) -> PolicyResult {
-        if self.territory.has(to) {
-            if self.territory.is_up(to, cluster) {
+        if self.subcluster.has(to) {
+            if self.subcluster.is_up(to, cluster) {
                 self.receive(message, id, to, cluster, decision);
             }
             return Ok(());
@@ -153,16 +153,17 @@ impl Agents {
         if matches!(message, Message::Grow) {
             let sheets = self.sheets(id, cluster);
             let Some(partition) = self.partitions.get_mut(&id) else { return Ok(()) };
-            (partition.sheets, partition.is_away) = (sheets, true);
+            partition.sheets = sheets;
+            partition.is_away = true;
             record = Some(partition.clone());
         }
-        territory::hand_over(to, &(message, id, to, record), decision)
+        subcluster::hand_over(to, &(message, id, to, record), decision)
     }
 
     /// Of all members of a partition: those here as they are now.
     fn sheets(&self, id: PartitionId, cluster: &Cluster) -> Vec<Sheet> {
         let Some(partition) = self.partitions.get(&id) else { return Vec::new() };
-        let sheet = |&member: &HostId| match self.territory.host(member, cluster) {
+        let sheet = |&member: &HostId| match self.subcluster.host(member, cluster) {
             Some(host) => self.settings.solver.sheet(cluster, host, member),
             None => partition.sheets.iter().find(|sheet| sheet.host == member).cloned(),
         };
@@ -171,7 +172,7 @@ impl Agents {
 
     fn solve(&mut self, id: PartitionId, cluster: &Cluster, decision: &mut Decision) -> Option<Vec<RequestId>> {
         let members = &self.partitions.get(&id)?.members;
-        let here: Vec<HostId> = members.iter().filter_map(|&member| self.territory.local(member)).collect();
+        let here: Vec<HostId> = members.iter().filter_map(|&member| self.subcluster.local(member)).collect();
         if members.len() < self.settings.min_partition_size.min(self.ring.len()) {
             return None;
         } else if here.len() == members.len() {
@@ -179,26 +180,28 @@ impl Agents {
         }
         let sheets = self.sheets(id, cluster);
         decision.considered(here);
-        sheets
-            .iter()
-            .filter(|it| !self.territory.has(it.host))
-            .for_each(|it| decision.considered_abroad(it.vm_count()));
+        for it in sheets.iter().filter(|it| !self.subcluster.has(it.host)) {
+            decision.considered_abroad(it.vm_count());
+        }
         self.settings.solver.solve_sheets(&sheets, &mut self.random, decision)
     }
 
     fn send(&mut self, message: Message, id: PartitionId, from: HostId, to: HostId, decision: &mut Decision) {
-        self.awaited.insert(decision.request(self.territory.message(from, to)), (message, id, to));
+        self.awaited.insert(decision.request(self.subcluster.message(from, to)), (message, id, to));
     }
 
     fn tell_members(&mut self, message: Message, id: PartitionId, decision: &mut Decision) {
         let Some(partition) = self.partitions.get(&id) else { return };
         let leader = partition.leader;
-        partition.members.clone().into_iter().for_each(|member| self.send(message, id, leader, member, decision));
+        for member in partition.members.clone() {
+            self.send(message, id, leader, member, decision);
+        }
     }
 
     /// Leaders at work reassure their members, and members that have heard nothing give up.
     fn keep_alive(&mut self, cluster: &Cluster, decision: &mut Decision) {
-        let (now_s, timeout_s) = (cluster.now_s(), self.settings.timeout.0);
+        let now_s = cluster.now_s();
+        let timeout_s = self.settings.timeout.0;
         let mut due = Vec::new();
         for (&id, partition) in self.partitions.iter_mut().filter(|(_, partition)| partition.busy_with > 0) {
             if now_s - partition.kept_alive_s >= timeout_s / 3.0 {
@@ -206,10 +209,12 @@ impl Agents {
                 due.push(id);
             }
         }
-        due.into_iter().for_each(|id| self.tell_members(Message::News, id, decision));
+        for id in due {
+            self.tell_members(Message::News, id, decision);
+        }
         self.memberships.retain(|_, membership| now_s - membership.last_news_s <= timeout_s);
         self.partitions.retain(|&id, partition| {
-            let is_wanted = if self.territory.has(partition.initiator) {
+            let is_wanted = if self.subcluster.has(partition.initiator) {
                 self.memberships.get(&partition.initiator).is_some_and(|it| it.partition == id)
             } else {
                 now_s - partition.kept_alive_s <= timeout_s
@@ -219,11 +224,12 @@ impl Agents {
     }
 
     fn start_partitions(&mut self, cluster: &Cluster, decision: &mut Decision) {
-        let (part, parts) = self.territory.place();
+        let (part, parts) = self.subcluster.place();
         for local in cluster.overloaded_hosts().map(|host| host.id()) {
-            let host = self.territory.in_whole(local);
+            let host = self.subcluster.in_whole(local);
             if !self.memberships.contains_key(&host) && cluster.vms_on(local).all(Vm::is_movable) {
-                let (id, now_s) = (self.partitions_made * parts as u64 + part as u64, cluster.now_s());
+                let id = self.partitions_made * parts as u64 + part as u64;
+                let now_s = cluster.now_s();
                 self.partitions_made += 1;
                 self.partitions.insert(
                     id,
@@ -251,9 +257,9 @@ impl Agents {
         let (before, after) = self.ring.split_at(self.ring.partition_point(|host| host.index() < first));
         let is_member = |host: &HostId| match self.memberships.get(host) {
             Some(membership) => membership.partition == id,
-            None => !self.territory.has(*host) && members.contains(host),
+            None => !self.subcluster.has(*host) && members.contains(host),
         };
-        let is_next = |host: &&HostId| *host == initiator || self.territory.is_up(**host, cluster) && !is_member(host);
+        let is_next = |host: &&HostId| *host == initiator || self.subcluster.is_up(**host, cluster) && !is_member(host);
         *after.iter().chain(before).find(is_next).unwrap_or(initiator)
     }
 
@@ -299,7 +305,7 @@ impl Agents {
 
     /// Only then can it be taken over without a word to another part.
     fn is_all_here(&self, partition: &Partition) -> bool {
-        !partition.is_away && partition.members.iter().all(|&member| self.territory.has(member))
+        !partition.is_away && partition.members.iter().all(|&member| self.subcluster.has(member))
     }
 
     /// The request is back at the initiator: the first time to look for others that are blocked, then to give up.
@@ -325,11 +331,12 @@ impl Agents {
             }
             self.memberships.insert(host, Membership { partition: id, last_news_s: cluster.now_s() });
         }
-        (partition.leader, partition.kept_alive_s) = (leader, cluster.now_s());
+        partition.leader = leader;
+        partition.kept_alive_s = cluster.now_s();
         let steps = self.solve(id, cluster, decision);
         let Some(partition) = self.partitions.get_mut(&id) else { return };
         // The leader is busy until the solver's time is up.
-        let solving = decision.request(self.territory.reminder(leader));
+        let solving = decision.request(self.subcluster.reminder(leader));
         let is_solved = steps.is_some();
         let steps: Vec<RequestId> = steps.into_iter().flatten().chain([solving]).collect();
         partition.busy_with += steps.len();

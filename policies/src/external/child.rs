@@ -31,7 +31,8 @@ impl Child {
             return Err(io::ErrorKind::BrokenPipe.into());
         };
         // Either direction can block for ever, so each has a thread that can be left behind.
-        let ((questions, asked), (answered, answers)) = (channel::<String>(), sync_channel(1));
+        let (questions, asked) = channel::<String>();
+        let (answered, answers) = sync_channel(1);
         std::thread::spawn(move || asked.into_iter().try_for_each(|line| input.write_all(line.as_bytes())));
         std::thread::spawn(move || {
             let mut output = BufReader::new(output);

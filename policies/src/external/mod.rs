@@ -18,7 +18,7 @@ use serde_json::{Map, Value, json};
 use crate::placement::{Placement, Placer};
 use crate::{PolicyKind, Setup};
 use launch::Conversation;
-use protocol::{Changes, Choice, Finished, Mirror, VERSION, Verdict, host_named};
+use protocol::{Answer, Changes, Choice, Finished, Mirror, VERSION, host_named};
 
 pub use sources::LoadedFiles;
 pub use task::TaskPrograms;
@@ -131,7 +131,7 @@ impl Policy for Running {
     fn review(&mut self, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
         self.note_changes(cluster);
         let changes = self.mirror.catch_up(cluster, None);
-        let verdict: Verdict =
+        let verdict: Answer =
             self.program.ask(&Question { r#type: "review", time_s: cluster.now_s(), vm: None, changes })?;
         let mut by_id: BTreeMap<u64, RequestId> = self.requests.iter().map(|(&request, &id)| (id, request)).collect();
         for order in verdict.actions {
@@ -142,7 +142,9 @@ impl Policy for Running {
                 self.requests.insert(request, id);
             }
         }
-        verdict.status.into_iter().for_each(|status| decision.set_status(status));
+        if let Some(status) = verdict.status {
+            decision.set_status(status);
+        }
         Ok(())
     }
 

@@ -170,8 +170,8 @@ pub(super) struct Choice {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Verdict {
-    pub actions: Vec<Order>,
+pub(super) struct Answer {
+    pub actions: Vec<Request>,
     pub status: Option<String>,
 }
 
@@ -189,7 +189,7 @@ enum Verb {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Order {
+pub(super) struct Request {
     action: Verb,
     vm: Option<String>,
     host: Option<String>,
@@ -205,7 +205,7 @@ pub(super) fn host_named(name: &str, cluster: &Cluster) -> Result<HostId, String
         .ok_or_else(|| format!("the program named the host `{name}`, which does not exist"))
 }
 
-impl Order {
+impl Request {
     pub fn to_action(&self, cluster: &Cluster) -> Result<Action, String> {
         let host = || host_named(self.host.as_deref().ok_or("an action of the program lacks its `host`")?, cluster);
         let vm = || {

@@ -65,8 +65,9 @@ impl Programs for TaskPrograms {
     fn start(&self, assignment: &Assignment<'_>) -> PolicyResult<Box<dyn Driver>> {
         let program = self.0.get(assignment.program).ok_or("there is no such program")?;
         let mut greeting = json!(assignment);
-        (greeting["type"], greeting["protocol"], greeting["params"]) =
-            ("hello".into(), VERSION.into(), program.params.clone().into());
+        greeting["type"] = "hello".into();
+        greeting["protocol"] = VERSION.into();
+        greeting["params"] = program.params.clone().into();
         let Program { command, directory, timeout, loaded_files, .. } = program;
         Ok(Box::new(Conversation::start(command, directory, *timeout, loaded_files.clone(), &greeting)?.0))
     }

@@ -33,7 +33,8 @@ impl Outlook {
 
     /// The mean of what lies above a limit.
     pub fn expected_excess(self, limit_mhz: f64) -> f64 {
-        let (gap, deviation) = (self.mean_mhz - limit_mhz, self.deviation_mhz());
+        let gap = self.mean_mhz - limit_mhz;
+        let deviation = self.deviation_mhz();
         match gap / deviation {
             ..-5.0 => 0.0,
             z => deviation * Normal::standard().pdf(z) + gap * Normal::standard().cdf(z),

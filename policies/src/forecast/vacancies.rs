@@ -105,7 +105,8 @@ impl Vacancies {
 
     /// Ranks the models for VMs that together need this much. It is done again once that has changed by a tenth.
     pub fn rank_for(&mut self, mix: Resources) {
-        let (old, new) = (self.mix.memory_mib * mix.cpu_mhz, mix.memory_mib * self.mix.cpu_mhz);
+        let old = self.mix.memory_mib * mix.cpu_mhz;
+        let new = mix.memory_mib * self.mix.cpu_mhz;
         if self.by_efficiency.len() == self.empty.len() && (new - old).abs() <= 0.1 * old {
             return;
         }

@@ -33,14 +33,17 @@ const NOTHING: Load = Load([0.0; MAX_RESOURCES]);
 /// A quick lower bound on the cost of evicting `excess` from a bin. Infinite if that is impossible.
 pub(super) fn cover_floor(state: &State<'_>, bin: usize, excess: Load) -> f64 {
     let mut single = f64::INFINITY;
-    let (mut cheapest, mut second) = (f64::INFINITY, f64::INFINITY);
-    let (mut total, mut best_yield) = (Load::default(), Load::default());
+    let mut cheapest = f64::INFINITY;
+    let mut second = f64::INFINITY;
+    let mut total = Load::default();
+    let mut best_yield = Load::default();
     for item in state.evictable(bin).map(|item| &state.problem.items[item]) {
         // Which case it is cannot be predicted, so both are worked out, each with neutral values for the other.
         let suffices = excess.fits_in(item.need);
         let [alone, together] = select_unpredictable(suffices, [item.cost, f64::INFINITY], [f64::INFINITY, item.cost]);
         let need = *select_unpredictable(suffices, &NOTHING, &item.need);
-        let (least, most) = (|a: f64, b: f64| if a < b { a } else { b }, |a: f64, b: f64| if a > b { a } else { b });
+        let least = |a: f64, b: f64| if a < b { a } else { b };
+        let most = |a: f64, b: f64| if a > b { a } else { b };
         (single, cheapest, second) =
             (least(single, alone), least(cheapest, together), least(second, most(cheapest, together)));
         total += need;
@@ -62,7 +65,8 @@ fn fractional_cost(excess: Load, best_yield: Load) -> f64 {
 
 /// Up to `wanted` of the cheapest covers of an overloaded bin that cost at most `ceiling`.
 pub(super) fn covers(state: &State<'_>, bin: usize, ceiling: f64, wanted: usize) -> Covers {
-    let (problem, excess) = (state.problem, state.free[bin].shortfall());
+    let problem = state.problem;
+    let excess = state.free[bin].shortfall();
     let usefulness = |item: usize| problem.size_of(problem.items[item].need.min(excess));
     let useful = state.evictable(bin).filter(|&item| usefulness(item) > 0.0);
     let mut ranked: Vec<_> = useful.map(|item| (problem.items[item].cost / usefulness(item), item)).collect();
@@ -129,7 +133,8 @@ impl Enumeration<'_> {
 
     /// Keeps the chosen set, less any item that it can spare.
     fn keep(&mut self, mut surplus: Load) {
-        let (problem, mut items) = (self.problem, self.chosen.clone());
+        let problem = self.problem;
+        let mut items = self.chosen.clone();
         items.retain(|item| {
             let need = problem.items[*item].need;
             let is_spare = need.fits_in(surplus);

@@ -48,7 +48,8 @@ struct Program<'p> {
 
 impl<'p> Program<'p> {
     fn of(problem: &'p Problem) -> Self {
-        let (start, mut columns) = (State::new(problem), ProblemVariables::new());
+        let start = State::new(problem);
+        let mut columns = ProblemVariables::new();
         let can_end = |index: usize, bin: usize| match (&problem.items[index], problem.items[index].home) {
             (_, Some(home)) if home == bin => start.permits(index, bin),
             (item, home) => (item.is_movable || home.is_none()) && start.allows(index, bin),
@@ -68,7 +69,9 @@ impl<'p> Program<'p> {
             let used = program.sum(&items, &[bin], |item| problem.items[item].need.0[resource]);
             program.rows.push(used.leq(problem.bins[bin].capacity.0[resource]));
         }
-        problem.rules.list.iter().for_each(|constraint| program.add_rule(&constraint.rule, &items, &bins));
+        for constraint in problem.rules.list.iter() {
+            program.add_rule(&constraint.rule, &items, &bins);
+        }
         program
     }
 
@@ -101,8 +104,12 @@ impl<'p> Program<'p> {
     fn within_own_group(&mut self, item_groups: &[Vec<usize>], bin_groups: &[Vec<usize>]) {
         let uses: Vec<Vec<Variable>> =
             item_groups.iter().map(|items| bin_groups.iter().map(|bins| self.any(items, bins)).collect()).collect();
-        uses.iter().for_each(|of_items| self.at_most_one(of_items.iter().copied()));
-        (0..bin_groups.len()).for_each(|group| self.at_most_one(uses.iter().map(|of_items| of_items[group])));
+        for of_items in uses.iter() {
+            self.at_most_one(of_items.iter().copied());
+        }
+        for group in 0..bin_groups.len() {
+            self.at_most_one(uses.iter().map(|of_items| of_items[group]));
+        }
     }
 
     fn add_rule(&mut self, rule: &Rule, items: &[usize], bins: &[usize]) {

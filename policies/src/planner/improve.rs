@@ -3,13 +3,13 @@
 use rand::RngExt;
 
 use super::order::detour_cost;
-use super::search::{Limits, Workshop};
+use super::search::{Limits, Solver};
 use super::state::Job;
 
 /// The most moves that one attempt undoes.
 const MAX_UNDONE: usize = 14;
 
-impl Workshop<'_, '_> {
+impl Solver<'_, '_> {
     /// `floors` gives, for each bin, the least that leaving it must cost. Stops at a cost of
     /// `bound`, when the work runs out, or after `patience` attempts in a row have gained nothing.
     pub fn improve(&mut self, mut open: Vec<Job>, floors: &[f64], bound: f64, patience: u64) {
@@ -22,7 +22,8 @@ impl Workshop<'_, '_> {
                 self.spend(self.state.free.len() as u64 / 8);
             }
             open.retain(|&job| self.state.is_open(job));
-            let (cost, mark) = (self.state.cost, self.state.mark());
+            let cost = self.state.cost;
+            let mark = self.state.mark();
             if open.is_empty() && (moved.is_empty() || cost <= bound + tolerance && !self.has_detours(&moved)) {
                 return;
             }
@@ -48,7 +49,8 @@ impl Workshop<'_, '_> {
         moves.sort_by(|a, b| size(b.0).total_cmp(&size(a.0)));
         for (item, bin) in moves {
             self.state.set(item, None);
-            let (need, state) = (problem.items[item].need, &self.state);
+            let need = problem.items[item].need;
+            let state = &self.state;
             let headroom = |bin: usize| (state.free[bin] - need).smallest_share_of(problem.bins[bin].capacity);
             let is_free_at_once = |&bin: &usize| {
                 need.fits_in(state.free[bin]) && problem.items[item].present.fits_in(state.free_throughout[bin])
@@ -79,7 +81,8 @@ impl Workshop<'_, '_> {
     /// Sends items home, then does the jobs that this opens and `also`. Without `also`, the new moves
     /// may cost no more than the old ones.
     fn redo(&mut self, undone: &[usize], also: Option<Job>) -> bool {
-        let (problem, cost) = (self.state.problem, self.state.cost);
+        let problem = self.state.problem;
+        let cost = self.state.cost;
         let detours = detour_cost(&self.state, undone.iter().filter_map(|&item| self.state.at(item)));
         let mut jobs: Vec<Job> = Vec::new();
         for &item in undone {
@@ -141,7 +144,8 @@ impl Workshop<'_, '_> {
         let mut reached = vec![first];
         while chosen.len() < wanted && !reached.is_empty() {
             let item = reached.remove(0);
-            let (home, at) = (self.state.problem.items[item].home, self.state.at(item));
+            let home = self.state.problem.items[item].home;
+            let at = self.state.at(item);
             if at == home || at.is_none() || chosen.contains(&item) {
                 continue;
             }

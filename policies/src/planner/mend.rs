@@ -19,11 +19,15 @@ impl Problem {
         if list.is_empty() {
             return self;
         }
-        let (mut by_item, mut by_bin) =
-            (vec![SmallVec::new(); self.items.len()], vec![SmallVec::new(); self.bins.len()]);
+        let mut by_item = vec![SmallVec::new(); self.items.len()];
+        let mut by_bin = vec![SmallVec::new(); self.bins.len()];
         for (index, Constraint { rule, .. }) in list.iter().enumerate() {
-            rule.vm_groups().iter().flatten().for_each(|&item| by_item[item].push(index));
-            rule.limited_hosts().iter().for_each(|&bin| by_bin[bin].push(index));
+            for &item in rule.vm_groups().iter().flatten() {
+                by_item[item].push(index);
+            }
+            for &bin in rule.limited_hosts().iter() {
+                by_bin[bin].push(index);
+            }
         }
         self.rules = Rules { settled: vec![Vec::new(); list.len()], list, by_item, by_bin };
         let start = State::new(&self);
@@ -38,7 +42,9 @@ impl Problem {
             constraint.continuous && holds && constraint.rule.vm_groups().iter().flatten().all(is_placed_well)
         };
         let holds: Vec<bool> = self.rules.list.iter().enumerate().map(holds_at_start).collect();
-        holds.into_iter().enumerate().for_each(|(index, holds)| self.freeze(index, holds));
+        for (index, holds) in holds.into_iter().enumerate() {
+            self.freeze(index, holds);
+        }
         self
     }
 
@@ -52,7 +58,9 @@ impl Problem {
             Rule::Root { vms } => rooted.extend(vms),
             Rule::Gather { vms } if is_continuous => rooted.extend(vms),
             Rule::Quarantine { hosts } => {
-                hosts.iter().for_each(|&bin| self.bins[bin].takes_arrivals = false);
+                for &bin in hosts.iter() {
+                    self.bins[bin].takes_arrivals = false;
+                }
                 rooted.extend(hosts.iter().flat_map(|&bin| self.natives(bin)));
             }
             rule @ (Rule::Among { host_groups, .. } | Rule::SplitAmong { host_groups, .. }) if is_continuous => {

@@ -120,7 +120,9 @@ impl Solution {
 
     fn after(problem: &Problem, plan: Plan, lower_bound: f64) -> Self {
         let mut end = State::new(problem);
-        plan.steps.iter().for_each(|step| end.set(step.item, Some(step.to)));
+        for step in plan.steps.iter() {
+            end.set(step.item, Some(step.to));
+        }
         Self { plan, unresolved: end.open_jobs(), lower_bound, obstacle: None }
     }
 

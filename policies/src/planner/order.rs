@@ -55,7 +55,8 @@ pub(super) fn detour_cost(state: &State<'_>, bins: impl Iterator<Item = usize>) 
     let mut reached: Vec<usize> = bins.filter(must_wait).collect();
     reached.sort_unstable();
     reached.dedup();
-    let (mut moves, mut next) = (Vec::new(), 0);
+    let mut moves = Vec::new();
+    let mut next = 0;
     while let Some(&bin) = reached.get(next) {
         next += 1;
         for (item, to) in state.departures(bin) {
@@ -130,7 +131,9 @@ impl<'p> Ordering<'p> {
                 self.pending.push(candidate);
             }
         }
-        (first..self.done.moves.len()).for_each(|position| self.end(self.done.moves[position]));
+        for position in first..self.done.moves.len() {
+            self.end(self.done.moves[position]);
+        }
         self.done.moves.len() > first
     }
 
@@ -215,9 +218,9 @@ impl<'p> Ordering<'p> {
                 let Constraint { rule, continuous, .. } = &rules.list[rule];
                 matches!(rule, Rule::MaxOnline { .. }) && (*continuous || !can_stay_on)
             };
-            !rules.against(step.item, bin).any(bars)
-                && !self.problem.natives(bin).iter().chain(arrivals).any(|&other| rules.clash(step.item, other))
-                && !(self.problem.natives(bin).is_empty() && rules.of_bin(bin).iter().any(is_counted))
+            let clashes = self.problem.natives(bin).iter().chain(arrivals).any(|&other| rules.clash(step.item, other));
+            let is_held_back = self.problem.natives(bin).is_empty() && rules.of_bin(bin).iter().any(is_counted);
+            !(rules.against(step.item, bin).any(bars) || clashes || is_held_back)
         };
         let can_serve = |&bin: &usize| {
             let is_elsewhere = bins[bin].takes_arrivals && Some(bin) != step.from && bin != step.to;

@@ -95,7 +95,8 @@ impl Problem {
         let first_of =
             (0..=bins.len()).map(|bin| by_home.partition_point(|&item| items[item].home < Some(bin))).collect();
         let mut free_now: Vec<Load> = bins.iter().map(|bin| bin.capacity).collect();
-        let (mut total_need, mut total_cost) = (Load::default(), 0.0);
+        let mut total_need = Load::default();
+        let mut total_cost = 0.0;
         let mut holds_fixed_item = vec![false; bins.len()];
         for item in &items {
             if let Some(home) = item.home {

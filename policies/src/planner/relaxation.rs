@@ -9,7 +9,7 @@ use good_lp::{Constraint, Expression, ProblemVariables, Solution, SolverModel, V
 
 use super::MAX_RESOURCES;
 use super::cover::{Cover, covers};
-use super::search::Workshop;
+use super::search::Solver;
 use super::state::{Job, State};
 
 const COVERS_PER_BIN: usize = 8;
@@ -41,8 +41,8 @@ struct Model<'s, 'p> {
 }
 
 /// `bins` must include those of the jobs. None if there is no solution, or the solver fails.
-pub(super) fn relax(shop: &mut Workshop<'_, '_>, jobs: &[Job], bins: &[usize]) -> Option<Relaxed> {
-    let state = &shop.state;
+pub(super) fn relax(solver: &mut Solver<'_, '_>, jobs: &[Job], bins: &[usize]) -> Option<Relaxed> {
+    let state = &solver.state;
     let mut model = Model {
         state,
         bins,
@@ -58,7 +58,8 @@ pub(super) fn relax(shop: &mut Workshop<'_, '_>, jobs: &[Job], bins: &[usize]) -
     model.add_capacities();
 
     let Model { columns, rows, leaves, goes, .. } = model;
-    let (typical_cost, work) = (state.problem.typical_cost, columns.len() as u64 * WORK_PER_COLUMN);
+    let typical_cost = state.problem.typical_cost;
+    let work = columns.len() as u64 * WORK_PER_COLUMN;
     let mut objective: Expression =
         leaves.iter().map(|(&item, &leaves)| state.problem.cost_of(item) / typical_cost * leaves).sum();
     for (&item, targets) in goes.iter().filter(|&(&item, _)| state.problem.items[item].sleeps_in.is_some()) {
@@ -66,7 +67,7 @@ pub(super) fn relax(shop: &mut Workshop<'_, '_>, jobs: &[Job], bins: &[usize]) -
             objective.add_mul(state.problem.cost_in(item, Some(bin)) / typical_cost, share);
         }
     }
-    shop.spend(work);
+    solver.spend(work);
     let solution = columns.minimise(&objective).using(microlp).with_all(rows).solve().ok()?;
 
     let likeliest = |a: &Variable, b: &Variable| solution.value(*a).total_cmp(&solution.value(*b));
@@ -140,10 +141,14 @@ impl Model<'_, '_> {
             let need = |item: usize| problem.items[item].need.0[resource] * scale;
             let mut growth: BTreeMap<usize, Expression> = BTreeMap::new();
             for (&item, targets) in &self.goes {
-                targets.iter().for_each(|&(bin, share)| growth.entry(bin).or_default().add_mul(need(item), share));
+                for &(bin, share) in targets.iter() {
+                    growth.entry(bin).or_default().add_mul(need(item), share);
+                }
             }
             for (bin, mut growth) in growth {
-                self.state.evictable(bin).for_each(|item| growth.add_mul(-need(item), self.leaves[&item]));
+                for item in self.state.evictable(bin) {
+                    growth.add_mul(-need(item), self.leaves[&item]);
+                }
                 self.rows.push(growth.leq(self.state.free[bin].0[resource] * scale));
             }
         }

@@ -3,7 +3,7 @@
 use restow_sim::random::Stream;
 use restow_sim::rules::Rule;
 
-use super::search::{Limits, Searched, Workshop};
+use super::search::{Limits, Searched, Solver};
 use super::state::{Job, State};
 use super::{Effort, Load, Obstacle, Problem, Solution};
 
@@ -13,52 +13,52 @@ const PART_BINS: usize = 128;
 
 /// Resolves as many jobs as it can, and among such plans seeks the one that moves least.
 pub fn repair(problem: &Problem, effort: Effort, random: &mut Stream) -> Solution {
-    let Repaired { mut shop, bound, obstacle } = Repaired::of(problem, effort, random);
-    shop.spread_out();
-    Solution { obstacle, ..Solution::of(problem, &shop.state.moves(), bound) }
+    let Repaired { mut solver, bound, obstacle } = Repaired::of(problem, effort, random);
+    solver.spread_out();
+    Solution { obstacle, ..Solution::of(problem, &solver.state.moves(), bound) }
 }
 
 pub(super) struct Repaired<'p, 'r> {
-    pub shop: Workshop<'p, 'r>,
+    pub solver: Solver<'p, 'r>,
     pub bound: f64,
     pub obstacle: Option<Obstacle>,
 }
 
 impl<'p, 'r> Repaired<'p, 'r> {
     pub fn of(problem: &'p Problem, effort: Effort, random: &'r mut Stream) -> Self {
-        let mut shop = Workshop { state: State::new(problem), random, work_left: 0 };
+        let mut solver = Solver { state: State::new(problem), random, work_left: 0 };
         let (jobs, impossible): (Vec<Job>, Vec<Job>) =
-            shop.state.open_jobs().into_iter().partition(|&job| shop.floor_of(job).is_finite());
-        let mut obstacle = impossible.first().map(|&job| Obstacle::Job(job)).or_else(|| shortage(&shop.state));
-        let floors = shop.floors(&jobs);
+            solver.state.open_jobs().into_iter().partition(|&job| solver.floor_of(job).is_finite());
+        let mut obstacle = impossible.first().map(|&job| Obstacle::Job(job)).or_else(|| shortage(&solver.state));
+        let floors = solver.floors(&jobs);
         let of_starts =
             jobs.iter().filter(|&&job| matches!(job, Job::Place(item) if problem.items[item].sleeps_in.is_some()));
-        let mut bound: f64 = floors.iter().sum::<f64>() + of_starts.map(|&job| shop.floor_of(job)).sum::<f64>();
+        let mut bound: f64 = floors.iter().sum::<f64>() + of_starts.map(|&job| solver.floor_of(job)).sum::<f64>();
         let is_settled =
-            |shop: &Workshop<'_, '_>, bound: f64| shop.score(&jobs) <= (0, bound + 2e-6 * problem.typical_cost);
+            |solver: &Solver<'_, '_>, bound: f64| solver.score(&jobs) <= (0, bound + 2e-6 * problem.typical_cost);
         // When not everything can be done, it matters less what the rest costs.
         let effort = if obstacle.is_some() { Effort::times(effort.0.min(0.25)) } else { effort };
 
-        shop.work_left = effort.work(jobs.len());
-        shop.construct(&jobs);
-        if !is_settled(&shop, bound) && obstacle.is_none() {
-            shop.work_left = effort.work(jobs.len());
-            bound = bound.max(shop.try_relaxation(&jobs, &floors).unwrap_or(0.0));
+        solver.work_left = effort.work(jobs.len());
+        solver.construct(&jobs);
+        if !is_settled(&solver, bound) && obstacle.is_none() {
+            solver.work_left = effort.work(jobs.len());
+            bound = bound.max(solver.try_relaxation(&jobs, &floors).unwrap_or(0.0));
         }
-        shop.work_left = effort.work(jobs.len());
-        shop.improve(jobs.clone(), &floors, bound, effort.patience(jobs.len()));
-        if !is_settled(&shop, bound) && obstacle.is_none() {
+        solver.work_left = effort.work(jobs.len());
+        solver.improve(jobs.clone(), &floors, bound, effort.patience(jobs.len()));
+        if !is_settled(&solver, bound) && obstacle.is_none() {
             let nodes = effort.work(0) / (200 + 2 * problem.bins.len() as u64);
-            obstacle = shop.find_impossible(&jobs, nodes).map(Obstacle::Job);
+            obstacle = solver.find_impossible(&jobs, nodes).map(Obstacle::Job);
             match (obstacle.is_none() && problem.bins.len() <= PART_BINS)
-                .then(|| shop.try_everything(&jobs, nodes))
+                .then(|| solver.try_everything(&jobs, nodes))
                 .flatten()
             {
                 Some(f64::INFINITY) => obstacle = Some(Obstacle::NoPlacement),
                 optimum => bound = bound.max(optimum.unwrap_or(0.0)),
             }
         }
-        Self { shop, bound, obstacle }
+        Self { solver, bound, obstacle }
     }
 }
 
@@ -87,7 +87,7 @@ fn shortage(start: &State<'_>) -> Option<Obstacle> {
     })
 }
 
-impl Workshop<'_, '_> {
+impl Solver<'_, '_> {
     /// Jobs left open, then cost: less is better.
     fn score(&self, jobs: &[Job]) -> (usize, f64) {
         (jobs.iter().filter(|&&job| self.state.is_open(job)).count(), self.state.cost)
@@ -101,14 +101,16 @@ impl Workshop<'_, '_> {
                 problem.items[item].home.inspect(|&home| floors[home] += problem.cost_of(item));
             }
         }
-        jobs.iter()
-            .filter_map(|job| job.bin())
-            .for_each(|bin| floors[bin] = self.floor_of(Job::Relieve(bin)).max(floors[bin]));
+        for bin in jobs.iter().filter_map(|job| job.bin()) {
+            floors[bin] = self.floor_of(Job::Relieve(bin)).max(floors[bin]);
+        }
         floors
     }
 
     fn send_home(&mut self, items: impl IntoIterator<Item = usize>) {
-        items.into_iter().for_each(|item| self.state.set(item, self.state.problem.items[item].home));
+        for item in items {
+            self.state.set(item, self.state.problem.items[item].home);
+        }
     }
 
     fn send_all_home(&mut self) {
@@ -118,7 +120,9 @@ impl Workshop<'_, '_> {
     /// Solves a part of the problem again by a dive, and keeps the result if it is better. A small
     /// problem is one part, and then this returns a lower bound.
     fn try_relaxation(&mut self, jobs: &[Job], floors: &[f64]) -> Option<f64> {
-        let (problem, before, mark) = (self.state.problem, self.score(jobs), self.state.mark());
+        let problem = self.state.problem;
+        let before = self.score(jobs);
+        let mark = self.state.mark();
         let is_whole = problem.bins.len() <= PART_BINS && jobs.len() <= PART_JOBS;
         let part = if is_whole { jobs.to_vec() } else { self.worst_jobs(jobs, floors) };
         if is_whole {
@@ -160,7 +164,8 @@ impl Workshop<'_, '_> {
     /// Searches the whole problem for a better solution. If that ends within so many nodes, returns the
     /// optimum, which is infinite where there is no solution.
     fn try_everything(&mut self, jobs: &[Job], nodes: u64) -> Option<f64> {
-        let ((open, cost), mark) = (self.score(jobs), self.state.mark());
+        let (open, cost) = self.score(jobs);
+        let mark = self.state.mark();
         let known = if open == 0 { cost } else { f64::INFINITY };
         self.send_all_home();
         let Searched { solved, exhausted } =

@@ -27,7 +27,8 @@ impl<'d> Scan<'d> {
         while self.candidates == 0 {
             let stretch = self.stretches.iter_mut().find(|stretch| stretch.start < stretch.end)?;
             let block = stretch.start..stretch.end.min(stretch.start + 64);
-            (self.block, stretch.start) = (block.start, block.end);
+            self.block = block.start;
+            stretch.start = block.end;
             let add = |bits: u64, room: &Load| bits << 1 | u64::from(wants_all | self.need.fits_in(*room));
             self.candidates = match self.domain {
                 Some(bins) => bins[block].iter().map(|&bin| &free[bin]).rfold(0, add),

@@ -155,7 +155,8 @@ impl<'p> State<'p> {
 
     /// Whether an item may come to a bin, if there is room or room is made.
     pub fn allows(&self, index: usize, bin: usize) -> bool {
-        let (item, target) = (&self.problem.items[index], &self.problem.bins[bin]);
+        let item = &self.problem.items[index];
+        let target = &self.problem.bins[bin];
         target.takes_arrivals
             && item.home != Some(bin)
             && item.need.fits_in(target.capacity)

@@ -43,11 +43,14 @@ fn assert_safe(problem: &Problem, plan: &Plan) {
 
 /// The cheapest final placement, by trying all of them.
 fn optimum(problem: &Problem) -> Option<f64> {
-    let (bins, items) = (problem.bins.len(), &problem.items);
+    let bins = problem.bins.len();
+    let items = &problem.items;
     let cost_of = |code: usize| {
         let at = |item: usize| code / bins.pow(item as u32) % bins;
         let mut free: Vec<Load> = problem.bins.iter().map(|bin| bin.capacity).collect();
-        (0..items.len()).for_each(|item| free[at(item)] -= items[item].need);
+        for item in 0..items.len() {
+            free[at(item)] -= items[item].need;
+        }
         let moved = (0..items.len()).filter(|&item| Some(at(item)) != items[item].home);
         free.iter().all(|room| !room.is_short()).then(|| moved.map(|item| items[item].cost).sum::<f64>())
     };
@@ -95,7 +98,9 @@ fn two_small_vms_go_rather_than_one_large() {
 #[test]
 fn a_move_waits_for_the_one_that_makes_its_room() {
     let mut items = vec![item(0, 6.0, 9.0), item(0, 5.0, 1.0), item(1, 4.0, 9.0), item(1, 2.0, 1.0), item(2, 8.0, 9.0)];
-    items.iter_mut().for_each(|item| item.is_movable = item.cost == 1.0);
+    for item in items.iter_mut() {
+        item.is_movable = item.cost == 1.0;
+    }
     let problem = Problem::new(vec![bin(10.0, 99.0); 3], items);
     let expected = [
         Step { item: 3, from: Some(1), to: 2, after: vec![], pool: 0 },

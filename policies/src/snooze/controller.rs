@@ -17,7 +17,7 @@ impl Hierarchy {
         match controller.manager {
             Some(_) if self.has_timed_out(controller.heard_s, turn) => self.controllers[host.index()].manager = None,
             Some(manager) => {
-                let demand_mhz = self.territory.host(host, turn.cluster).map_or(0.0, |host| host.load().cpu_mhz);
+                let demand_mhz = self.subcluster.host(host, turn.cluster).map_or(0.0, |host| host.load().cpu_mhz);
                 self.send(Message::Report(demand_mhz), host, manager, turn);
             }
             None => {}

@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use crate::entropy::solver_stream;
 use crate::inner::Inner;
 use crate::placement::{Placement, Placer};
-use crate::territory::{self, Territory};
+use crate::subcluster::{self, Subcluster};
 use crate::{Parts, PolicyKind, Setup};
 use controller::Controller;
 use service::Service;
@@ -100,8 +100,8 @@ impl PolicyKind for Snooze {
             placer: Placer::new(self.placement, setup),
             random: solver_stream(),
             controllers: vec![Controller::default(); setup.hosts.len()],
-            services: services.filter(|&host| setup.territory.has(host)).map(|it| (it, Service::default())).collect(),
-            territory: setup.territory.clone(),
+            services: services.filter(|&host| setup.subcluster.has(host)).map(|it| (it, Service::default())).collect(),
+            subcluster: setup.subcluster.clone(),
             last_election_s: f64::NEG_INFINITY,
             beats: 0.0,
             polls: 0.0,
@@ -139,7 +139,7 @@ struct Turn<'a> {
 
 struct Hierarchy {
     settings: Snooze,
-    territory: Territory,
+    subcluster: Subcluster,
     placer: Placer,
     random: Stream,
     /// By host. Those of service nodes are unused.
@@ -155,24 +155,24 @@ struct Hierarchy {
 
 impl Hierarchy {
     fn send(&mut self, message: Message, from: HostId, to: HostId, turn: &mut Turn<'_>) {
-        self.awaited.insert(turn.decision.request(self.territory.message(from, to)), (message, from, to));
+        self.awaited.insert(turn.decision.request(self.subcluster.message(from, to)), (message, from, to));
     }
 
     fn is_up(&self, host: HostId, turn: &Turn<'_>) -> bool {
-        self.territory.is_up(host, turn.cluster)
+        self.subcluster.is_up(host, turn.cluster)
     }
 
     /// The hosts here that listen for the leader: service nodes, and controllers without a manager.
     fn listeners(&self, leader: HostId, turn: &Turn<'_>) -> Vec<HostId> {
         let up = turn.cluster.hosts().iter().filter(|host| host.state() == HostState::On);
         let listens = |host: &HostId| self.controllers[host.index()].manager.is_none() && *host != leader;
-        up.map(|host| self.territory.in_whole(host.id())).filter(listens).collect()
+        up.map(|host| self.subcluster.in_whole(host.id())).filter(listens).collect()
     }
 
     /// Takes a message that has crossed the network.
     fn deliver(&mut self, message: Message, from: HostId, to: HostId, turn: &mut Turn<'_>) -> PolicyResult {
         match message {
-            _ if !self.territory.has(to) => return territory::hand_over(to, &(message, from, to), turn.decision),
+            _ if !self.subcluster.has(to) => return subcluster::hand_over(to, &(message, from, to), turn.decision),
             Message::RelayedLeaderBeat => {
                 for listener in self.listeners(from, turn) {
                     self.deliver(Message::LeaderBeat, from, listener, turn)?;
@@ -192,9 +192,9 @@ impl Hierarchy {
     fn beat(&mut self, turn: &mut Turn<'_>) {
         for host in turn.cluster.hosts().iter().filter(|host| host.state() == HostState::On) {
             if host.is_service_node() {
-                self.service_beat(self.territory.in_whole(host.id()), turn)
+                self.service_beat(self.subcluster.in_whole(host.id()), turn)
             } else {
-                self.controller_beat(self.territory.in_whole(host.id()), turn)
+                self.controller_beat(self.subcluster.in_whole(host.id()), turn)
             }
         }
         self.beats += 1.0;
@@ -235,7 +235,7 @@ impl Policy for Hierarchy {
                 _ => {}
             },
             Notice::HostChanged(local) => {
-                let host = self.territory.in_whole(local);
+                let host = self.subcluster.in_whole(local);
                 self.controllers[host.index()] = Controller::default();
                 self.restart_service(host, turn);
             }
@@ -245,7 +245,7 @@ impl Policy for Hierarchy {
     }
 
     fn letter(&mut self, content: &[u8], cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
-        let (message, from, to) = territory::open(content)?;
+        let (message, from, to) = subcluster::open(content)?;
         self.deliver(message, from, to, &mut Turn { cluster, decision })
     }
 }

@@ -39,8 +39,13 @@ impl Hierarchy {
     /// The first service node to register leads.
     pub(super) fn found(&mut self, turn: &mut Turn<'_>) {
         let hosts: Vec<HostId> = self.services.keys().copied().collect();
-        hosts.iter().for_each(|&host| self.restart_service(host, turn));
-        hosts.first().filter(|_| self.territory.place().0 == 0).inspect(|&&first| self.service(first).is_leader = true);
+        for &host in hosts.iter() {
+            self.restart_service(host, turn);
+        }
+        hosts
+            .first()
+            .filter(|_| self.subcluster.place().0 == 0)
+            .inspect(|&&first| self.service(first).is_leader = true);
     }
 
     /// A service node that boots knows nothing, and starts as a manager.
@@ -60,15 +65,21 @@ impl Hierarchy {
         let service = self.service(host);
         service.peers.retain(|_, peer| peer.heard_s >= oldest_s);
         if service.is_leader {
-            self.listeners(host, turn).into_iter().for_each(|to| self.send(Message::LeaderBeat, host, to, turn));
-            self.territory.gateways().into_iter().for_each(|to| self.send(Message::RelayedLeaderBeat, host, to, turn));
+            for to in self.listeners(host, turn) {
+                self.send(Message::LeaderBeat, host, to, turn);
+            }
+            for to in self.subcluster.gateways() {
+                self.send(Message::RelayedLeaderBeat, host, to, turn);
+            }
             return;
         }
         let (controllers, heard_s): (Vec<HostId>, _) = (service.peers.keys().copied().collect(), service.heard_s);
         // Each part lets those before it try first, so that they do not all elect a leader at once.
-        let misses_leader = heard_s < oldest_s - self.territory.place().0 as f64 * self.settings.timeout.0;
+        let misses_leader = heard_s < oldest_s - self.subcluster.place().0 as f64 * self.settings.timeout.0;
         self.report_to_leader(host, turn);
-        controllers.into_iter().for_each(|controller| self.send(Message::ManagerBeat, host, controller, turn));
+        for controller in controllers {
+            self.send(Message::ManagerBeat, host, controller, turn);
+        }
         if misses_leader && self.has_timed_out(self.last_election_s, turn) {
             self.last_election_s = turn.cluster.now_s();
             // The relay offers the role to each known manager in turn, and those that are down stay silent.
@@ -79,15 +90,16 @@ impl Hierarchy {
 
     fn report_to_leader(&mut self, host: HostId, turn: &mut Turn<'_>) {
         let service = self.service(host);
-        let (demand_mhz, count) =
-            (service.peers.values().map(|peer| peer.demand_mhz).sum::<f64>(), service.peers.len());
+        let demand_mhz = service.peers.values().map(|peer| peer.demand_mhz).sum::<f64>();
+        let count = service.peers.len();
         if let Some(leader) = service.leader {
             self.send(Message::Summary(demand_mhz / count.max(1) as f64, count), host, leader, turn);
         }
     }
 
     pub(super) fn service_receives(&mut self, message: Message, from: HostId, host: HostId, turn: &mut Turn<'_>) {
-        let (service, heard_s) = (self.services.entry(host).or_default(), turn.cluster.now_s());
+        let service = self.services.entry(host).or_default();
+        let heard_s = turn.cluster.now_s();
         match (message, service.is_leader) {
             // Of two leaders, the one on the lower host stays.
             (Message::LeaderBeat, true) if from < host => self.restart_service(host, turn),
@@ -105,7 +117,7 @@ impl Hierarchy {
             }
             (Message::AskForManager, true) => {
                 let near =
-                    service.peers.iter_mut().filter(|(manager, _)| self.territory.are_in_one_part(from, **manager));
+                    service.peers.iter_mut().filter(|(manager, _)| self.subcluster.are_in_one_part(from, **manager));
                 let lightest = near.min_by(|a, b| {
                     a.1.demand_mhz.total_cmp(&b.1.demand_mhz).then(a.1.controllers.cmp(&b.1.controllers))
                 });
@@ -116,9 +128,9 @@ impl Hierarchy {
             }
             (Message::OfferLeadership, false) => {
                 service.is_leader = true;
-                std::mem::take(&mut service.peers)
-                    .into_keys()
-                    .for_each(|controller| self.send(Message::Resign, host, controller, turn));
+                for controller in std::mem::take(&mut service.peers).into_keys() {
+                    self.send(Message::Resign, host, controller, turn);
+                }
                 self.service_beat(host, turn);
             }
             _ => {}
@@ -140,7 +152,7 @@ impl Hierarchy {
 
     pub(super) fn wake_managers_of_overloaded(&mut self, turn: &mut Turn<'_>) {
         for host in turn.cluster.overloaded_hosts() {
-            if let Some(manager) = self.controllers[self.territory.in_whole(host.id()).index()].manager {
+            if let Some(manager) = self.controllers[self.subcluster.in_whole(host.id()).index()].manager {
                 let earliest_s = self.service(manager).last_run_s + REACTIVE_PAUSE_S;
                 self.wake_at(manager, earliest_s, turn);
             }
@@ -155,17 +167,18 @@ impl Hierarchy {
         if service.is_leader || service.peers.is_empty() || !is_up {
             return self.sleep(host, turn);
         }
-        let group: Vec<HostId> = service.peers.keys().filter_map(|&peer| self.territory.local(peer)).collect();
+        let group: Vec<HostId> = service.peers.keys().filter_map(|&peer| self.subcluster.local(peer)).collect();
         let mut steps =
             self.settings.solver.solve(turn.cluster, &group, true, &mut self.random, turn.decision).unwrap_or_default();
-        steps.push(turn.decision.request(self.territory.reminder(host)));
+        steps.push(turn.decision.request(self.subcluster.reminder(host)));
         self.service(host).steps = steps.len();
         self.awaited.extend(steps.into_iter().map(|step| (step, (Message::Step, host, host))));
     }
 
     pub(super) fn end_step(&mut self, host: HostId, turn: &mut Turn<'_>) {
         let service = self.service(host);
-        (service.steps, service.last_run_s) = (service.steps - 1, turn.cluster.now_s());
+        service.steps -= 1;
+        service.last_run_s = turn.cluster.now_s();
         self.sleep(host, turn);
     }
 }

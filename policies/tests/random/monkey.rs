@@ -18,7 +18,8 @@ impl Policy for Monkey {
         fitting.sort_by_key(|host| !host.state().is_awake());
         let listed: Vec<HostId> = cluster.fitting_hosts(vm, HostId::new(0)).collect();
         assert_eq!(listed, fitting.iter().map(|host| host.id()).collect::<Vec<_>>());
-        let (best, worst) = (cluster.best_fit(vm), cluster.worst_fit(vm));
+        let best = cluster.best_fit(vm);
+        let worst = cluster.worst_fit(vm);
         let room = |host: &Host| (host.room().cpu_mhz as f32).abs().to_bits();
         assert_eq!(
             best,
@@ -50,11 +51,12 @@ impl Policy for Monkey {
                 .filter(|host| host.is_overloaded())
                 .map(Host::id))
         );
-        let (random, mut earlier) = (&mut self.random, Vec::new());
+        let random = &mut self.random;
+        let mut earlier = Vec::new();
         let vms: Vec<VmId> = cluster.vms().map(Vm::id).chain([VmId::NONE]).collect();
         for _ in 0..random.random_range(0..5) {
-            let (vm, host) =
-                (pick(random, &vms), pick(random, &cluster.hosts().iter().map(Host::id).collect::<Vec<_>>()));
+            let vm = pick(random, &vms);
+            let host = pick(random, &cluster.hosts().iter().map(Host::id).collect::<Vec<_>>());
             let action = match random.random_range(0..20) {
                 0 => Action::Suspend { vm },
                 1 => Action::Resume { vm },

@@ -46,22 +46,24 @@ fn random_platform(random: &mut Stream) -> World {
     let host = |number: usize| HostSpec::new(format!("h{number}"), 4, 8192.0);
     let mut world = World { hosts: (0..random.random_range(1..12)).map(host).collect(), ..World::default() };
     for host in &mut world.hosts {
-        (host.cores, host.core_mhz) = (pick(random, &[1.0, 2.5, 8.0]), pick(random, &[1000.0, 2660.0]));
-        (host.nic_mbit_s, host.present) = (pick(random, &[1000.0, 10_000.0]), random.random_bool(0.9));
+        host.cores = pick(random, &[1.0, 2.5, 8.0]);
+        host.core_mhz = pick(random, &[1000.0, 2660.0]);
+        host.nic_mbit_s = pick(random, &[1000.0, 10_000.0]);
+        host.present = random.random_bool(0.9);
     }
     let settings = &mut world.settings;
-    (settings.admission.cpu, settings.admission.memory) =
-        (pick(random, &[Basis::Use, Basis::Request]), pick(random, &[Basis::Use, Basis::Request]));
+    settings.admission.cpu = pick(random, &[Basis::Use, Basis::Request]);
+    settings.admission.memory = pick(random, &[Basis::Use, Basis::Request]);
     settings.admission.cpu_overcommit = pick(random, &[1.0, 2.0, f64::INFINITY]);
-    (settings.network.model, settings.network.latency) =
-        (pick(random, &[NetworkModel::Ideal, NetworkModel::Tcp]), Seconds(pick(random, &[0.0, 1e-4])));
+    settings.network.model = pick(random, &[NetworkModel::Ideal, NetworkModel::Tcp]);
+    settings.network.latency = Seconds(pick(random, &[0.0, 1e-4]));
     settings.network.backbone_mbit_s = pick(random, &[None, Some(2000.0)]);
     settings.migration.dirty_mib_s = pick(random, &[0.0, 20.0, 200.0]);
-    (settings.migration.timeout, settings.migration.on_timeout) =
-        (pick(random, &[None, Some(Seconds(9.0))]), pick(random, &[OnTimeout::Abort, OnTimeout::Force]));
+    settings.migration.timeout = pick(random, &[None, Some(Seconds(9.0))]);
+    settings.migration.on_timeout = pick(random, &[OnTimeout::Abort, OnTimeout::Force]);
     settings.migration.auto_converge = pick(random, &[None, Some(AutoConverge::default())]);
-    (settings.power.boot_time, settings.power.shutdown_time) =
-        (Seconds(pick(random, &[0.0, 7.0])), Seconds(pick(random, &[0.0, 3.0])));
+    settings.power.boot_time = Seconds(pick(random, &[0.0, 7.0]));
+    settings.power.shutdown_time = Seconds(pick(random, &[0.0, 3.0]));
     settings.power_off_after = pick(random, &[None, Some(Seconds(0.0)), Some(Seconds(5.0))]);
     settings.decision_time = DecisionTime::by_size(Seconds(pick(random, &[0.0, 1.0])), Seconds(0.0), Seconds(0.0));
     match random.random_range(0..4) {
@@ -85,8 +87,9 @@ fn random_platform(random: &mut Stream) -> World {
 fn add_random_workload(world: &mut World, random: &mut Stream) -> f64 {
     let mut demand_core_s = 0.0;
     for slot in 0..random.random_range(1..40) {
-        let (mut spec, mut time_s, mut cores) =
-            (VmSpec::new(format!("v{slot}"), 1.0, 0.0), f64::from(random.random_range(0..100)), 0.3);
+        let mut spec = VmSpec::new(format!("v{slot}"), 1.0, 0.0);
+        let mut time_s = f64::from(random.random_range(0..100));
+        let mut cores = 0.3;
         spec.size = random_size(random);
         spec.host = random.random_bool(0.3).then(|| pick(random, &world.hosts).name);
         spec.core_mhz = Some(1000.0);
@@ -127,7 +130,8 @@ fn add_random_mishaps(world: &mut World, random: &mut Stream) {
             Change::HostSpeed { host, share: pick(random, &[0.3, 1.0, 1.5]) },
             Change::LinkSpeed { link: host.index() as u32, share: pick(random, &[0.0, 0.5, 1.0]) },
         ];
-        let (time_s, change) = (f64::from(random.random_range(0..200)), pick(random, &changes));
+        let time_s = f64::from(random.random_range(0..200));
+        let change = pick(random, &changes);
         if matches!(change, Change::HostFail { .. }) && time_s < 150.0 {
             world.event(time_s + pick(random, &[0.0, 3.0, 40.0]), Change::HostRecover { host });
         }

@@ -59,7 +59,9 @@ impl FitTree {
     /// Asks for the nodes that `set` nearly always visits.
     #[inline]
     pub fn prefetch(&self, position: usize) {
-        (0..3).for_each(|level| prefetch_at(&self.nodes, (self.positions() + position) >> level));
+        for level in 0..3 {
+            prefetch_at(&self.nodes, (self.positions() + position) >> level);
+        }
     }
 
     pub fn set(&mut self, position: usize, mut profile: Profile) {

@@ -138,7 +138,8 @@ impl Host {
     }
 
     pub(crate) fn resize(&mut self, cores: f64, memory_mib: f64, admission: &Admission) {
-        (self.cores, self.memory_mib) = (cores, memory_mib);
+        self.cores = cores;
+        self.memory_mib = memory_mib;
         self.physical_mhz = cores * self.core_mhz;
         let offered_mhz = (cores - self.reserved_cores).max(0.0) * self.core_mhz;
         // Keeps an infinite ratio from making sums of capacities meaningless.

@@ -60,9 +60,9 @@ impl Rulebook {
                     _ => {}
                 }
             }
-            rule.limited_hosts()
-                .iter()
-                .for_each(|&host| book.rules_by_host.entry(HostId::new(host)).or_default().push(index));
+            for &host in rule.limited_hosts().iter() {
+                book.rules_by_host.entry(HostId::new(host)).or_default().push(index);
+            }
             book.constraints.push(Constraint { rule, continuous: *continuous });
         }
         Ok(book)
@@ -76,7 +76,8 @@ impl Rulebook {
             let member = &mut self.members[number as usize];
             member.vm = Some(vm.id);
             let extras = vm.extras_mut();
-            (extras.member, extras.cpu_floor_mhz) = (Some(number), member.floor.cpu_mhz);
+            extras.member = Some(number);
+            extras.cpu_floor_mhz = member.floor.cpu_mhz;
         }
     }
 
@@ -132,7 +133,8 @@ impl<'a> View<'a> {
     }
 
     fn guests(&self, host: usize) -> Vec<&'a Vm> {
-        let (cluster, host) = (self.cluster, HostId::new(host));
+        let cluster = self.cluster;
+        let host = HostId::new(host);
         let supposed = if let Supposing::Moving(vm, _) = self.supposing { Some(vm) } else { None };
         let planned = cluster.planned_moves().filter(|&(_, to)| to == host).map(|(vm, _)| vm);
         let mut vms: Vec<&Vm> = cluster

@@ -113,7 +113,9 @@ impl Indexes {
     fn by_number(&self, hosts: &[Host]) -> &[FitTree; 2] {
         self.by_number.get_or_init(|| {
             let mut trees = POOLS.map(|_| FitTree::new(hosts.len()));
-            self.listed(hosts).for_each(|(host, at)| trees[at.pool].set(host.index(), self.profile(at.room)));
+            for (host, at) in self.listed(hosts) {
+                trees[at.pool].set(host.index(), self.profile(at.room));
+            }
             trees
         })
     }
@@ -121,7 +123,9 @@ impl Indexes {
     fn by_room(&self, hosts: &[Host]) -> &[RoomOrder; 2] {
         self.by_room.get_or_init(|| {
             let mut orders = POOLS.map(|_| RoomOrder::default());
-            self.listed(hosts).for_each(|(host, at)| orders[at.pool].insert(host, at.room));
+            for (host, at) in self.listed(hosts) {
+                orders[at.pool].insert(host, at.room);
+            }
             orders
         })
     }

@@ -64,14 +64,16 @@ impl Cluster {
         let Some(host) = vm.steady_on else { return false };
         let host = &mut self.hosts[host.index()];
         vm.settle_steady(self.now_s);
-        let (old_mhz, new_mhz) = (vm.trace_mhz, cores * vm.core_mhz);
+        let old_mhz = vm.trace_mhz;
+        let new_mhz = cores * vm.core_mhz;
         if old_mhz.max(new_mhz) > vm.ceiling_mhz {
             self.shortfall.count_slow_cores(vm, host, -1.0);
             vm.trace_mhz = new_mhz;
             self.shortfall.count_slow_cores(vm, host, 1.0);
         }
         // Assumes that the host has enough. If not, sharing it out corrects this before time moves.
-        (vm.trace_mhz, vm.served_mhz) = (new_mhz, new_mhz.min(vm.ceiling_mhz));
+        vm.trace_mhz = new_mhz;
+        vm.served_mhz = new_mhz.min(vm.ceiling_mhz);
         host.wanted_mhz += vm.served_mhz - old_mhz.min(vm.ceiling_mhz);
         host.demand_mhz += new_mhz - old_mhz;
         self.demand_mhz += new_mhz - old_mhz;
@@ -103,10 +105,14 @@ impl Cluster {
     pub(crate) fn alter<T>(&mut self, id: VmId, change: impl FnOnce(&mut Vm) -> T) -> T {
         let former = self.former(id);
         self.book(id, -1.0);
-        let (now_s, admission) = (self.now_s, self.admission);
+        let now_s = self.now_s;
+        let admission = self.admission;
         let vm = &mut self.vms[id.index()];
-        let (old_host, old_destination, old_state) = (vm.host, vm.destination(), vm.state);
-        let (old_booking, old_size) = (vm.booking(&admission), vm.size);
+        let old_host = vm.host;
+        let old_destination = vm.destination();
+        let old_state = vm.state;
+        let old_booking = vm.booking(&admission);
+        let old_size = vm.size;
         let ran_on = vm.runs_on();
         vm.settle(now_s);
         let result = change(vm);
@@ -114,7 +120,8 @@ impl Cluster {
             self.lists.relocated.push_back(id);
         }
 
-        (vm.steady_on, vm.served_mhz) = (None, 0.0);
+        vm.steady_on = None;
+        vm.served_mhz = 0.0;
         if vm.state == VmState::Running && vm.extras().is_withheld {
             vm.extras_mut().is_withheld = false;
         }
@@ -126,7 +133,8 @@ impl Cluster {
         let booked_mib = self.memory_mib_of(vm, self.seen_memory_mib(vm));
         let vm = &mut self.vms[id.index()];
         vm.memory_booked_mib = booked_mib;
-        let (old_seats, seats) = ([old_host, old_destination], [vm.host, vm.destination()]);
+        let old_seats = [old_host, old_destination];
+        let seats = [vm.host, vm.destination()];
         let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {
             if vm.extras().pinned.is_some() {
@@ -188,11 +196,11 @@ impl Cluster {
             host.sharing = if is_adjusted { Sharing::Adjusted } else { Sharing::General };
             is_adjusted
         };
-        if let Some(host) = former.seats[0].map(|host| &mut self.hosts[host.index()]) {
-            if former.was_steady && is_simple(host) || adjust(host, former.wanted_mhz.is_some()) {
-                host.wanted_mhz -= former.wanted_mhz.unwrap_or(0.0);
-                host.unsteady_vms -= u32::from(!former.was_steady);
-            }
+        if let Some(host) = former.seats[0].map(|host| &mut self.hosts[host.index()])
+            && (former.was_steady && is_simple(host) || adjust(host, former.wanted_mhz.is_some()))
+        {
+            host.wanted_mhz -= former.wanted_mhz.unwrap_or(0.0);
+            host.unsteady_vms -= u32::from(!former.was_steady);
         }
         for destination in [former.seats[1], vm.destination()].into_iter().flatten() {
             adjust(&mut self.hosts[destination.index()], true);

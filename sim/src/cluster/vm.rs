@@ -83,8 +83,8 @@ pub(crate) struct History {
 impl Vm {
     pub(crate) fn new(id: VmId, spec: Arc<VmSpec>, default_core_mhz: f64, now_s: f64) -> Self {
         let core_mhz = spec.core_mhz.unwrap_or(default_core_mhz);
-        let (cap_mhz, cpu_priority) =
-            (spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz), spec.cpu_priority);
+        let cap_mhz = spec.cpu_cap_cores.map_or(f64::INFINITY, |cores| cores * core_mhz);
+        let cpu_priority = spec.cpu_priority;
         let extras = (cap_mhz.is_finite() || cpu_priority != 1.0)
             .then(|| Box::new(Extras { cap_mhz, cpu_priority, ..extras::NONE.clone() }));
         Self {
@@ -148,7 +148,8 @@ impl Vm {
 
     pub(crate) fn report_memory(&mut self, used_mib: Option<f64>) {
         if let Some(used_mib) = used_mib {
-            (self.memory_used_mib, self.has_reported_memory) = (used_mib, true);
+            self.memory_used_mib = used_mib;
+            self.has_reported_memory = true;
         }
     }
 
@@ -191,7 +192,8 @@ impl Vm {
     /// Notes whether a change of its demand on this host, where it is, can take the short cut.
     pub(crate) fn review_steadiness(&mut self, host: &Host) {
         let is_steady = host.state == HostState::On && self.state == VmState::Running && self.extras().is_plain();
-        (self.steady_on, self.ceiling_mhz) = (is_steady.then_some(host.id), self.size.vcpus * host.core_mhz);
+        self.steady_on = is_steady.then_some(host.id);
+        self.ceiling_mhz = self.size.vcpus * host.core_mhz;
     }
 
     /// Its handle.

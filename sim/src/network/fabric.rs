@@ -24,7 +24,8 @@ impl Fabric {
     /// Must precede its first use. Many runs send nothing, and their links then take no memory.
     pub fn open(&mut self, system: &mut System) {
         if self.carried_bytes.is_empty() {
-            (self.first, self.carried_bytes) = (system.constraint_count(), vec![[0.0; 2]; self.routing.link_count()]);
+            self.first = system.constraint_count();
+            self.carried_bytes = vec![[0.0; 2]; self.routing.link_count()];
             for link in 0..self.routing.link_count() {
                 let bytes_s = self.routing.link(link).mbit_s * MBIT_S;
                 system.add_constraint(bytes_s);
@@ -56,21 +57,25 @@ impl Fabric {
 
     pub fn scale(&mut self, link: usize, share: f64, system: &mut System) {
         self.open(system);
-        let (up, bytes_s) = (self.first + 2 * link as u32, share * self.routing.link(link).mbit_s * MBIT_S);
-        [up, up + 1].into_iter().for_each(|constraint| system.set_capacity(constraint, bytes_s));
+        let up = self.first + 2 * link as u32;
+        let bytes_s = share * self.routing.link(link).mbit_s * MBIT_S;
+        for constraint in [up, up + 1] {
+            system.set_capacity(constraint, bytes_s);
+        }
     }
 
     pub fn count(&mut self, route: &Route, bytes: f64) {
-        route
-            .hops()
-            .for_each(|(link, direction)| self.carried_bytes[link][usize::from(direction == Direction::Down)] += bytes);
+        for (link, direction) in route.hops() {
+            self.carried_bytes[link][usize::from(direction == Direction::Down)] += bytes;
+        }
     }
 
     /// Records each link that has carried anything, and returns the highest load.
     pub fn close(&self, network: &'static str, duration_s: f64, recorder: &mut dyn Recorder) -> f64 {
         let mut highest = 0f64;
         for (number, &bytes) in self.carried_bytes.iter().enumerate().filter(|(_, bytes)| **bytes != [0.0; 2]) {
-            let (link, name) = (self.routing.link(number), self.routing.link_name(number));
+            let link = self.routing.link(number);
+            let name = self.routing.link_name(number);
             let row = LinkRecord::new((network, &name), link.mbit_s, link.sharing, bytes, duration_s);
             highest = highest.max(row.load.unwrap_or(0.0));
             recorder.record(Record::Link(row));

@@ -175,7 +175,8 @@ impl<P> Network<P> {
     /// Lets a transfer share its links.
     fn enter(&mut self, key: usize) {
         let Transfer { shipment, route, efficiency, .. } = &self.transfers[key];
-        let (fabric, mut uses) = (&self.fabrics[self.fabric_of(shipment)], Uses::new());
+        let fabric = &self.fabrics[self.fabric_of(shipment)];
+        let mut uses = Uses::new();
         let latency_s = throughput::latency_s(&*fabric.routing, route);
         let mut bound = fabric.add_uses(route, 1.0, &mut uses, &self.links);
         if self.throughput.tcp.ack_share > 0.0
@@ -279,7 +280,9 @@ impl<P> Network<P> {
     /// Records the links, and returns the load of the busiest.
     pub fn close<D>(&mut self, now_s: f64, agenda: &mut Agenda<D>, recorder: &mut dyn Recorder) -> f64 {
         let open: Vec<usize> = self.transfers.iter().map(|(key, _)| key).collect();
-        open.into_iter().for_each(|key| _ = self.cancel(TransferId(key), now_s, agenda));
+        for key in open {
+            self.cancel(TransferId(key), now_s, agenda);
+        }
         self.fabrics
             .iter()
             .zip(["main", "migration"])

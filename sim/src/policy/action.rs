@@ -32,14 +32,17 @@ pub struct Parameters {
 /// impl Policy for Example {
 ///     fn start(&mut self, _: &Cluster, decision: &mut Decision) -> PolicyResult {
 ///         decision.request(Action::Create { spec: VmSpec::new("VM0", 1.0, 2048.0).into() });
-///         (0..4).for_each(|step| decision.wake_at(10.0 * step as f64, step));
+///         for step in 0..4 {
+///             decision.wake_at(10.0 * step as f64, step);
+///         }
 ///         Ok(())
 ///     }
 ///
 ///     fn notice(&mut self, notice: Notice, cluster: &Cluster, decision: &mut Decision) -> PolicyResult {
 ///         let Some(vm) = cluster.find_vm("VM0").map(|vm| vm.id()) else { return Ok(()) };
 ///         let mut parameters = Parameters::default();
-///         (parameters.dirty_mib_s, parameters.working_set) = (Some(60.0), Some(0.9));
+///         parameters.dirty_mib_s = Some(60.0);
+///         parameters.working_set = Some(0.9);
 ///         let actions = match notice {
 ///             Notice::Timer(0) => vec![
 ///                 Action::SetParameters { vm, parameters },
@@ -52,7 +55,9 @@ pub struct Parameters {
 ///             Notice::Finished(_, Outcome::Refused(why)) => return Err(why.into()),
 ///             _ => vec![],
 ///         };
-///         actions.into_iter().for_each(|action| _ = decision.request(action));
+///         for action in actions {
+///             decision.request(action);
+///         }
 ///         Ok(())
 ///     }
 /// }

@@ -99,7 +99,8 @@ impl Summary {
     /// The totals of a partitioned run, from those of its parts.
     #[doc(hidden)]
     pub fn of_parts<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
-        let (mut whole, mut refusals) = (Self::default(), std::collections::BTreeMap::new());
+        let mut whole = Self::default();
+        let mut refusals = std::collections::BTreeMap::new();
         for part in parts {
             macro_rules! add {
                 ($($field:ident),*) => { $(whole.$field += part.$field;)* };
@@ -109,17 +110,22 @@ impl Summary {
             add!(host_crashes, host_shutdowns, host_boots, mean_active_hosts, mean_powered_hosts, traffic_gib, events);
             add!(vms, vms_rejected, vms_evicted, vms_redirected, waited_vm_s, vm_hours, rules_broken_s);
             add!(migrations_endless, stopped_vm_s);
-            part.tally.iter().for_each(|tally| whole.tally.get_or_insert_default().add(tally));
+            for tally in part.tally.iter() {
+                whole.tally.get_or_insert_default().add(tally);
+            }
             whole.slatah += part.slatah * part.mean_active_hosts;
             whole.pdm += part.pdm * part.demand_mhz_s;
             whole.unserved_cpu += part.unserved_cpu * part.demand_mhz_s;
             whole.unserved_on_slow_cores += part.unserved_on_slow_cores * part.demand_mhz_s;
-            (whole.duration_s, whole.digest) =
-                (whole.duration_s.max(part.duration_s), whole.digest.wrapping_add(part.digest));
-            part.refusals.iter().for_each(|&(why, count)| *refusals.entry(why).or_default() += count);
+            whole.duration_s = whole.duration_s.max(part.duration_s);
+            whole.digest = whole.digest.wrapping_add(part.digest);
+            for &(why, count) in part.refusals.iter() {
+                *refusals.entry(why).or_default() += count;
+            }
         }
         let share = |part: f64, all: f64| if all > 0.0 { part / all } else { 0.0 };
-        let (slatah, pdm) = (share(whole.slatah, whole.mean_active_hosts), share(whole.pdm, whole.demand_mhz_s));
+        let slatah = share(whole.slatah, whole.mean_active_hosts);
+        let pdm = share(whole.pdm, whole.demand_mhz_s);
         let unserved_cpu = share(whole.unserved_cpu, whole.demand_mhz_s);
         whole.unserved_on_slow_cores = share(whole.unserved_on_slow_cores, whole.demand_mhz_s);
         let work = whole.tally.take().map(Tally::summary).unwrap_or_default();

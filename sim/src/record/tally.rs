@@ -19,16 +19,20 @@ pub(crate) struct Tally {
 impl Tally {
     pub fn add(&mut self, part: &Self) {
         self.responses_s.extend(&part.responses_s);
-        (self.failed, self.unfinished) = (self.failed + part.failed, self.unfinished + part.unfinished);
-        (self.overdue, self.tasks, self.task_s) =
-            (self.overdue + part.overdue, self.tasks + part.tasks, self.task_s + part.task_s);
-        (self.measured_s, self.limit_s) = (part.measured_s, part.limit_s);
+        self.failed += part.failed;
+        self.unfinished += part.unfinished;
+        self.overdue += part.overdue;
+        self.tasks += part.tasks;
+        self.task_s += part.task_s;
+        self.measured_s = part.measured_s;
+        self.limit_s = part.limit_s;
     }
 
     pub fn summary(self) -> WorkSummary {
         let Self { mut responses_s, failed, unfinished, overdue, tasks, task_s, measured_s, limit_s } = self;
         responses_s.sort_by(f64::total_cmp);
-        let (count, ratio) = (responses_s.len(), |part: f64, whole: f64| (whole > 0.0).then(|| part / whole));
+        let count = responses_s.len();
+        let ratio = |part: f64, whole: f64| (whole > 0.0).then(|| part / whole);
         let percentile = |percent: usize| responses_s.get((count * percent).div_ceil(100).checked_sub(1)?).copied();
         let in_time = limit_s.map(|limit_s| responses_s.partition_point(|&time_s| time_s <= limit_s));
         WorkSummary {

@@ -61,8 +61,8 @@ impl Rule {
             Self::Online { .. } => count_hosts(&|host| !layout.is_online(host)),
             Self::Offline { .. } => count_hosts(&|host| layout.is_online(host)) + occupants(),
             Self::MaxOnline { count, .. } => {
-                let (online, occupied) =
-                    (count_hosts(&|host| layout.is_online(host)), count_hosts(&|host| layout.occupants(host) > 0));
+                let online = count_hosts(&|host| layout.is_online(host));
+                let occupied = count_hosts(&|host| layout.occupants(host) > 0);
                 online.saturating_sub(*count) + occupied.saturating_sub(*count)
             }
             Self::Running { vms } => vms.iter().filter(|&&vm| layout.is_held_up(vm)).count(),

@@ -160,7 +160,8 @@ impl<V, H, R> Rule<V, H, R> {
         mut host: impl FnMut(&H) -> Result<Is, E>,
         resource_as: impl FnOnce(&R) -> Result<S, E>,
     ) -> Result<Rule<W, I, S>, E> {
-        let (vm, host) = (&mut vm, &mut host);
+        let vm = &mut vm;
+        let host = &mut host;
         Ok(match self {
             Self::Spread { vms } => Rule::Spread { vms: set(vms, vm)? },
             Self::Gather { vms } => Rule::Gather { vms: set(vms, vm)? },

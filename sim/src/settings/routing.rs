@@ -11,7 +11,8 @@ type Built = Result<Arc<dyn Routing>, SettingError>;
 const UNLIMITED_MBIT_S: f64 = 1e12;
 
 fn within_one_site(hosts: &[HostSpec], settings: &NetworkSettings) -> Built {
-    let (latency_s, sharing) = (settings.latency.0, settings.host_links);
+    let latency_s = settings.latency.0;
+    let sharing = settings.host_links;
     let links = HostLinks {
         hosts: hosts.iter().map(|host| (host.name.clone(), host.nic_mbit_s)).collect(),
         latency_s,
@@ -51,7 +52,9 @@ pub(crate) fn build(hosts: &[HostSpec], settings: &NetworkSettings) -> Built {
             format!("have {listed} hosts in all, and the platform has {}", hosts.len()),
         ));
     }
-    let (mut sites, mut first_host, mut first_link) = (Vec::new(), 0, 0);
+    let mut sites = Vec::new();
+    let mut first_host = 0;
+    let mut first_link = 0;
     for site in &settings.sites {
         let inside = within_one_site(&hosts[first_host..][..site.hosts as usize], settings)?;
         let uplink = Link::new(site.mbit_s.unwrap_or(UNLIMITED_MBIT_S), settings.latency.0, LinkSharing::Duplex);

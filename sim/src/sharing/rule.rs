@@ -23,7 +23,9 @@ pub trait SharingRule: Send + Sync {
 /// Gives each flow its least share of any resource, where each is divided in proportion to `claim`.
 fn divide(capacities: &[f64], flows: &mut [Flow], claim: impl Fn(&Flow, usize) -> f64) {
     let mut claimed = vec![0.0; capacities.len()];
-    flows.iter().for_each(|flow| flow.uses.iter().for_each(|&(at, part)| claimed[at] += part * claim(flow, at)));
+    for flow in flows.iter() {
+        flow.uses.iter().for_each(|&(at, part)| claimed[at] += part * claim(flow, at));
+    }
     for flow in flows {
         let share = |&(at, _): &(usize, f64)| {
             if claimed[at] > 0.0 { capacities[at] * claim(flow, at) / claimed[at] } else { 0.0 }

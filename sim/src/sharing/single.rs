@@ -19,7 +19,9 @@ pub(crate) fn share_one(capacity: f64, claims: &mut [Claim]) -> bool {
     let mut level = 0.0;
     let mut satisfied_before = usize::MAX;
     loop {
-        let (mut left, mut weight, mut satisfied) = (capacity, 0.0, 0);
+        let mut left = capacity;
+        let mut weight = 0.0;
+        let mut satisfied = 0;
         for claim in claims.iter() {
             if claim.bound <= claim.weight * level {
                 left -= claim.bound;

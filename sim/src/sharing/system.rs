@@ -184,7 +184,8 @@ impl System {
             }
             constraint.used -= coefficient * variable.rate;
             if constraint.members.is_empty() {
-                (constraint.used, constraint.is_binding) = (0.0, false);
+                constraint.used = 0.0;
+                constraint.is_binding = false;
             } else if constraint.is_binding {
                 self.to_gather.push(index);
             }
@@ -233,7 +234,8 @@ impl System {
         }
         for index in self.involved.drain(..).chain(self.gathered.drain(..)) {
             let constraint = &mut self.constraints[index as usize];
-            (constraint.is_involved, constraint.is_gathered) = (false, false);
+            constraint.is_involved = false;
+            constraint.is_gathered = false;
             constraint.is_binding = constraint.has_stopped_one && !constraint.members.is_empty();
         }
     }
@@ -275,7 +277,9 @@ impl System {
         };
         let mut flows: Vec<Flow> = self.component.iter().map(flow_of).collect();
         rule.share(&self.gathered.iter().map(|&index| self.capacity(index)).collect::<Vec<_>>(), &mut flows);
-        self.gathered.iter().for_each(|&index| self.constraints[index as usize].has_stopped_one = true);
+        for &index in &self.gathered {
+            self.constraints[index as usize].has_stopped_one = true;
+        }
         for (&key, flow) in self.component.iter().zip(flows) {
             self.variables[key as usize].frozen_at = Some(flow.rate.max(0.0));
         }
@@ -286,14 +290,18 @@ impl System {
         let mut flows: Vec<_> = self.allocations().collect();
         if self.rule.is_some() {
             // A rate that is its own bound needs no full resource to explain it.
-            flows.iter_mut().for_each(|flow| flow.bound = flow.bound.min(flow.rate));
+            for flow in flows.iter_mut() {
+                flow.bound = flow.bound.min(flow.rate);
+            }
         }
         check_max_min(&flows, |index| self.capacity(index))
     }
 
     /// Sets the component's rates back to zero, and lists the levels at which they can stop.
     fn prepare(&mut self) {
-        self.involved.drain(..).for_each(|index| self.constraints[index as usize].is_involved = false);
+        for index in self.involved.drain(..) {
+            self.constraints[index as usize].is_involved = false;
+        }
         let mut limits = std::mem::take(&mut self.limits).into_vec();
         for &key in &self.component {
             let variable = &mut self.variables[key as usize];
@@ -304,7 +312,8 @@ impl System {
             for &(index, coefficient) in &variable.uses {
                 let constraint = &mut self.constraints[index as usize];
                 if !std::mem::replace(&mut constraint.is_involved, true) {
-                    (constraint.left, constraint.pull) = (constraint.capacity - constraint.used, 0.0);
+                    constraint.left = constraint.capacity - constraint.used;
+                    constraint.pull = 0.0;
                     constraint.has_stopped_one = false;
                     self.involved.push(index);
                 }

@@ -14,7 +14,8 @@ fn brute_force(capacities: &[f64], variables: &[&Variable]) -> Vec<f64> {
     let mut rates: Vec<Option<f64>> = vec![None; variables.len()];
     while rates.contains(&None) {
         let full_at = |constraint: u32| {
-            let (mut left, mut pull) = (capacities[constraint as usize], 0.0);
+            let mut left = capacities[constraint as usize];
+            let mut pull = 0.0;
             for (variable, rate) in variables.iter().zip(&rates) {
                 for (_, coefficient) in variable.uses.iter().filter(|used| used.0 == constraint) {
                     match rate {
@@ -108,7 +109,8 @@ proptest! {
 #[test]
 fn a_change_leaves_other_components_alone() {
     let mut system = System::default();
-    let (left, right) = (system.add_constraint(10.0), system.add_constraint(10.0));
+    let left = system.add_constraint(10.0);
+    let right = system.add_constraint(10.0);
     system.insert(0, 1.0, f64::INFINITY, Uses::from_slice(&[(left, 1.0)]));
     system.solve(|_, _| {});
     system.insert(1, 1.0, f64::INFINITY, Uses::from_slice(&[(right, 2.0)]));

@@ -32,7 +32,9 @@ impl Routing for BCube {
     /// Corrects one digit at a time, the highest first that leads to a host. In a partly filled cube some do not, but
     /// lowering a digit always does, and once none is too high so does raising one.
     fn route(&self, from: HostId, to: HostId) -> Option<Route> {
-        let (mut route, mut at, count) = (Route::default(), from.index(), self.hosts.len());
+        let mut route = Route::default();
+        let mut at = from.index();
+        let count = self.hosts.len();
         while at != to.index() {
             let corrected = |level: u32| {
                 let unit = self.ports.pow(level);

@@ -30,19 +30,24 @@ impl FatTree {
     /// them. None if a number is 0 or there are too many links.
     pub fn new(shape: &[[usize; 3]], link: Link) -> Option<Self> {
         let hosts = shape.iter().try_fold(1usize, |hosts, level| hosts.checked_mul(level[0]))?;
-        let (mut levels, mut span, mut copies, mut first_link) = (Vec::new(), 1, 1usize, 0usize);
+        let mut levels = Vec::new();
+        let mut span = 1;
+        let mut copies = 1usize;
+        let mut first_link = 0usize;
         for &[children, parents, cables] in shape {
             let links = [copies, parents, cables].into_iter().try_fold(hosts / span, usize::checked_mul)?;
             levels.push(Level { parents, cables, span, copies, first_link });
             first_link = first_link.checked_add(links).filter(|&all| links > 0 && all <= MAX_LINKS)?;
-            (span, copies) = (span * children, copies * parents);
+            span *= children;
+            copies *= parents;
         }
         (!levels.is_empty()).then_some(Self { levels, hosts, link_count: first_link, link, host_links: None })
     }
 
     /// The three-level tree of switches with this many ports.
     pub(crate) fn of_switches(ports: usize, mbit_s: f64, hosts: HostLinks) -> Option<Self> {
-        let (half, link) = (ports / 2, Link::new(mbit_s, hosts.latency_s, LinkSharing::Duplex));
+        let half = ports / 2;
+        let link = Link::new(mbit_s, hosts.latency_s, LinkSharing::Duplex);
         Some(Self { host_links: Some(hosts), ..Self::new(&[[half, 1, 1], [half, half, 1], [ports, half, 1]], link)? })
     }
 
@@ -53,7 +58,8 @@ impl FatTree {
 
     /// The way up from `from`, and the way up from `to` that ends at the same switch.
     fn climb(&self, from: usize, to: usize, height: usize) -> [Route; 2] {
-        let (mut routes, mut copy) = ([Route::default(), Route::default()], 0);
+        let mut routes = [Route::default(), Route::default()];
+        let mut copy = 0;
         for level in &self.levels[..height] {
             let port = to / level.copies % (level.parents * level.cables);
             let parent = port % level.parents;
@@ -85,7 +91,8 @@ impl Routing for FatTree {
     }
 
     fn route(&self, from: HostId, to: HostId) -> Option<Route> {
-        let (from, to) = (from.index(), to.index());
+        let from = from.index();
+        let to = to.index();
         let [mut route, back] =
             self.climb(from, to, self.levels.iter().filter(|it| from / it.span != to / it.span).count());
         route.append(&back.reversed(), 0);

@@ -17,7 +17,8 @@ pub(crate) struct Graph {
 impl Graph {
     pub fn new(hosts: &HostLinks, settings: &[LinkSettings]) -> Result<Self, SettingError> {
         let mut nodes: FxHashMap<&str, usize> = hosts.hosts.iter().map(|host| &*host.0).zip(0..).collect();
-        let (mut links, mut edges) = (Vec::new(), Vec::new());
+        let mut links = Vec::new();
+        let mut edges = Vec::new();
         for link in settings {
             let [first, second] = link.between.each_ref().map(|name| {
                 let next = nodes.len();

@@ -93,7 +93,9 @@ impl Route {
 
     /// Adds a route of a part whose links are numbered from `first_link` in the whole.
     pub fn append(&mut self, other: &Self, first_link: usize) {
-        other.hops().for_each(|(link, direction)| self.push(first_link + link, direction));
+        for (link, direction) in other.hops() {
+            self.push(first_link + link, direction);
+        }
         self.delay_s += other.delay_s;
     }
 

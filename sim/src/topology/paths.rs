@@ -23,12 +23,15 @@ impl Paths {
     /// From edges, each with its start, its end and its length.
     pub fn new(nodes: usize, edges: Vec<(usize, usize, u64)>) -> Self {
         let mut leaving = vec![Vec::new(); nodes];
-        edges.iter().zip(0..).for_each(|(edge, number)| leaving[edge.0].push(number));
+        for (edge, number) in edges.iter().zip(0..) {
+            leaving[edge.0].push(number);
+        }
         Self { edges, leaving, trees: Mutex::default() }
     }
 
     fn tree(&self, source: usize) -> Arc<[u32]> {
-        let (mut last, mut best) = (vec![UNREACHED; self.leaving.len()], vec![u64::MAX; self.leaving.len()]);
+        let mut last = vec![UNREACHED; self.leaving.len()];
+        let mut best = vec![u64::MAX; self.leaving.len()];
         let mut frontier = BinaryHeap::from([Reverse((0, source))]);
         best[source] = 0;
         while let Some(Reverse((length, node))) = frontier.pop() {
@@ -36,7 +39,8 @@ impl Paths {
             for &edge in self.leaving[node].iter().filter(|_| is_current) {
                 let (_, next, step) = self.edges[edge as usize];
                 if length.saturating_add(step) < best[next] {
-                    (best[next], last[next]) = (length + step, edge);
+                    best[next] = length + step;
+                    last[next] = edge;
                     frontier.push(Reverse((best[next], next)));
                 }
             }
@@ -50,7 +54,8 @@ impl Paths {
         if trees.len() * self.leaving.len() > MAX_KEPT {
             trees.clear();
         }
-        let (last, mut path) = (trees.entry(from).or_insert_with(|| self.tree(from)), Vec::new());
+        let last = trees.entry(from).or_insert_with(|| self.tree(from));
+        let mut path = Vec::new();
         while to != from {
             let edge = Some(last[to]).filter(|&edge| edge != UNREACHED)? as usize;
             path.push(edge);

@@ -96,7 +96,8 @@ impl TreeSettings {
             ("aggregate", self.aggregate_mbit_s, self.aggregate_oversubscription),
         ];
         for (switch, mbit_s, ratio) in uplinks {
-            let (mbit_key, ratio_key) = (format!("{switch}_mbit_s"), format!("{switch}_oversubscription"));
+            let mbit_key = format!("{switch}_mbit_s");
+            let ratio_key = format!("{switch}_oversubscription");
             SettingError::positive(&mbit_key, mbit_s.unwrap_or(1.0))?;
             SettingError::positive(&ratio_key, ratio.unwrap_or(1.0))?;
             if mbit_s.is_some() && ratio.is_some() {

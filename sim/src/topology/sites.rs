@@ -49,7 +49,8 @@ impl Routing for Sites {
     }
 
     fn route(&self, from: HostId, to: HostId) -> Option<Route> {
-        let ((here, inner_from), (there, inner_to)) = (self.of_host(from), self.of_host(to));
+        let (here, inner_from) = self.of_host(from);
+        let (there, inner_to) = self.of_host(to);
         if here.first_host == there.first_host {
             let mut route = Route::default();
             route.append(&here.inside.route(inner_from, inner_to)?, here.first_link + 1);
@@ -64,7 +65,8 @@ impl Routing for Sites {
     }
 
     fn route_out(&self, from: HostId) -> Option<Route> {
-        let ((site, inner), mut route) = (self.of_host(from), Route::default());
+        let (site, inner) = self.of_host(from);
+        let mut route = Route::default();
         route.append(&site.inside.route_out(inner)?, site.first_link + 1);
         route.push(site.first_link, Direction::Up);
         Some(route)

@@ -14,7 +14,8 @@ pub(crate) struct Tree {
 
 impl Tree {
     pub fn new(hosts: HostLinks, settings: &TreeSettings) -> Self {
-        let (per_edge, per_aggregate) = (settings.hosts_per_edge as usize, settings.edges_per_aggregate as usize);
+        let per_edge = settings.hosts_per_edge as usize;
+        let per_aggregate = settings.edges_per_aggregate as usize;
         let uplinks = |below: &[f64], count: usize, fixed: Option<f64>, ratio: Option<f64>| -> Vec<f64> {
             below.chunks(count).map(|below| fixed.unwrap_or(below.iter().sum::<f64>() / ratio.unwrap_or(1.0))).collect()
         };
@@ -31,7 +32,9 @@ impl Tree {
 
     fn climb(&self, host: HostId, height: usize) -> Route {
         let mut route = Route::default();
-        self.levels[..height].iter().for_each(|(span, first)| route.push(first + host.index() / span, Direction::Up));
+        for (span, first) in self.levels[..height].iter() {
+            route.push(first + host.index() / span, Direction::Up);
+        }
         route
     }
 }

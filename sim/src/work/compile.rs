@@ -151,7 +151,8 @@ impl Compiler<'_> {
             code.push(Op::Ask(self.programs.len()));
             self.programs.push(name.clone());
         }
-        let (work, mut closing) = (self.work, Vec::new());
+        let work = self.work;
+        let mut closing = Vec::new();
         if let Some(times) = step.times {
             SettingError::positive("times", times as f64)?;
             code.push(Op::Repeat(times));
@@ -168,7 +169,8 @@ impl Compiler<'_> {
         }
         if let Some(name) = &step.hold {
             let pool = look_up(&work.pools.keys().map(String::as_str).zip(0..).collect(), "hold", name, "pool")?;
-            let (tokens, most) = (step.tokens.unwrap_or(1.0), work.pools[name]);
+            let tokens = step.tokens.unwrap_or(1.0);
+            let most = work.pools[name];
             SettingError::unless(
                 tokens > 0.0 && tokens <= most,
                 "tokens",

@@ -39,7 +39,8 @@ impl VmGroup {
         }
         let needed = |key: &str, value: Option<f64>| value.ok_or_else(|| SettingError::new(key, "is missing"));
         let mut model = VmSpec::new("", needed("vcpus", self.vcpus)?, needed("memory_mib", self.memory_mib)?);
-        (model.dirty_mib_s, model.job) = (self.dirty_mib_s, Some(self.name.as_str().into()));
+        model.dirty_mib_s = self.dirty_mib_s;
+        model.job = Some(self.name.as_str().into());
         model.validate()?;
         let all: Names<'_> = hosts.iter().filter(|host| host.takes_vms).map(|host| &*host.name).zip(0..).collect();
         self.hosts.iter().try_for_each(|name| look_up(&all, "hosts", name, "host for VMs").map(drop))?;
@@ -74,7 +75,9 @@ impl Arrivals {
             None if !self.mix.is_empty() => self.mix.iter().map(|(name, &weight)| ("mix", name, weight)).collect(),
             _ => return Err(SettingError::new("application", "or `mix` must be given, and not both")),
         };
-        let (total, mut sum, mut mix) = (weights.iter().map(|it| it.2).sum::<f64>(), 0.0, Vec::new());
+        let total = weights.iter().map(|it| it.2).sum::<f64>();
+        let mut sum = 0.0;
+        let mut mix = Vec::new();
         SettingError::positive("mix", total)?;
         for (key, name, weight) in weights {
             SettingError::not_negative(key, weight)?;
@@ -190,7 +193,8 @@ impl Program {
         all_programs: Option<&'a dyn Programs>,
         hosts: &[HostSpec],
     ) -> Result<Self, SettingError> {
-        let (mut members, mut targets) = (Vec::new(), Vec::new());
+        let mut members = Vec::new();
+        let mut targets = Vec::new();
         let groups = numbered("vms", work.vms.iter().map(|group| &group.name))?;
         for (index, group) in work.vms.iter().enumerate() {
             let first = members.len();
@@ -217,7 +221,8 @@ impl Program {
             .iter()
             .enumerate()
             .map(|(index, it)| it.compile(&names).map_err(|error| error.within(&format!("arrivals.{index}"))));
-        let (sources, Compiler { targets, programs, .. }) = (sources.collect::<Result<_, _>>()?, compiler);
+        let sources = sources.collect::<Result<_, _>>()?;
+        let Compiler { targets, programs, .. } = compiler;
         Ok(Self { members, targets, pools, programs, apps, sources })
     }
 }

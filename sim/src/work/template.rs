@@ -106,14 +106,15 @@ impl Template {
         if !self.tiers.is_empty() {
             return Err(SettingError::new("tiers", "belong to the kind `multi-tier`"));
         }
-        let (count, work) =
-            (self.tasks.ok_or_else(|| missing("tasks"))?, self.compute.ok_or_else(|| missing("compute"))?);
+        let count = self.tasks.ok_or_else(|| missing("tasks"))?;
+        let work = self.compute.ok_or_else(|| missing("compute"))?;
         let most = if self.kind == Pattern::AllToAll { MAX_TALKING_TASKS } else { MAX_TASKS };
         SettingError::unless((1..=most).contains(&count), "tasks", &format!("from 1 to {most}"), count.into())?;
         let steps_of = |own: u32| -> Vec<Step> {
             let others = || (0..count).filter(move |&other| other != own).map(|other| other.to_string());
             let sends = others().map(|other| Step { background: true, ..Step::send(bytes, other) });
-            let (compute, wait) = ([Step::compute(work)], [Step { wait: true, ..Step::default() }]);
+            let compute = [Step::compute(work)];
+            let wait = [Step { wait: true, ..Step::default() }];
             match self.kind {
                 Pattern::AllToAll => {
                     compute.into_iter().chain(sends).chain(others().map(Step::receive)).chain(wait).collect()

@@ -125,7 +125,9 @@ struct Driver {
 
 impl Policy for Driver {
     fn start(&mut self, _: &Cluster, decision: &mut Decision) -> PolicyResult {
-        (0..).zip(&self.steps).for_each(|(tag, step)| decision.wake_at(step.0, tag));
+        for (tag, step) in (0..).zip(&self.steps) {
+            decision.wake_at(step.0, tag);
+        }
         Ok(())
     }
 
@@ -190,7 +192,8 @@ impl Recorder for Seen {
     fn record(&mut self, record: Record<'_>) {
         match record {
             Record::Vm(row) => {
-                let (demand, served) = (row.cpu_demand_core_s, row.cpu_served_core_s);
+                let demand = row.cpu_demand_core_s;
+                let served = row.cpu_served_core_s;
                 let vm = SeenVm {
                     host: row.host.map(String::from),
                     start_s: row.start_s,

@@ -37,7 +37,8 @@ fn a_vcpu_is_no_faster_than_the_core_under_it() {
 #[test]
 fn a_vm_without_a_speed_counts_in_cores_of_the_slowest_host() {
     let mut bench = Bench::new(2, 1);
-    (bench.hosts[0].core_mhz, bench.hosts[1].core_mhz) = (3000.0, 1500.0);
+    bench.hosts[0].core_mhz = 3000.0;
+    bench.hosts[1].core_mhz = 1500.0;
     let seen = bench.vm("a", H0, 1.0, 1.0, 1.0).run(10.0);
     assert_close(seen.joules[0], 1500.0);
 }
@@ -100,7 +101,8 @@ fn the_timeline_adds_up_to_the_totals_and_changes_none_of_them() {
         bench.settings.timeline_interval = Some(Seconds(interval_s));
         bench.vm("a", H0, 2.0, 1.0, 1.0).demand(3.3, "a", 2.0).demand(17.0, "a", 0.5).run(20.0)
     };
-    let (fine, coarse) = (run(0.7), run(6.0));
+    let fine = run(0.7);
+    let coarse = run(6.0);
     assert_eq!(fine.summary, coarse.summary);
     let joules = 2.0 * 100.0 * 20.0 + 50.0 * (3.3 + 2.0 * 13.7 + 0.5 * 3.0);
     assert_close(fine.summary.energy_kwh * 3.6e6, joules);

@@ -8,8 +8,10 @@ use crate::bench::{Bench, H0, H1, assert_close};
 fn with_slow_switches() -> Bench {
     let mut bench = Bench::new(2, 1);
     let power = &mut bench.settings.power;
-    (power.off_w, power.boot_time, power.boot_j, power.shutdown_time) =
-        (5.0, Seconds(20.0), Some(6000.0), Seconds(10.0));
+    power.off_w = 5.0;
+    power.boot_time = Seconds(20.0);
+    power.boot_j = Some(6000.0);
+    power.shutdown_time = Seconds(10.0);
     bench
 }
 

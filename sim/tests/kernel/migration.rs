@@ -40,7 +40,8 @@ fn migrations_share_a_link_and_not_its_other_direction() {
 fn a_backbone_is_shared_by_every_transfer_and_adds_its_latency() {
     let mut bench = Bench::new(4, 4);
     bench.settings.network.backbone_mbit_s = Some(500.0);
-    (bench.settings.network.latency, bench.settings.network.backbone_latency) = (Seconds(0.1), Some(Seconds(0.3)));
+    bench.settings.network.latency = Seconds(0.1);
+    bench.settings.network.backbone_latency = Some(Seconds(0.3));
     let send = |from, to| move |_| Action::Send { from, to, bytes: 125e6 };
     let seen =
         bench.act(0.0, "", send(H0, H1)).act(0.0, "", send(HostId::new(3), H2)).act(0.0, "", send(H1, H1)).run(60.0);
@@ -50,7 +51,8 @@ fn a_backbone_is_shared_by_every_transfer_and_adds_its_latency() {
 #[test]
 fn tcp_is_limited_to_a_window_each_round_trip() {
     let mut bench = Bench::new(2, 4);
-    (bench.settings.network.model, bench.settings.network.latency) = (NetworkModel::Tcp, Seconds(0.025));
+    bench.settings.network.model = NetworkModel::Tcp;
+    bench.settings.network.latency = Seconds(0.025);
     let seen = bench.act(0.0, "", |_| Action::Send { from: H0, to: H1, bytes: 1e9 }).run(60.0);
     assert_close(seen.requests[0].0, 13.01 * 0.05 + 1e9 / (0.97 * 4_194_304.0 / 0.1));
 }
@@ -90,7 +92,8 @@ fn a_time_out_can_abort() {
 #[test]
 fn a_time_out_can_force_the_pause() {
     let mut bench = endless_migration();
-    (bench.settings.migration.timeout, bench.settings.migration.on_timeout) = (Some(Seconds(10.5)), OnTimeout::Force);
+    bench.settings.migration.timeout = Some(Seconds(10.5));
+    bench.settings.migration.on_timeout = OnTimeout::Force;
     let seen = bench.run(60.0);
     // Of the second round's 9 s, 8.5 s are unsent, and its half second has dirtied another second's worth.
     assert_close(seen.migrations[0].downtime_s, 9.5);
@@ -103,11 +106,13 @@ fn a_time_out_can_force_the_pause() {
 fn auto_converge_throttles_the_vm_until_the_rounds_shrink() {
     let mut bench = endless_migration();
     let mut rule = AutoConverge::default();
-    (rule.initial, rule.increment) = (0.75, 0.0);
+    rule.initial = 0.75;
+    rule.increment = 0.0;
     bench.settings.migration.auto_converge = Some(rule);
     let seen = bench.run(60.0);
     // After the first round, a quarter of a core halves each: 9 s, 4.5 s, ... until 9 s / 512 < 30 ms.
-    let (throttled_s, paused_s) = (18.0 * (1.0 - 1.0 / 512.0), 9.0 / 512.0);
+    let throttled_s = 18.0 * (1.0 - 1.0 / 512.0);
+    let paused_s = 9.0 / 512.0;
     assert_close(seen.migrations[0].duration_s(), 10.0 + throttled_s + paused_s);
     assert_close(seen.vms["a"].served, 60.0 - 0.75 * throttled_s - paused_s);
     assert_eq!(seen.migrations[0].rounds, 11);

@@ -31,15 +31,17 @@ fn krauss_table_i_comes_out_iteration_by_iteration() {
     for (iterations, l1) in [(1, 909.0), (2, 948.0), (3, 950.0)] {
         let mut bench = Bench::new(4, 1);
         let network = &mut bench.settings.network;
-        (network.sharing, network.iterations, network.host_links) =
-            (Sharing::Proportional, iterations, LinkSharing::Shared);
+        network.sharing = Sharing::Proportional;
+        network.iterations = iterations;
+        network.host_links = LinkSharing::Shared;
         bench.hosts[2].nic_mbit_s = 100.0;
         let rate_of = |index: usize| {
             // The others outlast it, so its rate never changes.
             let mut transfers = [(1, 0, 1e13), (1, 2, 1e13), (2, 3, 1e13)];
             transfers[index].2 = 125_000.0;
             let mut own = Bench::new(4, 1);
-            (own.hosts, own.settings) = (bench.hosts.clone(), bench.settings.clone());
+            own.hosts = bench.hosts.clone();
+            own.settings = bench.settings.clone();
             (1.0 / ends_s(&mut own, &transfers)[index]).round()
         };
         assert_eq!([0, 1, 2].map(rate_of), [l1, 50.0, 50.0]);
@@ -50,7 +52,8 @@ fn krauss_table_i_comes_out_iteration_by_iteration() {
 fn an_equal_share_wastes_what_max_min_hands_on() {
     for (sharing, mbit_s) in [(Sharing::MaxMin, 900.0), (Sharing::Equal, 500.0)] {
         let mut bench = Bench::new(3, 1);
-        (bench.settings.network.sharing, bench.hosts[2].nic_mbit_s) = (sharing, 100.0);
+        bench.settings.network.sharing = sharing;
+        bench.hosts[2].nic_mbit_s = 100.0;
         assert_close(ends_s(&mut bench, &[(0, 1, SECOND), (0, 2, SECOND)])[0], 1000.0 / mbit_s);
     }
 }
@@ -58,9 +61,14 @@ fn an_equal_share_wastes_what_max_min_hands_on() {
 #[test]
 fn a_tree_shares_its_uplinks_and_adds_the_delay_of_the_highest_switch() {
     let tree = || {
-        let (mut bench, mut tree) = (Bench::new(8, 1), TreeSettings::default());
-        (tree.hosts_per_edge, tree.edges_per_aggregate, tree.edge_oversubscription) = (2, 2, Some(4.0));
-        (tree.edge_delay, tree.aggregate_delay, tree.root_delay) = (Seconds(0.1), Seconds(0.2), Seconds(0.3));
+        let mut bench = Bench::new(8, 1);
+        let mut tree = TreeSettings::default();
+        tree.hosts_per_edge = 2;
+        tree.edges_per_aggregate = 2;
+        tree.edge_oversubscription = Some(4.0);
+        tree.edge_delay = Seconds(0.1);
+        tree.aggregate_delay = Seconds(0.2);
+        tree.root_delay = Seconds(0.3);
         bench.settings.network.tree = Some(tree);
         bench
     };
@@ -73,20 +81,22 @@ fn a_tree_shares_its_uplinks_and_adds_the_delay_of_the_highest_switch() {
 #[test]
 fn a_fat_tree_carries_every_shift_at_full_speed() {
     for shift in 1..16 {
-        let (mut bench, mut tree) = (Bench::new(16, 1), FatTreeSettings::default());
+        let mut bench = Bench::new(16, 1);
+        let mut tree = FatTreeSettings::default();
         tree.ports = 4;
         bench.settings.network.fat_tree = Some(tree);
         assert_eq!(routing(&bench).link_count(), 48);
-        ends_s(&mut bench, &Vec::from_iter((0..16).map(|host| (host, (host + shift) % 16, SECOND))))
-            .into_iter()
-            .for_each(|end_s| assert_close(end_s, 1.0));
+        for end_s in ends_s(&mut bench, &Vec::from_iter((0..16).map(|host| (host, (host + shift) % 16, SECOND)))) {
+            assert_close(end_s, 1.0);
+        }
     }
 }
 
 #[test]
 fn a_bcube_route_has_two_links_for_each_digit_that_differs() {
     for hosts in [27, 11] {
-        let (mut bench, mut cube) = (Bench::new(hosts, 1), BCubeSettings::default());
+        let mut bench = Bench::new(hosts, 1);
+        let mut cube = BCubeSettings::default();
         cube.ports = 3;
         bench.settings.network.bcube = Some(cube);
         for (from, to) in (0..hosts).flat_map(|from| (0..hosts).map(move |to| (from, to))) {
@@ -99,7 +109,9 @@ fn a_bcube_route_has_two_links_for_each_digit_that_differs() {
 fn two_sites(km: f64) -> Bench {
     let site = |name: &str, km: f64| {
         let mut site = SiteSettings::default();
-        (site.name, site.hosts, site.location_km) = (name.into(), 1, [0.6 * km, 0.8 * km]);
+        site.name = name.into();
+        site.hosts = 1;
+        site.location_km = [0.6 * km, 0.8 * km];
         site
     };
     let mut bench = Bench::new(2, 1);
@@ -113,8 +125,9 @@ fn distance_slows_a_transfer_and_widens_its_scatter() {
     for (km, deviation) in [(0.0, 0.05), (1800.0, 0.092), (13_900.0, 0.197)] {
         let rate = |seed: u64| {
             let mut bench = two_sites(km);
-            (bench.settings.network.scatter, bench.settings.network.loss_per_1000_km, bench.settings.seed) =
-                (true, 0.0, seed);
+            bench.settings.network.scatter = true;
+            bench.settings.network.loss_per_1000_km = 0.0;
+            bench.settings.seed = seed;
             1.0 / (ends_s(&mut bench, &[(0, 1, SECOND)])[0] - km * 5e-6)
         };
         let spread = ((0..2000).map(|seed| (rate(seed) - 1.0).powi(2)).sum::<f64>() / 2000.0).sqrt();
@@ -124,7 +137,8 @@ fn distance_slows_a_transfer_and_widens_its_scatter() {
 
 #[test]
 fn a_migration_network_keeps_migrations_off_the_main_one() {
-    let (mut bench, mut own) = (Bench::new(2, 1), MigrationNetwork::default());
+    let mut bench = Bench::new(2, 1);
+    let mut own = MigrationNetwork::default();
     own.nic_mbit_s = 500.0;
     bench.settings.network.migration = Some(own);
     bench.vm("v", H0, 1.0, SECOND / 1_048_576.0, 0.0).migrate(0.0, "v", H1);
@@ -153,7 +167,9 @@ struct FirstTakesAll;
 
 impl SharingRule for FirstTakesAll {
     fn share(&self, capacities: &[f64], flows: &mut [Flow]) {
-        flows.iter_mut().take(1).for_each(|flow| flow.rate = capacities[flow.uses[0].0]);
+        for flow in flows.iter_mut().take(1) {
+            flow.rate = capacities[flow.uses[0].0];
+        }
     }
 }
 
@@ -180,7 +196,9 @@ fn suspending_a_vm_hands_its_bandwidth_to_the_others() {
     // The SimGrid VM paper's Fig. 7: a quarter each, and half each for the others while a VM with two is suspended.
     let mut bench = Bench::new(2, 1);
     bench.vm("v", H0, 1.0, 1.0, 0.0);
-    (0..2).for_each(|_| transfer_from_vm(&mut bench, 10.0 * SECOND));
+    for _ in 0..2 {
+        transfer_from_vm(&mut bench, 10.0 * SECOND);
+    }
     bench.act(4.0, "v", |vm| Action::Suspend { vm }).act(8.0, "v", |vm| Action::Resume { vm });
     let mut ends_s = ends_s(&mut bench, &[(0, 1, 4.0 * SECOND); 2]);
     ends_s.sort_by(f64::total_cmp);

@@ -23,7 +23,9 @@ fn four_tasks() -> Bench {
 fn expect_shares(bench: &mut Bench, time_s: f64, expected: &'static [f64]) {
     bench.at(time_s, move |cluster: &Cluster, _| {
         assert_eq!(cluster.tasks().count(), expected.len());
-        cluster.tasks().zip(expected).for_each(|(task, &share)| assert_close(task.served_mhz() / 1000.0, share));
+        for (task, &share) in cluster.tasks().zip(expected) {
+            assert_close(task.served_mhz() / 1000.0, share);
+        }
     });
 }
 
@@ -54,7 +56,9 @@ fn a_vm_of_priority_two_gets_half_of_that_core() {
 /// The paper's VM: 2 GiB that dirties 60 MiB/s at full load, on four-core hosts with GbE.
 fn migration_of_paper_vm(load: f64, prepare: impl FnOnce(&mut Bench)) -> SeenMigration {
     let mut bench = Bench::new(2, 4);
-    bench.hosts.iter_mut().for_each(|host| host.memory_mib = 16_384.0);
+    for host in bench.hosts.iter_mut() {
+        host.memory_mib = 16_384.0;
+    }
     bench.settings.migration.dirty_mib_s = 60.0;
     bench.vm("vm", H0, 1.0, 2048.0, load).act(0.0, "vm", |vm| Action::Pin { vm, cores: vec![0] });
     prepare(&mut bench);
@@ -63,7 +67,8 @@ fn migration_of_paper_vm(load: f64, prepare: impl FnOnce(&mut Bench)) -> SeenMig
 
 /// Rounds shrink by `dirty / bandwidth` each, until one can be sent within 30 ms.
 fn geometric_series_s(dirty_mib_s: f64, bandwidth_mib_s: f64) -> f64 {
-    let (first_s, ratio) = (2048.0 / bandwidth_mib_s, dirty_mib_s / bandwidth_mib_s);
+    let first_s = 2048.0 / bandwidth_mib_s;
+    let ratio = dirty_mib_s / bandwidth_mib_s;
     let later_rounds = if ratio > 0.0 { ((0.03 / first_s).ln() / ratio.ln()).ceil() } else { 0.0 };
     first_s * (1.0 - ratio.powf(later_rounds + 1.0)) / (1.0 - ratio)
 }
@@ -99,7 +104,8 @@ fn figure_9_low_bandwidth_lengthens_a_migration_until_it_never_ends() {
     let never_ends = [(25, 60), (25, 80), (25, 100), (50, 100)];
     for bandwidth_percent in [25, 50, 75, 100] {
         for load_percent in [0, 20, 40, 60, 80, 100] {
-            let (share, load) = (f64::from(bandwidth_percent) / 100.0, f64::from(load_percent) / 100.0);
+            let share = f64::from(bandwidth_percent) / 100.0;
+            let load = f64::from(load_percent) / 100.0;
             let migration = migration_of_paper_vm(load, |bench| bench.settings.migration.mbit_s = Some(1000.0 * share));
             if never_ends.contains(&(bandwidth_percent, load_percent)) {
                 assert_eq!(migration.outcome, MigrationOutcome::Unfinished);

@@ -7,7 +7,9 @@ use restow_sim::{Basis, Change, Size, VmSpec};
 use crate::bench::{Bench, H0};
 
 fn started(bench: &mut Bench) -> u64 {
-    (0..10).for_each(|number| _ = bench.arrive(0.0, VmSpec::new(format!("v{number}"), 2.0, 1024.0), 0.5));
+    for number in 0..10 {
+        bench.arrive(0.0, VmSpec::new(format!("v{number}"), 2.0, 1024.0), 0.5);
+    }
     10 - bench.run(10.0).summary.vms_rejected
 }
 
@@ -22,8 +24,9 @@ fn admission_books_requests_or_use_up_to_the_overcommit_ratio() {
     ] {
         let mut bench = Bench::new(1, 2);
         let admission = &mut bench.settings.admission;
-        (admission.cpu, admission.cpu_overcommit, admission.memory_overcommit) =
-            (cpu, cpu_overcommit, memory_overcommit);
+        admission.cpu = cpu;
+        admission.cpu_overcommit = cpu_overcommit;
+        admission.memory_overcommit = memory_overcommit;
         assert_eq!(started(&mut bench), expected, "{cpu:?} {cpu_overcommit} {memory_overcommit}");
     }
 }

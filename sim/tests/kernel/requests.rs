@@ -57,7 +57,8 @@ impl Policy for Watcher {
 
 #[test]
 fn a_review_is_told_what_changed_and_skipped_while_the_last_is_being_decided() {
-    let (mut bench, mut watcher) = (Bench::new(2, 1), Watcher::default());
+    let mut bench = Bench::new(2, 1);
+    let mut watcher = Watcher::default();
     bench.settings.decision_time = DecisionTime::by_size(Seconds(15.0), Seconds(0.0), Seconds(0.0));
     bench.vm("a", H1, 1.0, 1.0, 0.0).demand(30.0, "a", 1.0).run_with(&mut watcher, 55.0);
     let reviews: Vec<_> = watcher.reviews.iter().map(|(time_s, hosts)| (*time_s, hosts.join(" "))).collect();
@@ -78,7 +79,8 @@ impl Policy for Restless {
 }
 
 fn outcome(policy: &mut dyn Policy, events: &[Event]) -> Result<(), SimError> {
-    let (bench, mut recorder) = (Bench::new(1, 1), ());
+    let bench = Bench::new(1, 1);
+    let mut recorder = ();
     let mut simulation = Simulation::new(&bench.hosts, &bench.settings, policy, &mut recorder)?;
     simulation.feed(events)?;
     simulation.finish(10.0).map(drop)

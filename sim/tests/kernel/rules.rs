@@ -90,7 +90,9 @@ fn overbooking_lets_more_in_and_limits_the_requests() {
     let mut bench = Bench::new(1, 4);
     bench.settings.rules =
         vec![Constraint::new(Rule::Overbook { hosts: vec![H0], resource: Resource::Memory, ratio: 1.5 }, None)];
-    (0..5).for_each(|number| _ = bench.arrive(0.0, VmSpec::new(format!("v{number}"), 1.0, 4096.0), 0.0));
+    for number in 0..5 {
+        bench.arrive(0.0, VmSpec::new(format!("v{number}"), 1.0, 4096.0), 0.0);
+    }
     assert_eq!(bench.run(9.0).summary.vms_rejected, 2);
 }
 

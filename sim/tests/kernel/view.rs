@@ -22,7 +22,8 @@ fn cpu(time_s: f64, cores: f64) -> Event {
 #[test]
 fn the_lists_and_indexes_are_current_whenever_they_are_read() {
     let bench = Bench::new(2, 2);
-    let (mut policy, mut recorder) = (Choosy(0), ());
+    let mut policy = Choosy(0);
+    let mut recorder = ();
     let mut simulation = Simulation::new(&bench.hosts, &bench.settings, &mut policy, &mut recorder).unwrap();
     assert_eq!(simulation.cluster().changed_hosts().len(), 2);
     let arrive = |time_s, slot, name| Event::new(time_s, Change::arrive(slot, VmSpec::new(name, 4.0, 1024.0)));
@@ -51,7 +52,8 @@ fn looking_between_events_changes_nothing() {
     ];
     for chunk in [1, events.len()] {
         let bench = Bench::new(1, 2);
-        let (mut policy, mut recorder) = (Choosy(0), ());
+        let mut policy = Choosy(0);
+        let mut recorder = ();
         let mut simulation = Simulation::new(&bench.hosts, &bench.settings, &mut policy, &mut recorder).unwrap();
         for events in events.chunks(chunk) {
             simulation.feed(events).unwrap();

@@ -38,21 +38,25 @@ fn points_of(power: &PowerCurve, mhz: f64, off_w: f64) -> Vec<(f64, f64)> {
 
 impl Fleet {
     pub fn new(scenario: &Scenario<'_>, seed: u64, part: Option<&[HostId]>) -> Self {
-        let (hosts, spec) = (&scenario.hosts, &scenario.point.spec);
+        let hosts = &scenario.hosts;
+        let spec = &scenario.point.spec;
         let mut sizes: Vec<_> = hosts.iter().map(|host| (host.cores, host.memory_mib, host.present)).collect();
         let mut speeds = vec![1f64; hosts.len()];
         for event in scenario.platform_events(seed) {
             match event.change {
                 Change::HostResize { host, cores, memory_mib } => {
                     let size = &mut sizes[host.index()];
-                    (size.0, size.1) = (size.0.max(cores), size.1.max(memory_mib));
+                    size.0 = size.0.max(cores);
+                    size.1 = size.1.max(memory_mib);
                 }
                 Change::HostSpeed { host, share } => speeds[host.index()] = speeds[host.index()].max(share),
                 Change::HostLeave { host } => sizes[host.index()].2 = false,
                 _ => {}
             }
         }
-        sizes.iter_mut().zip(speeds).for_each(|(size, speed)| size.0 *= speed);
+        for (size, speed) in sizes.iter_mut().zip(speeds) {
+            size.0 *= speed;
+        }
         let off_w_of = |host: &HostSpec, stays: bool| if stays { host.power.off_w(&spec.power) } else { 0.0 };
         let mut classes: BTreeMap<Vec<u64>, Class> = BTreeMap::new();
         let with_size = |host: usize| (&hosts[host], &sizes[host]);
@@ -64,7 +68,8 @@ impl Fleet {
         pairs.retain(|(host, _)| host.takes_vms);
         for alike in pairs.chunk_by(|a, b| (a.1, a.0.core_mhz, &a.0.power) == (b.1, b.0.core_mhz, &b.0.power)) {
             let (host, &(cores, memory_mib, stays)) = alike[0];
-            let (mhz, memory_mib) = (cores * host.core_mhz, memory_mib * scenario.most_memory_overcommit());
+            let mhz = cores * host.core_mhz;
+            let memory_mib = memory_mib * scenario.most_memory_overcommit();
             let points = points_of(&host.power, mhz, off_w_of(host, stays));
             let key =
                 [mhz, memory_mib].into_iter().chain(points.iter().map(|point| point.1)).map(f64::to_bits).collect();

@@ -15,10 +15,12 @@ impl Ladder {
     pub fn new(amounts: impl Iterator<Item = (f64, usize)>, key: fn(f64) -> f64) -> Self {
         let mut amounts: Vec<_> = amounts.collect();
         amounts.sort_by(|a, b| key(a.0).total_cmp(&key(b.0)));
-        let (mut count_before, mut sum_before) = (0, 0.0);
+        let mut count_before = 0;
+        let mut sum_before = 0.0;
         let rungs = amounts.into_iter().map(|(amount, count)| {
             let rung = Rung { amount, count, count_before, sum_before };
-            (count_before, sum_before) = (count_before + count, sum_before + amount * count as f64);
+            count_before += count;
+            sum_before += amount * count as f64;
             rung
         });
         Self(rungs.collect())

@@ -51,7 +51,8 @@ pub(crate) struct Demand {
 impl Demand {
     /// On all hosts, or on these. It counts from the end of the warm-up.
     pub fn new(scenario: &Scenario<'_>, seed: u64, part: Option<&[HostId]>) -> Self {
-        let (spec, start_s) = (&scenario.point.spec, scenario.warm_up_s());
+        let spec = &scenario.point.spec;
+        let start_s = scenario.warm_up_s();
         let mut needs = Vec::new();
         needs.try_reserve_exact(scenario.most_vms() as usize).ok();
         Self {
@@ -100,13 +101,15 @@ impl Demand {
     fn follow_rare(&mut self, change: &Change) {
         match *change {
             Change::Arrive { slot, ref spec } => {
-                let (index, core_mhz) = (slot as usize, spec.core_mhz.unwrap_or(self.fleet.slowest_core_mhz));
+                let index = slot as usize;
+                let core_mhz = spec.core_mhz.unwrap_or(self.fleet.slowest_core_mhz);
                 if index >= self.needs.len() {
                     self.needs.resize(index + 1, Need::default());
                     self.has_reported_memory.resize(index + 1, false);
                 }
                 self.caps_mhz.extend(spec.cpu_cap_cores.map(|cores| (slot, cores * core_mhz)));
-                (self.needs[index].core_mhz, self.has_reported_memory[index]) = (core_mhz, false);
+                self.needs[index].core_mhz = core_mhz;
+                self.has_reported_memory[index] = false;
                 self.vms += 1;
                 self.resize(slot, &spec.size);
             }
@@ -156,8 +159,8 @@ impl Demand {
     fn pass_time(&mut self, to_s: f64) {
         let elapsed_s = to_s - std::mem::replace(&mut self.now_s, to_s);
         if self.memory_mib != self.last_memory_mib || !self.last.1.contains(&self.cpu_mhz) {
-            (self.last, self.last_memory_mib) =
-                (self.fleet.fewest_hosts(self.cpu_mhz, self.memory_mib), self.memory_mib);
+            self.last = self.fleet.fewest_hosts(self.cpu_mhz, self.memory_mib);
+            self.last_memory_mib = self.memory_mib;
         }
         let hosts = if self.vms == 0 { 0 } else { self.last.0 };
         let (time_s, mhz_s) = &mut self.spells[hosts];

@@ -30,7 +30,8 @@ pub(super) fn check_duration(point: &Point, duration_s: f64) -> Result {
 
 impl Scenario<'_> {
     pub(super) fn check_effort(&self) -> Result {
-        let (spec, vms) = (&self.point.spec, self.most_vms() as f64);
+        let spec = &self.point.spec;
+        let vms = self.most_vms() as f64;
         let limit = |key: &str, count: f64, what: &str, most: f64| {
             let cause = || format!("a run would have about {count:.0e} {what}, above the limit of {most:e}");
             if count > most { Err(self.point.document.error(key, cause())) } else { Ok(()) }

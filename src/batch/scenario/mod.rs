@@ -79,8 +79,8 @@ impl<'e> Scenario<'e> {
 
     pub fn settings(&self, policy: &PolicyEntry) -> Settings {
         let mut settings = self.point.spec.settings();
-        (settings.decision_time, settings.power_off_after) =
-            (policy.common.decision_time, policy.common.power_off_after);
+        settings.decision_time = policy.common.decision_time;
+        settings.power_off_after = policy.common.power_off_after;
         settings.monitoring = self.monitoring;
         settings.gives_up_on_stalls = policy.config.gives_up_on_stalls();
         settings.routing = Some(Plugin(self.routing()));

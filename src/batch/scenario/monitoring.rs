@@ -7,23 +7,30 @@ use restow_sim::{Change, Monitoring, Settings};
 use restow_traces::{Note, Trace};
 
 use super::Workload;
+use crate::batch::inputs::Inputs;
 use crate::error::Result;
-use crate::experiment::{Engine, Point, Sees};
+use crate::experiment::{Point, Sees, Simulator};
 
 /// How many of a trace's first intervals between samples its usual one is taken from.
 const INTERVALS_LOOKED_AT: u64 = 100_000;
 
 /// None if policies see the present.
-pub(super) fn resolve(point: &Point, workload: &Workload<'_>, notes: &mut Vec<Note>) -> Result<Option<Monitoring>> {
+pub(super) fn resolve(
+    point: &Point,
+    workload: &Workload<'_>,
+    inputs: &Inputs,
+    notes: &mut Vec<Note>,
+) -> Result<Option<Monitoring>> {
     let keys = point.spec.monitoring;
     let trace = if let Workload::Trace(trace) = workload { Some(&**trace) } else { None };
     let format = trace.map(|trace| trace.facts().imported_from.as_ref().unwrap_or(&trace.facts().format).as_str());
-    let is_cloudsim = point.spec.engine == Engine::CloudSim;
+    let is_cloudsim = point.spec.engine == Simulator::CloudSim;
     match keys.asked_for() {
         Some(Sees::Measured) if is_cloudsim => {
             return Err(point.document.error("monitoring", "the CloudSim engine sees the present, as CloudSim does"));
         }
         Some(Sees::Measured) => {}
+        None if inputs.sees_present_by_default => return Ok(None),
         None if !is_cloudsim && format.is_some_and(|format| format != "plain") => {}
         _ => return Ok(None),
     }

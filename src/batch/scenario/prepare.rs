@@ -12,14 +12,15 @@ use crate::batch::infrastructure::Infrastructure;
 use crate::batch::inputs::{Inputs, Platform, must_exist};
 use crate::batch::programs::Programs;
 use crate::batch::tariff::Tariff;
-use crate::error::{Failure, Result};
-use crate::experiment::{Engine, Point, Spec, rules};
+use crate::error::{Error, Result};
+use crate::experiment::{Point, Simulator, Spec, rules};
 
 const MAX_TIMELINE_ROWS: f64 = 1e7;
 
 impl<'e> Scenario<'e> {
     pub(in crate::batch) fn prepare(point: &'e Point, seeds: &[u64], inputs: &mut Inputs) -> Result<Self> {
-        let (spec, document) = (&point.spec, &point.document);
+        let spec = &point.spec;
+        let document = &point.document;
         let platform = inputs.platform(point)?;
         let workload = match (&spec.workload.trace, &spec.workload.vmplaces) {
             (_, Some(generator)) => Workload::Generated(generator),
@@ -62,7 +63,7 @@ impl<'e> Scenario<'e> {
             trace.check_start_hosts(&hosts)?;
             notes.extend(notes_on(trace, uses_trace_hosts, duration_s, spec));
         }
-        notes.retain(|note| spec.engine == Engine::Restow || note.name != "dirty_rate");
+        notes.retain(|note| spec.engine == Simulator::Restow || note.name != "dirty_rate");
         spec.failures.validate(&hosts, duration_s).map_err(|error| document.invalid("failures", error))?;
         if spec.warm_up.is_some_and(|warm_up| warm_up.0 >= duration_s) {
             return Err(document.error("warm_up", format_args!("`warm_up` leaves nothing of a run of {duration_s} s")));
@@ -70,7 +71,7 @@ impl<'e> Scenario<'e> {
         let origin_s = trace.map_or(0.0, |trace| trace.facts().start_s + select.start.0);
         let tariff = Tariff::prepare(point, origin_s, duration_s, inputs, &mut notes)?;
         let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s, inputs)?;
-        let monitoring = super::monitoring::resolve(point, &workload, &mut notes)?;
+        let monitoring = super::monitoring::resolve(point, &workload, inputs, &mut notes)?;
         let mut scenario = Self {
             monitoring,
             infrastructure,
@@ -148,7 +149,7 @@ impl<'e> Scenario<'e> {
             let mut setup = self.setup(policy, seeds[0], &settings);
             setup.has_vm = &has_vm;
             policy.config.check(&setup).map_err(|error| match error.downcast::<InputError>() {
-                Ok(located) => Failure::from(*located),
+                Ok(located) => Error::from(*located),
                 Err(other) => self.point.document.error(&policy.key, other),
             })
         })
@@ -168,7 +169,8 @@ fn is_same_platform(given: &[HostSpec], own: &[HostSpec]) -> bool {
 fn notes_on(trace: &Trace, uses_its_hosts: bool, duration_s: f64, spec: &Spec) -> Vec<Note> {
     let facts = trace.facts();
     let unused_events = if uses_its_hosts { 0 } else { trace.host_events().len() as u64 };
-    let (select, dirty_mib_s) = (&spec.workload.select, spec.migration.dirty_mib_s);
+    let select = &spec.workload.select;
+    let dirty_mib_s = spec.migration.dirty_mib_s;
     let holds = select.at_end == AtEnd::Hold && select.length_s(trace) > 0.0;
     let beyond_s = if holds { (duration_s - select.length_s(trace)).max(0.0).round() as u64 } else { 0 };
     let of_this_run = [

@@ -30,12 +30,14 @@ impl Endings {
     }
 
     pub fn push(&mut self, time_s: f64, key: Key) {
-        let (bucket, ending) = ((time_s / BUCKET_S) as u64, Reverse((time_s.to_bits(), self.count, key)));
+        let bucket = (time_s / BUCKET_S) as u64;
+        let ending = Reverse((time_s.to_bits(), self.count, key));
         self.count += 1;
         self.credit += 2;
         if bucket < self.horizon && self.soon.len() <= self.credit || self.soon.is_empty() {
             // An early arrival that ends late must not keep everything after it in the heap.
-            (self.horizon, self.credit) = (bucket, self.credit - self.soon.len());
+            self.horizon = bucket;
+            self.credit -= self.soon.len();
             for ending in std::mem::take(&mut self.soon) {
                 self.file(ending);
             }
@@ -55,7 +57,8 @@ impl Endings {
         if self.soon.is_empty()
             && let Some((bucket, endings)) = self.later.pop_first()
         {
-            (self.horizon, self.soon) = (bucket, endings.into());
+            self.horizon = bucket;
+            self.soon = endings.into();
         }
         Some(ending.0.2)
     }
@@ -67,7 +70,9 @@ mod tests {
 
     #[test]
     fn endings_come_in_order_of_time_and_then_of_arrival() {
-        let (mut endings, mut alive, mut now_s) = (Endings::default(), Vec::new(), 0.0);
+        let mut endings = Endings::default();
+        let mut alive = Vec::new();
+        let mut now_s = 0.0;
         for key in 0..5000u64 {
             let end_s = now_s + (key * 7919 % 1009 * (key % 3)) as f64;
             endings.push(end_s, key);

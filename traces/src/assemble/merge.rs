@@ -95,7 +95,8 @@ where
             let rest = &self.samples[self.next_sample..];
             if rest.is_empty() {
                 let Some(samples) = self.later_samples.next().transpose()? else { break };
-                (self.samples, self.next_sample) = (samples, 0);
+                self.samples = samples;
+                self.next_sample = 0;
                 continue;
             }
             let count = rest.iter().take(limit - events.len()).take_while(|sample| sample.time_s < before_s).count();

@@ -135,7 +135,9 @@ impl Assembled {
     pub fn drain(&mut self, mut take: impl FnMut(&[Event])) -> Result<()> {
         let mut tally = Tally::default();
         while let batch @ [_, ..] = self.events.next_batch()? {
-            batch.iter().for_each(|event| tally.add(event));
+            for event in batch.iter() {
+                tally.add(event);
+            }
             take(batch);
         }
         tally.close(Clock { origin_s: self.facts.start_s }.run_time(self.facts.end_s), &mut self.facts);
@@ -171,7 +173,8 @@ impl Assembly {
     #[inline]
     pub fn cover(&mut self, time_s: f64) {
         let (start_s, end_s) = self.span_s.get_or_insert((time_s, time_s));
-        (*start_s, *end_s) = (start_s.min(time_s), end_s.max(time_s));
+        *start_s = start_s.min(time_s);
+        *end_s = end_s.max(time_s);
     }
 
     /// The first and last time that it covers so far.
@@ -180,7 +183,9 @@ impl Assembly {
     }
 
     pub fn add_vm(&mut self, vm: VmRow) -> Result<()> {
-        [vm.start_s, vm.end_s].into_iter().flatten().for_each(|time_s| self.cover(time_s));
+        for time_s in [vm.start_s, vm.end_s].into_iter().flatten() {
+            self.cover(time_s);
+        }
         self.vms.push(vm)
     }
 
@@ -206,7 +211,9 @@ impl Assembly {
         let clock = Clock { origin_s };
 
         self.host_events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
-        self.host_events.iter_mut().for_each(|event| event.time_s = clock.run_time(event.time_s));
+        for event in &mut self.host_events {
+            event.time_s = clock.run_time(event.time_s);
+        }
 
         let is_large = self.samples.has_spilt() || self.vms.has_spilt() || self.vm_events.has_spilt();
         let on_run_clock = move |time_s: Option<f64>| time_s.map(|time_s| clock.run_time(time_s));

@@ -53,7 +53,8 @@ impl Slots {
     }
 
     pub fn release(&mut self, key: Key) -> Option<u32> {
-        let (slot, entry) = (self.of(key)?, &mut self.entries[(key / PAGE) as usize]);
+        let slot = self.of(key)?;
+        let entry = &mut self.entries[(key / PAGE) as usize];
         self.pages[entry.page as usize][(key % PAGE) as usize] = VACANT;
         entry.alive -= 1;
         if entry.alive == 0 {

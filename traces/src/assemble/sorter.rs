@@ -76,7 +76,9 @@ impl<T: Sortable> Sorter<T> {
                 none.insert(std::fs::create_dir_all(&self.folder).and_then(|()| tempfile::tempfile_in(&self.folder))?)
             }
         };
-        let (mut blocks, mut bytes, mut offset) = (Blocks::new(), Vec::new(), file.stream_position()?);
+        let mut blocks = Blocks::new();
+        let mut bytes = Vec::new();
+        let mut offset = file.stream_position()?;
         for rows in self.buffer.chunks(ROWS_PER_BLOCK) {
             bytes.clear();
             bytes = postcard::to_extend(rows, bytes).map_err(io::Error::other)?;
@@ -162,7 +164,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let mut sorter = Sorter { rows_per_run: 5000, ..Sorter::new(folder.path()) };
         let mut rows: Vec<(f64, u32)> = (0..23_456).map(|number| (f64::from(number * 7919 % 101), number)).collect();
-        rows.iter().for_each(|&row| sorter.push(row).unwrap());
+        for &row in rows.iter() {
+            sorter.push(row).unwrap();
+        }
         assert!(sorter.has_spilt());
         rows.sort_by(|a, b| a.0.total_cmp(&b.0));
         assert_eq!(sorter.finish().unwrap().collect::<Result<Vec<_>, _>>().unwrap(), rows);

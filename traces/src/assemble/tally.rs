@@ -56,12 +56,16 @@ impl Tally {
         let core_s = vm.cores * (time_s - vm.since_s);
         self.totals.cpu_demand_core_s += core_s;
         self.mhz_s += core_s * vm.core_mhz;
-        (vm.cores, vm.since_s, vm.has_usage) = (cores, time_s, true);
+        vm.cores = cores;
+        vm.since_s = time_s;
+        vm.has_usage = true;
     }
 
     pub fn close(mut self, end_s: f64, facts: &mut Facts) {
         let notes = &mut Notes(std::mem::take(&mut facts.notes));
-        (0..self.by_slot.len()).for_each(|slot| self.set_demand(slot, 0.0, end_s));
+        for slot in 0..self.by_slot.len() {
+            self.set_demand(slot, 0.0, end_s);
+        }
         notes.repairs("repeated_timestamps", self.repeated, "usage rows repeat a VM and a time; the last one holds");
         notes.repairs(
             "usage_above_capacity",
@@ -79,8 +83,8 @@ impl Tally {
             "VMs have no core speed, and count in cores of the slowest host",
         );
         let Facts { vms, vms_without_dirty_rate, vms_with_recorded_host, cpu_demand_core_s, .. } = self.totals;
-        let (cpu_demand_mhz_s, notes) =
-            ((self.vms_without_speed == 0).then_some(self.mhz_s), std::mem::take(&mut notes.0));
+        let cpu_demand_mhz_s = (self.vms_without_speed == 0).then_some(self.mhz_s);
+        let notes = std::mem::take(&mut notes.0);
         *facts = Facts {
             vms,
             vms_without_dirty_rate,

@@ -36,7 +36,8 @@ impl Mapping {
             if let Some((Wanted(usual, name, ..), Some(position))) =
                 pairs.find(|(it, at)| at.is_some_and(|at| at != in_place(it)))
             {
-                let (position, usual) = (position + 1, usual + 1);
+                let position = position + 1;
+                let usual = usual + 1;
                 return Err(format!(
                     "the header has the {name} in column {position}, where the publisher has it in column {usual}; keep the \
                      publisher's order of columns, or all of its names"

@@ -72,7 +72,8 @@ impl Rows {
                 let has_crashed = self.parser.take().is_some_and(|parser| parser.join().is_err());
                 return if has_crashed { Err(self.chunk.file.error("the CSV parser failed")) } else { Ok(false) };
             };
-            (self.chunk, self.row) = (chunk?, 0);
+            self.chunk = chunk?;
+            self.row = 0;
         }
         Ok(true)
     }

@@ -41,14 +41,18 @@ fn split_file(
 ) -> std::result::Result<(), Option<InputError>> {
     let file = &member.location;
     let mut content = decoding(member.open()?).map_err(|error| file.unreadable(error))?;
-    let (mut text, mut first_line) = (Vec::new(), 1);
-    let (mut mapping, mut ends_with_cr) = (None, None);
+    let mut text = Vec::new();
+    let mut first_line = 1;
+    let mut mapping = None;
+    let mut ends_with_cr = None;
     loop {
         let result = content.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut text);
         let is_last =
             result.map_err(|error| file.line(first_line + count(b'\n', &text) as u64).unreadable(error))? == 0;
         if *ends_with_cr.get_or_insert_with(|| has_bare_cr(&text)) {
-            text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+            for byte in text.iter_mut().filter(|byte| **byte == b'\r') {
+                *byte = b'\n';
+            }
         }
         // What is short of a whole read is the end of the file, and its last line may be the only one of data.
         if !text.is_empty() && text.last() != Some(&b'\n') && (is_last || mapping.is_none() && text.len() < CHUNK_BYTES)
@@ -132,9 +136,11 @@ fn parse_block(block: &Block, layout: &Layout, file: &Location) -> Result<Chunk>
 
 /// Each line without the columns after the first `width`.
 fn leading_columns(text: &[u8], width: usize) -> Vec<u8> {
-    let (mut kept, mut start) = (Vec::with_capacity(text.len() / 2), 0);
+    let mut kept = Vec::with_capacity(text.len() / 2);
+    let mut start = 0;
     for end in memchr::memchr_iter(b'\n', text) {
-        let (line, mut commas) = (&text[start..end], 0);
+        let line = &text[start..end];
+        let mut commas = 0;
         let length = line.iter().position(|&byte| {
             commas += usize::from(byte == b',');
             commas == width

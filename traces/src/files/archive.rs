@@ -78,7 +78,8 @@ impl<'a> Unpacker<'a> {
     }
 
     fn tar_members(&mut self, file: &Member) -> io::Result<Vec<Member>> {
-        let (in_place, copies) = (in_place(file)?, Copies::new());
+        let in_place = in_place(file)?;
+        let copies = Copies::new();
         let mut members: Vec<Member> = Vec::new();
         let mut links = Vec::new();
         let mut sizes = HashMap::new();
@@ -86,7 +87,9 @@ impl<'a> Unpacker<'a> {
         for entry in archive.entries()? {
             let mut entry = entry?;
             let name = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
-            let (kind, size, start) = (entry.header().entry_type(), entry.size(), entry.raw_file_position());
+            let kind = entry.header().entry_type();
+            let size = entry.size();
+            let start = entry.raw_file_position();
             self.count_entry(file, size)?;
             if is_litter(&name) {
                 continue;
@@ -143,7 +146,9 @@ impl<'a> Unpacker<'a> {
                 )));
             }
             let start = entry.data_start().ok_or(io::ErrorKind::InvalidData)?;
-            let (shelf, length, checksum) = (shelf.clone(), entry.compressed_size(), entry.crc32());
+            let shelf = shelf.clone();
+            let length = entry.compressed_size();
+            let checksum = entry.crc32();
             members.push(file.inner(&name, move || {
                 let packed = shelf.read(start, length)?;
                 let content: Reader =

@@ -82,7 +82,8 @@ fn is_litter(name: &str) -> bool {
 /// The text of a file that may be compressed, and whether it had to be read as Windows-1252.
 pub fn read_text(path: &Path) -> Result<(String, bool)> {
     const MAX_BYTES: u64 = 512 << 20;
-    let (file, mut bytes) = (Member::named(path), Vec::new());
+    let file = Member::named(path);
+    let mut bytes = Vec::new();
     let length =
         file.open()?.take(MAX_BYTES).read_to_end(&mut bytes).map_err(|error| file.location.unreadable(error))?;
     if length as u64 == MAX_BYTES {

@@ -108,8 +108,8 @@ fn share(rows: &Rows, column: usize) -> Result<Option<f64>> {
 }
 
 fn read_machines(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Result<()> {
-    let (mut numbers, mut histories) =
-        (FxHashMap::<Arc<str>, usize>::default(), Vec::<(Arc<str>, Vec<[f64; 3]>)>::new());
+    let mut numbers = FxHashMap::<Arc<str>, usize>::default();
+    let mut histories = Vec::<(Arc<str>, Vec<[f64; 3]>)>::new();
     while rows.advance()? {
         let Some((cores, memory)) =
             rows.amount(2)?.zip(share(&rows, 3)?).filter(|&(cores, memory)| cores > 0.0 && memory > 0.0)
@@ -128,7 +128,8 @@ fn read_machines(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Resu
     for (number, (name, mut history)) in histories.into_iter().enumerate() {
         history.sort_by(|a, b| a[0].total_cmp(&b[0]));
         history.dedup_by(|later, earlier| later[1..] == earlier[1..]);
-        let (host, [first_s, cores, memory_mib]) = (HostId::new(number), history[0]);
+        let host = HostId::new(number);
+        let [first_s, cores, memory_mib] = history[0];
         let mut spec = HostSpec::new(name, cores, memory_mib);
         spec.present = first_s == 0.0;
         trace.notes.repairs(
@@ -198,7 +199,8 @@ impl Container {
 }
 
 fn read_containers(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Result<(PlaceByName, Vec<Container>)> {
-    let (mut numbers, mut containers) = (FxHashMap::default(), Vec::<Container>::new());
+    let mut numbers = FxHashMap::default();
+    let mut containers = Vec::<Container>::new();
     while rows.advance()? {
         let time_s = rows.needed_amount(2)?;
         trace.cover(time_s);
@@ -213,7 +215,8 @@ fn read_containers(mut rows: Rows, largest_mib: f64, trace: &mut Assembly) -> Re
         let number = *numbers.entry(name.clone()).or_insert(containers.len());
         if number == containers.len() {
             let mut spec = VmSpec::new(name, 1.0, 0.0);
-            (spec.recorded_host, spec.job) = (Some(rows.text(1).into()), Some(rows.text(3).into()));
+            spec.recorded_host = Some(rows.text(1).into());
+            spec.job = Some(rows.text(3).into());
             containers.push(Container { spec, states: Vec::new(), lives: Vec::new() });
         }
         containers[number].states.push(State { time_s, size, is_stopped: rows.text(4) == "stopped" });
@@ -239,10 +242,15 @@ fn read_usage(
     containers: &mut [Container],
     trace: &mut Assembly,
 ) -> Result<u64> {
-    let (mut joined, mut totals, mut strays, mut stray_percent_s) = (0, [0.0; 4], BTreeMap::new(), 0.0);
+    let mut joined = 0;
+    let mut totals = [0.0; 4];
+    let mut strays = BTreeMap::new();
+    let mut stray_percent_s = 0.0;
     while rows.advance()? {
         trace.samples_read += 1;
-        let (time_s, cpu, memory) = (rows.needed_amount(1)?, share(&rows, 2)?, share(&rows, 3)?);
+        let time_s = rows.needed_amount(1)?;
+        let cpu = share(&rows, 2)?;
+        let memory = share(&rows, 3)?;
         let Some(&number) = numbers.get(rows.text(0)) else {
             trace.notes.repair(&UNKNOWN_VM, || rows.location());
             stray_percent_s += strays
@@ -289,7 +297,8 @@ fn add_vms(container: &Container, unmeasured: &str, trace: &mut Assembly) -> Res
     );
 
     for (number, life) in lives.into_iter().enumerate() {
-        let (key, start_s) = (life.key, start_of(life));
+        let key = life.key;
+        let start_s = start_of(life);
         let mut spec = container.spec.clone();
         spec.size = container.size_at(start_s);
         if number > 0 {

@@ -112,9 +112,12 @@ fn bucket(rows: &Rows, column: usize, trace: &mut Assembly) -> Result<f64> {
 }
 
 fn read_vms(mut rows: Rows, trace: &mut Assembly) -> Result<FxHashMap<Box<str>, Vm>> {
-    let (mut vms, mut reserved_core_s) = (FxHashMap::default(), 0.0);
+    let mut vms = FxHashMap::default();
+    let mut reserved_core_s = 0.0;
     while rows.advance()? {
-        let (start_s, mut end_s, cores) = (rows.needed_amount(2)?, rows.needed_amount(3)?, bucket(&rows, 5, trace)?);
+        let start_s = rows.needed_amount(2)?;
+        let mut end_s = rows.needed_amount(3)?;
+        let cores = bucket(&rows, 5, trace)?;
         if end_s < start_s {
             return Err(rows.fault(3, "is before the creation"));
         }
@@ -124,7 +127,8 @@ fn read_vms(mut rows: Rows, trace: &mut Assembly) -> Result<FxHashMap<Box<str>, 
         }
         let mut spec = VmSpec::new(rows.name(0)?, cores, bucket(&rows, 6, trace)? * 1024.0);
         spec.job = Some(rows.text(1).into());
-        let (key, mean_percent) = (vms.len() as Key, rows.needed_amount(4)?);
+        let key = vms.len() as Key;
+        let mean_percent = rows.needed_amount(4)?;
         if vms
             .insert(
                 rows.text(0).into(),
@@ -162,10 +166,14 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
     let table = input.files_of("vmtable", table_of);
     note_if_absent("vmtable", &table, &mut trace.notes);
     let mut vms = read_vms(Rows::new(table, &VMS), trace)?;
-    let (mut rows, mut percent_sum, mut joined) = (Rows::new(readings, &READINGS), 0.0, 0);
+    let mut rows = Rows::new(readings, &READINGS);
+    let mut percent_sum = 0.0;
+    let mut joined = 0;
     while rows.advance()? {
-        let (time_s, percent) = (rows.needed_amount(0)?, rows.needed_amount(2)?);
-        (trace.samples_read, percent_sum) = (trace.samples_read + 1, percent_sum + percent);
+        let time_s = rows.needed_amount(0)?;
+        let percent = rows.needed_amount(2)?;
+        trace.samples_read += 1;
+        percent_sum += percent;
         match vms.get_mut(rows.text(1)).inspect(|_| joined += 1) {
             Some(vm) if (vm.start_s..vm.end_s).contains(&time_s) => {
                 let holes = holes_before[rows.file_number()];
@@ -173,8 +181,8 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
                 if follows_a_hole && vm.first_reading_s.is_finite() && vm.last_reading_s + STEP_S < time_s {
                     trace.add_sample(vm.mean_from(vm.last_reading_s + STEP_S))?;
                 }
-                (vm.first_reading_s, vm.last_reading_s) =
-                    (vm.first_reading_s.min(time_s), vm.last_reading_s.max(time_s));
+                vm.first_reading_s = vm.first_reading_s.min(time_s);
+                vm.last_reading_s = vm.last_reading_s.max(time_s);
                 trace.add_sample(Sample::new(time_s, vm.key, vm.cores * percent / 100.0, None))?;
             }
             Some(vm) if time_s == vm.end_s => {}

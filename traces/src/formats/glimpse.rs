@@ -34,7 +34,8 @@ fn foreign_packing(head: &[u8]) -> Option<&'static str> {
 impl Glimpse {
     pub fn of(member: Member) -> Result<Self> {
         let head = member.head(HEAD_BYTES)?;
-        let (foreign_packing, is_whole) = (foreign_packing(&head), (head.len() as u64) < HEAD_BYTES);
+        let foreign_packing = foreign_packing(&head);
+        let is_whole = (head.len() as u64) < HEAD_BYTES;
         let (text, _) = decode_text(head).map_err(|error| member.location.unreadable(error))?;
         let first_line = text.trim_start().lines().next().unwrap_or_default();
         let names = match first_line.as_bytes() {

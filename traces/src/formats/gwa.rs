@@ -127,7 +127,8 @@ fn read(input: &Input<'_>, layout: &'static Layout, trace: &mut Assembly) -> Res
     let is_materna = layout.columns[0].2 == Type::Text;
     // Materna's rows each stand for the five minutes that follow. Bitbrains' last row only marks the end.
     let last_row_s = if is_materna { STEP_S } else { 0.0 };
-    let (mut rows, mut readings) = (Rows::new(input.members(), layout), Vec::<Reading>::new());
+    let mut rows = Rows::new(input.members(), layout);
+    let mut readings = Vec::<Reading>::new();
     let mut has_row = rows.advance()?;
     let mut next_key = 0;
     for (number, Glimpse { member: file, .. }) in input.files.iter().enumerate() {
@@ -224,7 +225,8 @@ fn size_from(readings: &[Reading], start: usize) -> Size {
 
 fn add_rows(key: Key, spec: &VmSpec, file: &Member, readings: &[Reading], trace: &mut Assembly) -> Result<()> {
     let core_mhz = spec.core_mhz.unwrap_or(FALLBACK_MHZ);
-    let (mut size, mut last_mhz) = (spec.size, core_mhz);
+    let mut size = spec.size;
+    let mut last_mhz = core_mhz;
     for row in readings {
         let known_or = |amount: f64, last: f64| if amount > 0.0 { amount } else { last };
         let new_size = Size::new(known_or(row.cores, size.vcpus), known_or(row.capacity_mib, size.memory_mib));

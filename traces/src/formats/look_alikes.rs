@@ -4,7 +4,8 @@ use super::Glimpse;
 
 /// What a user needs to be told about a file, if it is one of those.
 pub(super) fn objection(file: &Glimpse) -> Option<&'static str> {
-    let (row, name) = (&file.dialect.first_row, file.member.plain_name());
+    let row = &file.dialect.first_row;
+    let name = file.member.plain_name();
     let is_2017 = ["container_usage", "container_event", "server_event", "server_usage"]
         .iter()
         .any(|table| name == format!("{table}.csv"));

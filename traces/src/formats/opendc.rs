@@ -98,7 +98,8 @@ fn task(row: &Row<'_>, key: Key) -> Result<Task> {
         first_of(row, columns.clone())?
             .ok_or_else(|| row.error(format_args!("`{}` has no value", TASKS[columns.start].name)))
     };
-    let (start, vcpus) = (needed(1..4)?, needed(7..10)?);
+    let start = needed(1..4)?;
+    let vcpus = needed(7..10)?;
     let end = first_of(row, 5..7)?.map_or_else(|| needed(4..5).map(|duration| start + duration), Ok)?;
     // OpenDC divides by 1000, and sets the result against its hosts' MiB.
     let mut spec = VmSpec::new(id_of(row)?, vcpus, needed(12..15)? / 1000.0);
@@ -125,7 +126,8 @@ fn read_tasks(file: &Member, notes: &mut Notes) -> Result<Tasks> {
         );
         let has_gpus = first_of(row, 15..17)?.is_some_and(|gpus| gpus > 0.0);
         notes.repairs("tasks_with_gpus", has_gpus.into(), "tasks have GPUs, which are left out");
-        let (name, task) = (id_of(row)?, task(row, tasks.len() as Key)?);
+        let name = id_of(row)?;
+        let task = task(row, tasks.len() as Key)?;
         tasks
             .insert(name.as_ref().into(), task)
             .map_or(Ok(()), |_| Err(row.error(format_args!("task {} is a duplicate", excerpt(&name)))))
@@ -143,8 +145,8 @@ fn read_fragments(
     let mut count = 0;
     table::read(file, &FRAGMENTS, &mut Notes::default(), |row| {
         count += 1;
-        let (duration, mhz) =
-            (row.needed_number(1)?, first_of(row, 2..4)?.ok_or_else(|| row.error("`cpu_usage` has no value"))?);
+        let duration = row.needed_number(1)?;
+        let mhz = first_of(row, 2..4)?.ok_or_else(|| row.error("`cpu_usage` has no value"))?;
         let Some(task) = tasks.get_mut(&*id_of(row)?) else {
             notes.repairs("usage_without_vm", 1, "fragments are of unknown tasks, and were dropped");
             return Ok(());

@@ -32,8 +32,11 @@ impl Parts {
     /// Names what is missing. The publisher counts from `first`.
     pub fn of(table: &str, mut files: Vec<Member>, first: u64, notes: &mut Notes) -> Self {
         files.sort_by_key(|file| number_of(file).map(|(number, _)| number));
-        let (mut missing, mut holes_before) = (Vec::new(), Vec::new());
-        let (mut next, mut holes, mut total) = (first, 0, None);
+        let mut missing = Vec::new();
+        let mut holes_before = Vec::new();
+        let mut next = first;
+        let mut holes = 0;
+        let mut total = None;
         for file in &files {
             if let Some((number, of)) = number_of(file) {
                 let name = file.file_name();
@@ -47,7 +50,8 @@ impl Parts {
                     (next..number).map(|lost| name.replacen(&format!("-{digits}"), &format!("-{lost:0width$}"), 1)),
                 );
                 holes += usize::from(number > next);
-                (next, total) = (number + 1, of);
+                next = number + 1;
+                total = of;
             }
             holes_before.push(holes);
         }

@@ -56,7 +56,8 @@ fn reads(file: &Glimpse) -> bool {
 fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
     let files = &input.members();
     if let Some(other) = files.iter().find(|file| file.folder() != files[0].folder()) {
-        let (first, second) = (files[0].folder(), other.folder());
+        let first = files[0].folder();
+        let second = other.folder();
         return Err(input.root.error(format_args!(
             "there are several days here, in `{first}/` and `{second}/`; name the folder of one"
         )));
@@ -90,7 +91,8 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
 }
 
 fn percentages(file: &Member) -> Result<Vec<f64>> {
-    let (at, mut bytes) = (&file.location, Vec::new());
+    let at = &file.location;
+    let mut bytes = Vec::new();
     if file.open()?.take(MAX_FILE_BYTES).read_to_end(&mut bytes).map_err(|error| at.unreadable(error))? as u64
         == MAX_FILE_BYTES
     {

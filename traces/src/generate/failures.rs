@@ -91,7 +91,8 @@ impl Failures {
     /// The crashes and recoveries of one seed, in time order.
     pub fn crashes(&self, hosts: &[HostSpec], duration_s: f64, seed: u64) -> Vec<Event> {
         let [mut gaps, mut victims] = ["gaps", "victims"].map(|purpose| stream(seed, &format!("crashes/{purpose}")));
-        let (mut hits, mut time_s) = (Vec::new(), 0.0);
+        let mut hits = Vec::new();
+        let mut time_s = 0.0;
         while let Some(period) = self.crash_period {
             time_s += exponential(&mut gaps, period.0 / hosts.len() as f64);
             if time_s >= duration_s {
@@ -110,7 +111,8 @@ impl Failures {
         );
 
         hits.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        let (mut events, keeps_vms) = (Vec::new(), self.crashed_vms == CrashedVms::Stay);
+        let mut events = Vec::new();
+        let keeps_vms = self.crashed_vms == CrashedVms::Stay;
         for outage in hits.chunk_by(|a, b| a.0 == b.0 && b.1 <= a.1 + self.crash_duration.0) {
             let host = HostId::new(outage[0].0);
             events.push(Event::new(outage[0].1, Change::HostFail { host, keeps_vms }));
@@ -123,7 +125,8 @@ impl Failures {
     /// A workload with the suspensions of one seed added.
     pub fn suspend<'a>(&self, workload: Box<dyn Replay + 'a>, duration_s: f64, seed: u64) -> Box<dyn Replay + 'a> {
         let Some(period) = self.suspend_period else { return workload };
-        let (random, pause_s) = (stream(seed, "suspensions"), self.suspend_duration.0);
+        let random = stream(seed, "suspensions");
+        let pause_s = self.suspend_duration.0;
         let schedule =
             Schedule { period_s: period.0, pause_s, duration_s, random, due: BinaryHeap::new(), lives: Vec::new() };
         Box::new(Suspending { workload, schedule, batch: Vec::new() })
@@ -179,7 +182,8 @@ struct Suspending<'a> {
 
 impl Replay for Suspending<'_> {
     fn next_batch(&mut self) -> crate::error::Result<&[Event]> {
-        let (schedule, events) = (&mut self.schedule, self.workload.next_batch()?);
+        let schedule = &mut self.schedule;
+        let events = self.workload.next_batch()?;
         self.batch.clear();
         for event in events {
             self.batch.extend(std::iter::from_fn(|| schedule.next_before(event.time_s.min(schedule.duration_s))));

@@ -154,7 +154,8 @@ impl VmPlaces {
 
     /// Fills one host after another, each up to its even share or until the mean load would not fit.
     fn place(&self, hosts: &[HostSpec], seed: u64) -> Result<Vec<Placed>, SettingError> {
-        let (count, key) = (self.vm_count(hosts), if self.vms.is_some() { "vms" } else { "vms_per_host" });
+        let count = self.vm_count(hosts);
+        let key = if self.vms.is_some() { "vms" } else { "vms_per_host" };
         if count as f64 > MAX_VMS {
             return Err(SettingError::new(key, format!("makes {count} VMs, above the limit of {MAX_VMS}")));
         }
@@ -162,7 +163,9 @@ impl VmPlaces {
         let mean_mhz = self.load_mean / 100.0 * self.peak_percent / 100.0 * slowest_mhz;
         let hosts: Vec<(u32, &HostSpec)> = (0..).zip(hosts).filter(|(_, host)| host.takes_vms).collect();
         let mut classes = stream(seed, "vmplaces/classes");
-        let (mut host, mut held, mut load) = (0, 0, Resources::default());
+        let mut host = 0;
+        let mut held = 0;
+        let mut load = Resources::default();
         let mut vms = Vec::with_capacity(count);
         for number in 0..count {
             let drawn = classes.random_range(0..self.classes.len());
@@ -174,7 +177,9 @@ impl VmPlaces {
                 .get(host)
                 .is_some_and(|(_, host)| held * hosts.len() >= count || !(load + need).fits_in(capacity(host)))
             {
-                (host, held, load) = (host + 1, 0, Resources::default());
+                host += 1;
+                held = 0;
+                load = Resources::default();
             }
             let full = || {
                 SettingError::new(
@@ -183,7 +188,8 @@ impl VmPlaces {
                 )
             };
             vms.push(Placed { class: drawn as u32, host: hosts.get(host).ok_or_else(full)?.0 });
-            (held, load) = (held + 1, load + need);
+            held += 1;
+            load += need;
         }
         Ok(vms)
     }
@@ -208,7 +214,9 @@ struct Injector<'a> {
 
 impl Injector<'_> {
     fn arrival(&self, number: usize) -> [Event; 2] {
-        let (settings, vm, slot) = (self.settings, &self.vms[number], number as u32);
+        let settings = self.settings;
+        let vm = &self.vms[number];
+        let slot = number as u32;
         let mut spec = settings.classes[vm.class as usize].spec(format!("vm{number}"));
         spec.host = Some(self.hosts[vm.host as usize].name.clone());
         let share = settings.initial_load.unwrap_or(settings.load_mean_at(0.0)) / 100.0 * settings.peak_percent / 100.0;

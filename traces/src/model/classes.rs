@@ -38,7 +38,8 @@ pub(super) fn classify(points: &[Point], count: usize) -> Vec<usize> {
             let mut sums = vec![([0.0; 3], 0.0); centres.len()];
             for point in points {
                 let (sum, members) = &mut sums[nearest(point, &centres).0];
-                (*sum, *members) = (std::array::from_fn(|axis| sum[axis] + point[axis]), *members + 1.0);
+                *sum = std::array::from_fn(|axis| sum[axis] + point[axis]);
+                *members += 1.0;
             }
             let moved =
                 sums.into_iter().filter(|sum| sum.1 > 0.0).map(|(sum, members)| sum.map(|sum| sum / members)).collect();

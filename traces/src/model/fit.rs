@@ -15,9 +15,12 @@ impl Model {
     /// The VMs that last from start to end form one class, and the others up to `classes` more, by
     /// their length, demand and memory. None if the trace has no length or no VMs.
     pub fn fit(trace: &Trace, classes: usize) -> Result<Option<Self>> {
-        let (mut profile, duration_s) = (Profile::of(trace, 1)?, trace.duration_s());
+        let mut profile = Profile::of(trace, 1)?;
+        let duration_s = trace.duration_s();
         // A VM that ends with the trace was most likely cut off by it.
-        profile.lives.iter_mut().for_each(|life| life.ends &= life.start_s + life.length_s < duration_s - 1e-6);
+        for life in profile.lives.iter_mut() {
+            life.ends &= life.start_s + life.length_s < duration_s - 1e-6;
+        }
         let spans_trace = |life: &&Life| life.start_s == 0.0 && (!life.ends || life.length_s >= 0.999 * duration_s);
         let (residents, passing): (Vec<&Life>, Vec<&Life>) = profile.lives.iter().partition(spans_trace);
         let mut groups: Vec<Vec<&Life>> = vec![Vec::new(); classes];
@@ -28,7 +31,9 @@ impl Model {
                     [life.length_s.max(1.0), life.cores.max(1e-3), life.size.memory_mib.max(1.0)].map(libm::log)
                 })
                 .collect();
-            classify(&points, classes).into_iter().zip(&passing).for_each(|(class, life)| groups[class].push(life));
+            for (class, life) in classify(&points, classes).into_iter().zip(&passing) {
+                groups[class].push(life);
+            }
         }
         groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
         let arrivals = passing.iter().filter(|life| life.start_s > 0.0).count() as f64;
@@ -38,11 +43,9 @@ impl Model {
             groups.iter().filter_map(|group| class(group, true)).chain(class(&residents, false)).collect();
 
         let mut sizes: BTreeMap<(u64, u64), u64> = BTreeMap::new();
-        trace
-            .hosts()
-            .iter()
-            .filter(|host| host.present)
-            .for_each(|host| *sizes.entry((host.cores.to_bits(), host.memory_mib.to_bits())).or_default() += 1);
+        for host in trace.hosts().iter().filter(|host| host.present) {
+            *sizes.entry((host.cores.to_bits(), host.memory_mib.to_bits())).or_default() += 1;
+        }
         let machines = sizes.into_iter().map(|((cores, memory), count)| Machines {
             count,
             cores: f64::from_bits(cores),
@@ -89,8 +92,8 @@ fn class_of(lives: &[&Life], trace_end_s: Option<f64>, all_arrivals: f64, stride
 /// Matching the mean and variance keeps the total load, which a fit of the logarithms would not.
 fn with_moments_of(values: impl ExactSizeIterator<Item = f64> + Clone) -> LogNormal {
     let count = values.len() as f64;
-    let (mean, mean_square) =
-        (values.clone().sum::<f64>() / count, values.clone().map(|value| value * value).sum::<f64>() / count);
+    let mean = values.clone().sum::<f64>() / count;
+    let mean_square = values.clone().map(|value| value * value).sum::<f64>() / count;
     let variance_of_log = if mean > 0.0 { libm::log(mean_square / (mean * mean)).max(0.0) } else { 0.0 };
     LogNormal {
         median: mean * libm::exp(-variance_of_log / 2.0),
@@ -102,9 +105,12 @@ fn with_moments_of(values: impl ExactSizeIterator<Item = f64> + Clone) -> LogNor
 /// Maximum likelihood by expectation-maximisation, since a task that outlasts the trace only shows
 /// that it is at least that long.
 fn lengths(lives: &[&Life]) -> LogNormal {
-    let (mut mean, mut sigma, normal) = (0.0, 0.0, Normal::standard());
+    let mut mean = 0.0;
+    let mut sigma = 0.0;
+    let normal = Normal::standard();
     for round in 0..100 {
-        let (mut sum, mut squares) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut squares = 0.0;
         for life in lives {
             let seen = libm::log(life.length_s);
             let (expected, expected_square) = if life.ends || round == 0 || sigma < 1e-9 {
@@ -114,7 +120,8 @@ fn lengths(lives: &[&Life]) -> LogNormal {
                 let hazard = normal.pdf(z) / normal.sf(z);
                 (mean + sigma * hazard, mean * mean + sigma * sigma + sigma * (seen + mean) * hazard)
             };
-            (sum, squares) = (sum + expected, squares + expected_square);
+            sum += expected;
+            squares += expected_square;
         }
         mean = sum / lives.len() as f64;
         sigma = (squares / lives.len() as f64 - mean * mean).max(0.0).sqrt();

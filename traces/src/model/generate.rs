@@ -93,14 +93,16 @@ impl Draws<'_> {
             self.jobs_made += 1;
             self.jobs[class] = (self.jobs_made, 0);
         }
-        let (TaskClass { priority, length_s, cpu_cores, memory_mib, .. }, ratios) =
-            (&self.model.classes[class], &self.model.classes[class]);
+        let TaskClass { priority, length_s, cpu_cores, memory_mib, .. } = &self.model.classes[class];
+        let ratios = &self.model.classes[class];
         let end_us =
             length_s.map(|length_s| start_us.saturating_add(((length_s.draw(&mut self.random) * 1e6) as u64).max(1)));
-        let (cores, memory_mib) = (cpu_cores.draw(&mut self.random), memory_mib.draw(&mut self.random));
-        let (request_cores, variance_of_log) =
-            (cores / ratios.cpu_use_to_request, libm::log(1.0 + ratios.cpu_variation.powi(2)));
-        (self.jobs[class].1, self.tasks) = (self.jobs[class].1 + 1, self.tasks + 1);
+        let cores = cpu_cores.draw(&mut self.random);
+        let memory_mib = memory_mib.draw(&mut self.random);
+        let request_cores = cores / ratios.cpu_use_to_request;
+        let variance_of_log = libm::log(1.0 + ratios.cpu_variation.powi(2));
+        self.jobs[class].1 += 1;
+        self.tasks += 1;
         Task {
             job: self.jobs[class].0,
             index: self.jobs[class].1 - 1,
@@ -131,7 +133,8 @@ impl Draws<'_> {
 
 /// Each kind of machine in proportion, rounded so that the total is right.
 fn scaled_hosts(model: &Model, scale: f64) -> Vec<Machines> {
-    let (mut hosts, mut so_far) = (Vec::new(), 0);
+    let mut hosts = Vec::new();
+    let mut so_far = 0;
     for &machines in &model.machines {
         so_far += machines.count;
         hosts.resize((so_far as f64 * scale).round() as usize, machines);
@@ -141,7 +144,8 @@ fn scaled_hosts(model: &Model, scale: f64) -> Vec<Machines> {
 
 /// Returns the number of tasks and of usage rows.
 pub(super) fn generate(model: &Model, recipe: Recipe, output: &mut dyn Output) -> io::Result<(u64, u64)> {
-    let (hosts, end_us) = (scaled_hosts(model, recipe.scale), (recipe.duration_s * 1e6) as u64);
+    let hosts = scaled_hosts(model, recipe.scale);
+    let end_us = (recipe.duration_s * 1e6) as u64;
     output.hosts(&hosts)?;
     let [random, mut gaps, mut demands] =
         ["tasks", "arrivals", "demands"].map(|purpose| stream(recipe.seed, &format!("generate/{purpose}")));
@@ -161,7 +165,8 @@ pub(super) fn generate(model: &Model, recipe: Recipe, output: &mut dyn Output) -
         .flat_map(|(class, it)| std::iter::repeat_n(class, (it.initial * recipe.scale).round() as usize));
     let mut live: Vec<Task> = at_start.map(|class| draws.task(class, 0)).collect();
     let mut next_gap_us = || (exponential(&mut gaps, 3.6e9 / (model.arrivals_per_hour * recipe.scale)) as u64).max(1);
-    let (mut next_arrival_us, mut samples) = (if model.arrivals_per_hour > 0.0 { next_gap_us() } else { u64::MAX }, 0);
+    let mut next_arrival_us = if model.arrivals_per_hour > 0.0 { next_gap_us() } else { u64::MAX };
+    let mut samples = 0;
 
     for from_us in (0..end_us).step_by(WINDOW_US as usize) {
         let to_us = end_us.min(from_us + WINDOW_US);

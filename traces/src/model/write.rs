@@ -54,10 +54,8 @@ struct Plain {
 
 impl Plain {
     fn create(folder: PathBuf, core_mhz: Option<f64>, duration_s: f64) -> io::Result<Self> {
-        let (mut vms, mut usage) = (
-            File::create_new(folder.join("vms.csv")).map(BufWriter::new)?,
-            File::create_new(folder.join("usage.csv")).map(BufWriter::new)?,
-        );
+        let mut vms = File::create_new(folder.join("vms.csv")).map(BufWriter::new)?;
+        let mut usage = File::create_new(folder.join("usage.csv")).map(BufWriter::new)?;
         writeln!(vms, "vm,vcpus,memory_mib,cpu_request_cores,start_s,end_s,job,priority,recorded_host,core_mhz")?;
         writeln!(usage, "time_s,vm,cpu_cores,memory_mib")?;
         Ok(Self {
@@ -89,8 +87,10 @@ impl Output for Plain {
         if !starts {
             return Ok(());
         }
-        let (vcpus, host) = (task.vcpus(), task.host.map(|host| format!("h{host}")).unwrap_or_default());
-        let (start_s, end_s) = (seconds(task.start_us), task.end_us.map_or(self.duration_s, seconds));
+        let vcpus = task.vcpus();
+        let host = task.host.map(|host| format!("h{host}")).unwrap_or_default();
+        let start_s = seconds(task.start_us);
+        let end_s = task.end_us.map_or(self.duration_s, seconds);
         writeln!(
             self.vms,
             "{job}-{index},{vcpus},{memory_mib:.0},{request_cores:.5},{start_s},{end_s},{job},{priority},{host},{}",
@@ -164,7 +164,8 @@ impl std::fmt::Display for Share {
 
 impl Output for Google {
     fn hosts(&mut self, hosts: &[Machines]) -> io::Result<()> {
-        let (mut table, largest) = (Parts::of(&self.folder, "machine_events"), LargestMachine::default());
+        let mut table = Parts::of(&self.folder, "machine_events");
+        let largest = LargestMachine::default();
         for (number, host) in hosts.iter().enumerate() {
             writeln!(
                 table.at(0)?,
@@ -178,11 +179,13 @@ impl Output for Google {
     }
 
     fn event(&mut self, task: &Task, time_us: u64, starts: bool) -> io::Result<()> {
-        let (largest, machine) =
-            (LargestMachine::default(), task.host.map(|host| (host + 1).to_string()).unwrap_or_default());
-        let (cpu, memory) = (Share(task.request_cores, largest.cores), Share(task.memory_mib, largest.memory_mib));
-        let (time, job, file) =
-            (if time_us == 0 { 0 } else { ORIGIN_US + time_us }, FIRST_JOB + task.job, self.events.at(time_us)?);
+        let largest = LargestMachine::default();
+        let machine = task.host.map(|host| (host + 1).to_string()).unwrap_or_default();
+        let cpu = Share(task.request_cores, largest.cores);
+        let memory = Share(task.memory_mib, largest.memory_mib);
+        let time = if time_us == 0 { 0 } else { ORIGIN_US + time_us };
+        let job = FIRST_JOB + task.job;
+        let file = self.events.at(time_us)?;
         let rows: &[(&str, u8)] = if starts { &[("", 0), (&machine, 1)] } else { &[(&machine, 4)] };
         rows.iter().try_for_each(|(machine, kind)| {
             writeln!(
@@ -195,12 +198,11 @@ impl Output for Google {
 
     /// The columns that restow does not read are filled so that a row is as long as a real one.
     fn usage(&mut self, task: &Task, from_us: u64, to_us: u64, cores: f64) -> io::Result<()> {
-        let (largest, file) = (LargestMachine::default(), self.usage.at(from_us)?);
-        let (cpu, memory, machine) = (
-            Share(cores, largest.cores),
-            Share(task.used_mib, largest.memory_mib),
-            task.host.map_or(0, |host| host + 1),
-        );
+        let largest = LargestMachine::default();
+        let file = self.usage.at(from_us)?;
+        let cpu = Share(cores, largest.cores);
+        let memory = Share(task.used_mib, largest.memory_mib);
+        let machine = task.host.map_or(0, |host| host + 1);
         write!(
             file,
             "{},{},{},{},{machine},{cpu},{memory},",

@@ -8,6 +8,6 @@ mod manifest;
 mod read;
 mod write;
 
-pub(crate) use manifest::{Manifest, manifest_of};
+pub(crate) use manifest::{Manifest, manifest_of, open};
 pub(crate) use read::{Tables, replay};
 pub(crate) use write::{Writer, write_hosts};

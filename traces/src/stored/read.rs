@@ -25,13 +25,16 @@ fn batches<T, D: FnMut(&Columns<'_>, Key) -> Option<Vec<T>>>(
     skipped: &[&str],
     mut decode: D,
 ) -> Result<impl Iterator<Item = Result<Vec<T>>> + use<T, D>> {
-    let (file, builder, mut rows_before) = (Location::of(path), open(path)?, 0);
+    let file = Location::of(path);
+    let builder = open(path)?;
+    let mut rows_before = 0;
     let wanted = builder.schema().fields().iter().enumerate().filter(|(_, it)| !skipped.contains(&it.name().as_str()));
     let mask = ProjectionMask::roots(builder.parquet_schema(), wanted.map(|(index, _)| index));
     let builder = builder.with_projection(mask).with_batch_size(BATCH_BYTES / size_of::<T>());
     let mut reader = builder.build().map_err(|error| damaged(&file, error))?;
     Ok(std::iter::from_fn(move || {
-        let (batch, at) = (next_batch(&mut reader)?, file.row(rows_before + 1));
+        let batch = next_batch(&mut reader)?;
+        let at = file.row(rows_before + 1);
         Some(batch.map_err(|error| damaged(&at, error)).and_then(|batch| {
             let rows = decode(&Columns(&batch), rows_before);
             rows_before += batch.num_rows() as Key;
@@ -104,12 +107,17 @@ fn vms(
     };
     let [name, host, job, recorded] =
         [columns.texts("vm")?, columns.texts("host")?, columns.texts("job")?, columns.texts("recorded_host")?];
-    let (size, priority) = (sizes(columns)?, columns.integers("priority")?);
+    let size = sizes(columns)?;
+    let priority = columns.integers("priority")?;
     let mut vm = |row: usize| {
         let mut spec = VmSpec::new(name(row)?, 1.0, 0.0);
-        (spec.size, spec.priority, spec.cpu_priority, spec.cpu_cap_cores) =
-            (size(row)?, priority(row), cpu_priority(row)?, cap(row));
-        (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (core_mhz(row), dirty(row), mbit_s(row));
+        spec.size = size(row)?;
+        spec.priority = priority(row);
+        spec.cpu_priority = cpu_priority(row)?;
+        spec.cpu_cap_cores = cap(row);
+        spec.core_mhz = core_mhz(row);
+        spec.dirty_mib_s = dirty(row);
+        spec.migration_mbit_s = mbit_s(row);
         let given = [host(row), job(row), recorded(row)];
         [spec.host, spec.job, spec.recorded_host] = std::array::from_fn(|at| Some(shared(&mut texts[at], given[at]?)));
         Some(VmRow { key: rows_before + row as Key, start_s: start_s(row), end_s: end_s(row), spec })
@@ -126,10 +134,12 @@ fn vms(
 }
 
 fn usage(columns: &Columns<'_>, skipped: &Skipped, has_memory: bool) -> Option<Vec<Sample>> {
-    let (time_s, cores) = (columns.all::<Float64Type>("time_s")?, columns.all::<Float64Type>("cpu_cores")?);
+    let time_s = columns.all::<Float64Type>("time_s")?;
+    let cores = columns.all::<Float64Type>("cpu_cores")?;
     let keys = columns.all::<Int64Type>("vm_row")?;
     // Without a branch, since which rows stay is as good as random.
-    let (mut kept, mut count) = (vec![0; keys.len()], 0);
+    let mut kept = vec![0; keys.len()];
+    let mut count = 0;
     for (row, &key) in keys.iter().enumerate() {
         kept[count] = row;
         count += usize::from(!skipped.contains(key as Key));
@@ -139,14 +149,18 @@ fn usage(columns: &Columns<'_>, skipped: &Skipped, has_memory: bool) -> Option<V
         kept.iter().map(|&row| Sample::new(time_s[row], keys[row] as Key, cores[row], None)).collect();
     if has_memory {
         let memory_mib = columns.floats("memory_mib")?;
-        samples.iter_mut().zip(kept).for_each(|(sample, &row)| sample.set_memory_mib(memory_mib(row)));
+        for (sample, &row) in samples.iter_mut().zip(kept) {
+            sample.set_memory_mib(memory_mib(row));
+        }
     }
     Some(samples)
 }
 
 fn vm_events(columns: &Columns<'_>, _: Key) -> Option<Vec<VmEvent>> {
-    let (time_s, key, name, size) =
-        (columns.floats("time_s")?, columns.integers("vm_row")?, columns.texts("event")?, sizes(columns)?);
+    let time_s = columns.floats("time_s")?;
+    let key = columns.integers("vm_row")?;
+    let name = columns.texts("event")?;
+    let size = sizes(columns)?;
     let event = |row: usize| {
         let change = match name(row)? {
             "suspend" => VmChange::Suspend,
@@ -174,11 +188,17 @@ impl Tables {
             skips_memory: false,
         }
     }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
 }
 
 pub(crate) fn replay<'a>(tables: &Tables, mut keeps: Option<Filter<'a>>) -> Result<impl Replay + use<'a>> {
-    let (table, skipped) = (|name: &str| tables.folder.join(format!("{name}.parquet")), Rc::new(RefCell::default()));
-    let (of_vms, mut texts) = (Rc::clone(&skipped), SharedTexts::default());
+    let table = |name: &str| tables.folder.join(format!("{name}.parquet"));
+    let skipped = Rc::new(RefCell::default());
+    let of_vms = Rc::clone(&skipped);
+    let mut texts = SharedTexts::default();
     let has_memory = !tables.skips_memory;
     let unread: &[&str] = if has_memory { &["vm"] } else { &["vm", "memory_mib"] };
     let vms = batches(&table("vms"), &[], move |columns, before| {

@@ -35,8 +35,10 @@ struct Table {
 
 impl Table {
     fn create(folder: &Path, name: &str) -> Self {
-        let (path, (batches, received)) = (folder.join(format!("{name}.parquet")), sync_channel::<Columns>(4));
-        let (file, mut properties) = (path.clone(), WriterProperties::builder().set_compression(Compression::SNAPPY));
+        let path = folder.join(format!("{name}.parquet"));
+        let (batches, received) = sync_channel::<Columns>(4);
+        let file = path.clone();
+        let mut properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
         properties = properties
             .set_max_row_group_row_count(Some(ROWS_PER_GROUP))
             .set_statistics_enabled(EnabledStatistics::None);
@@ -91,10 +93,9 @@ impl Table {
             ("restow.version", Some(env!("CARGO_PKG_VERSION").to_owned())),
             (MANIFEST_KEY, manifest.as_ref().map(|manifest| serde_json::json!(manifest).to_string())),
         ];
-        entries
-            .into_iter()
-            .filter(|entry| entry.1.is_some())
-            .for_each(|(key, value)| writer.append_key_value_metadata(KeyValue::new(key.to_owned(), value)));
+        for (key, value) in entries.into_iter().filter(|entry| entry.1.is_some()) {
+            writer.append_key_value_metadata(KeyValue::new(key.to_owned(), value));
+        }
         writer.close().map_err(|error| failed(&error))?;
         let seal = manifest.is_none().then(|| Seal::of(&self.path, self.path.metadata()?.len()));
         Ok(seal.transpose().map_err(|error| failed(&error))?.map(|seal| (name, seal)))

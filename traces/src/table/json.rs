@@ -53,7 +53,8 @@ impl Cells for JsonRow<'_> {
 
 pub(super) fn read(member: &Member, columns: &[Column], visit: &mut dyn FnMut(&dyn Cells) -> Result<()>) -> Result<()> {
     let mut text = lines(member.open()?).map_err(|error| member.location.unreadable(error))?;
-    let (mut row, mut line) = (JsonRow { file: &member.location, columns, line: 0, fields: Map::new() }, Vec::new());
+    let mut row = JsonRow { file: &member.location, columns, line: 0, fields: Map::new() };
+    let mut line = Vec::new();
     loop {
         line.clear();
         row.line += 1;

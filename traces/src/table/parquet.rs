@@ -228,7 +228,8 @@ pub(super) fn read(
     notes: &mut Notes,
     visit: &mut dyn FnMut(&dyn Cells) -> Result<()>,
 ) -> Result<()> {
-    let (file, content) = (&member.location, Content::of(member)?);
+    let file = &member.location;
+    let content = Content::of(member)?;
     let metadata = content.metadata().map_err(|error| damaged(file, error))?;
     check_offsets(metadata.metadata(), file)?;
     // A repeated value takes no room even when it is not compressed, so each row counts as a byte at least.

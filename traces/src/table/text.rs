@@ -80,8 +80,9 @@ impl Layout {
             header.positions(columns, notes).map_err(|cause| member.location.line(index as u64 + 1).error(cause))?;
 
         let rows = &sample[lines().take(index + 1).map(<[u8]>::len).sum()..];
-        let (mut decimal_mark, mut date_order, may_have_dates) =
-            (None, None, rows.contains(&b'/') || rows.contains(&b':'));
+        let mut decimal_mark = None;
+        let mut date_order = None;
+        let may_have_dates = rows.contains(&b'/') || rows.contains(&b':');
         let may_have_marks = rows.iter().any(|&byte| byte == b'.' || byte == b'"' || byte == b',' && separator != b',');
         let rows = if may_have_marks || may_have_dates { rows } else { &[] };
         for row in csv_reader(rows, separator).into_byte_records().flatten() {
@@ -215,7 +216,8 @@ fn ends_with_index(row: &TextRow<'_>, rows_before: u64) -> bool {
 }
 
 fn check_width(row: &TextRow<'_>, notes: &mut Notes) -> Result<()> {
-    let (cells, width) = (row.record.len(), row.layout.width);
+    let cells = row.record.len();
+    let width = row.layout.width;
     if row.record.iter().skip(width).any(|cell| !trimmed(cell).is_empty()) {
         let hint =
             if row.layout.separator == b',' { "; a decimal comma or a name with a comma needs quotes" } else { "" };

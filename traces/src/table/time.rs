@@ -55,8 +55,9 @@ pub(super) fn evidence(cell: &str) -> Option<DateOrder> {
 /// `h:mm:ss` with any number of hours, as spreadsheets show elapsed time.
 fn elapsed_s(cell: &str) -> Option<f64> {
     let [hours, minutes, seconds] = <[&str; 3]>::try_from(cell.split(':').collect::<Vec<_>>()).ok()?;
-    let (hours, minutes, seconds) =
-        (hours.parse::<u32>().ok()?, minutes.parse::<u8>().ok()?, seconds.replace(',', ".").parse::<f64>().ok()?);
+    let hours = hours.parse::<u32>().ok()?;
+    let minutes = minutes.parse::<u8>().ok()?;
+    let seconds = seconds.replace(',', ".").parse::<f64>().ok()?;
     (minutes < 60 && (0.0..60.0).contains(&seconds))
         .then(|| f64::from(hours) * 3600.0 + f64::from(minutes) * 60.0 + seconds)
 }

@@ -11,7 +11,8 @@ pub(super) const MAX_DEPTH: usize = 64;
 
 /// Where the tags first go deeper than the limit, if they do.
 pub(super) fn too_deep(text: &str) -> Option<usize> {
-    let (mut depth, mut resume) = (0usize, 0);
+    let mut depth = 0usize;
+    let mut resume = 0;
     text.match_indices('<').map(|(offset, _)| offset).find(|&offset| {
         let rest = &text[offset + 1..];
         if offset >= resume && rest.starts_with("!--") {

@@ -12,7 +12,9 @@ const MEMORY_MIB: f64 = 4096.0;
 
 /// A `<Network>`. Its nodes have no sizes, so each is one core with the default speed, link and power.
 pub(super) fn read(root: Element<'_>, memory_mib: Option<f64>) -> Result<XmlPlatform> {
-    let (mut hosts, mut names, mut links) = (Vec::new(), Vec::new(), Vec::new());
+    let mut hosts = Vec::new();
+    let mut names = Vec::new();
+    let mut links = Vec::new();
     let mut seen = FxHashSet::default();
     for list in root.children() {
         for element in list.children() {
@@ -44,7 +46,8 @@ pub(super) fn read(root: Element<'_>, memory_mib: Option<f64>) -> Result<XmlPlat
             ))),
         };
         let mut link = LinkSettings::default();
-        (link.between, link.name) = ([end("NodeA")?, end("NodeB")?], element.get("ID").map(String::from));
+        link.between = [end("NodeA")?, end("NodeB")?];
+        link.name = element.get("ID").map(String::from);
         link.mbit_s = mbit_s;
         settings.network.links.push(link);
     }

@@ -1,13 +1,13 @@
 //! Empties bins with the search that repairs. It is slow, but can move VMs that rules tie together, and finds cheap moves.
 
-use crate::planner::search::Workshop;
+use crate::planner::search::Solver;
 use crate::planner::state::Job;
 use crate::planner::{Effort, Load};
 
 /// After this many bins in a row have resisted, the others are taken to resist too.
 const MAX_FAILURES: usize = 4;
 
-impl Workshop<'_, '_> {
+impl Solver<'_, '_> {
     /// Makes the placement as cheap to reach as it can, with no bin that is empty now.
     pub(super) fn cheapen(&mut self, effort: Effort) {
         let problem = self.state.problem;
@@ -39,7 +39,8 @@ impl Workshop<'_, '_> {
             let Some(position) = self.easiest_to_close(&open) else { break };
             let bin = open.swap_remove(position);
             if self.close(bin, effort, &floors) {
-                (spare, failures) = (spare - problem.bins[bin].capacity, 0);
+                spare -= problem.bins[bin].capacity;
+                failures = 0;
             } else {
                 failures += 1;
             }
@@ -48,7 +49,8 @@ impl Workshop<'_, '_> {
 
     /// Small bins go first, since large ones hold more; then those that are cheap to empty.
     fn easiest_to_close(&mut self, open: &[usize]) -> Option<usize> {
-        let (state, problem) = (&self.state, self.state.problem);
+        let state = &self.state;
+        let problem = self.state.problem;
         let difficulty = |bin: usize| {
             let items = || state.occupants(bin);
             let cost: f64 =

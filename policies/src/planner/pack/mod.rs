@@ -16,7 +16,7 @@ use restow_sim::random::Stream;
 
 use super::order::Move;
 use super::repair::Repaired;
-use super::search::Workshop;
+use super::search::Solver;
 use super::state::{Job, State};
 use super::{Effort, Load, Plan, Problem, Solution};
 use greedy::Greedy;
@@ -69,23 +69,23 @@ pub struct Packing {
 
 /// Resolves what `repair` does, and empties as many bins as it can besides.
 pub fn pack(problem: &Problem, budget: Budget, random: &mut Stream) -> Packing {
-    let mut shop = Workshop { state: State::new(problem), random, work_left: 0 };
-    let mut solution = pack_greedily(&mut shop, budget);
+    let mut solver = Solver { state: State::new(problem), random, work_left: 0 };
+    let mut solution = pack_greedily(&mut solver, budget);
     let mut least_bins = volume::least_bins(problem);
     if !solution.is_complete() {
         return Packing { solution, least_bins };
     }
     let mut improvements = Vec::new();
     if let Some(effort) = budget.polish.filter(|_| !problem.rules.list.is_empty()) {
-        shop.close_bins(effort);
-        improvements.push(shop.state.moves());
+        solver.close_bins(effort);
+        improvements.push(solver.state.moves());
     }
-    if budget.search > 0 && shop.state.bins_used() > least_bins {
-        shop.work_left = budget.search / 3;
-        let prices = patterns::price(&mut shop);
+    if budget.search > 0 && solver.state.bins_used() > least_bins {
+        solver.work_left = budget.search / 3;
+        let prices = patterns::price(&mut solver);
         least_bins = least_bins.max(prices.least_bins);
-        shop.work_left += 2 * budget.search / 3;
-        improvements.extend(ejection::empty_bins(&mut shop, &prices.of_items, least_bins));
+        solver.work_left += 2 * budget.search / 3;
+        improvements.extend(ejection::empty_bins(&mut solver, &prices.of_items, least_bins));
     }
     let runnable = |moves: &[(usize, usize)]| {
         let found = Solution::of(problem, moves, 0.0);
@@ -96,39 +96,39 @@ pub fn pack(problem: &Problem, budget: Budget, random: &mut Stream) -> Packing {
         solution = better;
     }
     if let Some(effort) = budget.polish {
-        shop.state = State::new(problem);
+        solver.state = State::new(problem);
         for step in &solution.plan.steps {
-            shop.state.set(step.item, Some(step.to));
+            solver.state.set(step.item, Some(step.to));
         }
-        shop.cheapen(effort);
+        solver.cheapen(effort);
         let is_cheaper = |found: &Solution| found.plan.moved(problem) < solution.plan.moved(problem);
-        solution = runnable(&shop.state.moves()).filter(is_cheaper).unwrap_or(solution);
+        solution = runnable(&solver.state.moves()).filter(is_cheaper).unwrap_or(solution);
     }
     Packing { solution, least_bins }
 }
 
-/// Leaves the placement that the plan leads to in the workshop.
-fn pack_greedily(shop: &mut Workshop<'_, '_>, budget: Budget) -> Solution {
-    let problem = shop.state.problem;
+/// Leaves the placement that the plan leads to in the solver.
+fn pack_greedily(solver: &mut Solver<'_, '_>, budget: Budget) -> Solution {
+    let problem = solver.state.problem;
     // The greedy pass counts neither what a set of bins holds in passing, nor what a shrinking item holds.
     let can_order_itself =
         !problem.rules.limits_sets_in_passing() && problem.items.iter().all(|item| item.surplus == Load::default());
-    if can_order_itself && shop.state.open_jobs().iter().all(|job| matches!(job, Job::Relieve(_))) {
-        let moves: Vec<Move> = Greedy::run(&mut shop.state);
+    if can_order_itself && solver.state.open_jobs().iter().all(|job| matches!(job, Job::Relieve(_))) {
+        let moves: Vec<Move> = Greedy::run(&mut solver.state);
         let solution = Solution::after(problem, Plan::in_order(problem, &moves), 0.0);
         if solution.is_complete() || budget.polish.is_none() {
             return solution;
         }
     }
-    let Repaired { shop: repaired, bound, obstacle } = Repaired::of(problem, budget.repair, &mut *shop.random);
-    shop.state = repaired.state;
-    let repair = Solution { obstacle, ..Solution::of(problem, &shop.state.moves(), bound) };
-    let mark = shop.state.mark();
-    Greedy::run(&mut shop.state);
-    let packed = Solution { obstacle, ..Solution::of(problem, &shop.state.moves(), bound) };
+    let Repaired { solver: repaired, bound, obstacle } = Repaired::of(problem, budget.repair, &mut *solver.random);
+    solver.state = repaired.state;
+    let repair = Solution { obstacle, ..Solution::of(problem, &solver.state.moves(), bound) };
+    let mark = solver.state.mark();
+    Greedy::run(&mut solver.state);
+    let packed = Solution { obstacle, ..Solution::of(problem, &solver.state.moves(), bound) };
     if packed.unresolved.len() <= repair.unresolved.len() {
         return packed;
     }
-    shop.state.roll_back(mark);
+    solver.state.roll_back(mark);
     repair
 }

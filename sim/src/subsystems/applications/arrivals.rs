@@ -71,8 +71,8 @@ impl Applications {
 
 impl Runner<'_, '_> {
     pub(super) fn arrive_from(&mut self, number: u32, key: u64) -> Result<(), SimError> {
-        let (source, submitted) =
-            (&self.work.program.sources[number as usize], &mut self.work.submitted[number as usize]);
+        let source = &self.work.program.sources[number as usize];
+        let submitted = &mut self.work.submitted[number as usize];
         if *submitted >= source.count {
             return Ok(());
         }
@@ -90,8 +90,10 @@ impl Runner<'_, '_> {
     }
 
     pub(super) fn submit_application(&mut self, number: usize, key: u64, user_of: Option<u32>) -> Result<(), SimError> {
-        let (program, now_s) = (self.work.program.clone(), self.cx.cluster.now_s);
-        let (app, submission) = (&program.apps[number], self.work.submissions.vacant_key());
+        let program = self.work.program.clone();
+        let now_s = self.cx.cluster.now_s;
+        let app = &program.apps[number];
+        let submission = self.work.submissions.vacant_key();
         if (self.work.processes.len() + app.tasks.len()) as u64 > MAX_LIVE_TASKS {
             return Err(self.invalid_workload(format!(
                 "more than {MAX_LIVE_TASKS} tasks are under way; work comes faster than it is done"
@@ -102,7 +104,8 @@ impl Runner<'_, '_> {
                 self.invalid_workload(format!("`{}` is submitted again and again without time passing", app.name))
             );
         }
-        let (work, mut tasks) = (&mut self.work, Vec::with_capacity(app.tasks.len()));
+        let work = &mut self.work;
+        let mut tasks = Vec::with_capacity(app.tasks.len());
         for (index, task) in app.tasks.iter().enumerate() {
             let mut random = Stream::seed_from_u64(derived(key, "task", index));
             let home = work.choose(task.target, app.mapping, random.random());
@@ -129,7 +132,9 @@ impl Runner<'_, '_> {
             work.ready.extend((task.predecessors == 0).then_some(process));
             tasks.push((home, Some(process)));
         }
-        let (app, number, own) = (number, work.submissions_made, tasks.iter().filter(|task| task.1.is_some()).count());
+        let app = number;
+        let number = work.submissions_made;
+        let own = tasks.iter().filter(|task| task.1.is_some()).count();
         work.submissions_made += 1;
         if own == 0 {
             return Ok(());

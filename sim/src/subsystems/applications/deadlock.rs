@@ -53,11 +53,14 @@ impl Applications {
 
     /// A process can go on if all that it needs can, and a pool if any of its holders can.
     pub(super) fn deadlock(&self) -> Option<String> {
-        let (mut unmet, mut waiting) = (FxHashMap::default(), FxHashMap::<Giver, Vec<usize>>::default());
+        let mut unmet = FxHashMap::default();
+        let mut waiting = FxHashMap::<Giver, Vec<usize>>::default();
         let mut free = Vec::new();
         for (key, process) in &self.processes {
             let needs = self.needs(process);
-            needs.iter().for_each(|need| waiting.entry(need.0).or_default().push(key));
+            for need in needs.iter() {
+                waiting.entry(need.0).or_default().push(key);
+            }
             if needs.is_empty() { free.push(key) } else { _ = unmet.insert(key, needs.len()) }
         }
         while let Some(key) = free.pop() {

@@ -10,7 +10,8 @@ use crate::{RequestRecord, SimError, TaskRecord, VmId};
 
 impl Runner<'_, '_> {
     pub(super) fn finish_process(&mut self, key: usize) {
-        let (program, process) = (self.work.program.clone(), &self.work.processes[key]);
+        let program = self.work.program.clone();
+        let process = &self.work.processes[key];
         let submission = process.submission;
         let task = &program.apps[self.work.submissions[submission].app].tasks[process.task];
         self.fire_hooks(key, "finish", &task.on_finish);
@@ -40,10 +41,12 @@ impl Runner<'_, '_> {
 
     pub(super) fn fail_process(&mut self, key: usize, failure: Failure) {
         let process = &self.work.processes[key];
-        let (submission, hooks) = (process.submission, self.work.task_of(process).on_error.clone());
+        let submission = process.submission;
+        let hooks = self.work.task_of(process).on_error.clone();
         self.fire_hooks(key, "error", &hooks);
-        (0..self.work.submissions[submission].tasks.len())
-            .for_each(|task| _ = self.post(submission, task, News::Failed(failure)));
+        for task in 0..self.work.submissions[submission].tasks.len() {
+            self.post(submission, task, News::Failed(failure));
+        }
         self.end_process(key, Ending::Failed(failure));
         self.end_other_processes(submission, Ending::Failed(Failure::OtherTask));
         self.end_submission(submission, Ending::Failed(failure));
@@ -66,7 +69,9 @@ impl Runner<'_, '_> {
 
     pub(super) fn end_other_processes(&mut self, submission: usize, ending: Ending) {
         let others: Vec<usize> = self.work.submissions[submission].tasks.iter().filter_map(|task| task.1).collect();
-        others.into_iter().for_each(|other| self.end_process(other, ending));
+        for other in others {
+            self.end_process(other, ending);
+        }
     }
 
     fn end_process(&mut self, key: usize, ending: Ending) {
@@ -93,7 +98,9 @@ impl Runner<'_, '_> {
             }
         }
         let held = process.held.into_iter().flatten().chain(process.seat.map(|pool| (pool, 1.0)));
-        held.for_each(|(pool, amount)| self.work.release(pool, amount));
+        for (pool, amount) in held {
+            self.work.release(pool, amount);
+        }
         self.work.stations[process.stations[0]].growing.retain(|&growing| growing != key);
         self.work.recheck_memory(process.stations[0]);
         let submission = &mut self.work.submissions[process.submission];
@@ -102,10 +109,12 @@ impl Runner<'_, '_> {
     }
 
     fn record_task(&mut self, key: usize, ending: Ending) {
-        let (process, now_s) = (&self.work.processes[key], self.cx.cluster.now_s);
-        let (submission, computed_s) =
-            (&self.work.submissions[process.submission], self.work.progress(process, self.cx.cluster).0);
-        let (app, (outcome, cause)) = (&self.work.program.apps[submission.app], ending.outcome_and_cause());
+        let process = &self.work.processes[key];
+        let now_s = self.cx.cluster.now_s;
+        let submission = &self.work.submissions[process.submission];
+        let computed_s = self.work.progress(process, self.cx.cluster).0;
+        let app = &self.work.program.apps[submission.app];
+        let (outcome, cause) = ending.outcome_and_cause();
         if !app.records_tasks {
             return;
         }
@@ -135,8 +144,10 @@ impl Runner<'_, '_> {
         if !self.work.keeps_record_of(&submission) {
             return;
         }
-        let (now_s, tally) = (self.cx.cluster.now_s, &mut self.work.tally);
-        let (age_s, (outcome, cause)) = (now_s - submission.arrival_s, ending.outcome_and_cause());
+        let now_s = self.cx.cluster.now_s;
+        let tally = &mut self.work.tally;
+        let age_s = now_s - submission.arrival_s;
+        let (outcome, cause) = ending.outcome_and_cause();
         let (instant_s, count) = self.work.instant_endings;
         self.work.instant_endings = (now_s, u64::from(age_s == 0.0) + if instant_s == now_s { count } else { 0 });
         match ending {

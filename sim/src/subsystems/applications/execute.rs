@@ -15,7 +15,9 @@ use crate::{HostState, Outcome, Place, RequestId, SimError};
 
 impl Runner<'_, '_> {
     pub(super) fn run_process(&mut self, key: usize) -> Result<(), SimError> {
-        let (program, now_s, process) = (self.work.program.clone(), self.cx.cluster.now_s, &self.work.processes[key]);
+        let program = self.work.program.clone();
+        let now_s = self.cx.cluster.now_s;
+        let process = &self.work.processes[key];
         let app = &program.apps[self.work.submissions[process.submission].app];
         let task = &app.tasks[process.task];
         while let process = &mut self.work.processes[key]
@@ -60,7 +62,8 @@ impl Runner<'_, '_> {
     fn execute(&mut self, key: usize, op: Op, mapping: Mapping) -> Result<(), Failure> {
         let station = *self.work.processes[key].stations.last().expect("a process has a home");
         let vm = self.work.vm_of(station, self.cx.cluster).ok_or(Failure::VmLost)?;
-        let (scheduling, seats) = (self.work.program.members[station].scheduling, self.work.seats_of(station));
+        let scheduling = self.work.program.members[station].scheduling;
+        let seats = self.work.seats_of(station);
         let process = &mut self.work.processes[key];
         let Some(host) =
             self.cx.cluster.live(vm).host.filter(|&host| self.cx.cluster.host(host).state == HostState::On)
@@ -85,16 +88,19 @@ impl Runner<'_, '_> {
                 self.work.note_new_rate(request);
             }
             Op::Delay(time) => {
-                let (end_s, request) = (self.cx.cluster.now_s + draw(time), self.begin_activity(key, false, None));
+                let end_s = self.cx.cluster.now_s + draw(time);
+                let request = self.begin_activity(key, false, None);
                 self.cx.agenda.schedule(end_s, Due::Signal(Signal::Finished(request, Outcome::Done)));
             }
             Op::Send { to, bytes, background } => {
-                let (bytes, home) = (draw(bytes), self.work.submissions[process.submission].tasks[to].0);
+                let bytes = draw(bytes);
+                let home = self.work.submissions[process.submission].tasks[to].0;
                 let request = self.begin_activity(key, background, Some(to));
                 self.send_for(key, [station, home], bytes, request)?;
             }
             Op::Cross { bytes, is_outward } => {
-                let (bytes, caller) = (draw(bytes), process.stations[process.stations.len() - 2]);
+                let bytes = draw(bytes);
+                let caller = process.stations[process.stations.len() - 2];
                 let request = self.begin_activity(key, false, None);
                 self.send_for(key, if is_outward { [caller, station] } else { [station, caller] }, bytes, request)?;
             }
@@ -108,7 +114,8 @@ impl Runner<'_, '_> {
                 }
             }
             Op::Access { disk, is_write, bytes, background } => {
-                let (bytes, disk) = (draw(bytes), self.transfers.storage.find(disk, host).ok_or(Failure::DiskFull)?);
+                let bytes = draw(bytes);
+                let disk = self.transfers.storage.find(disk, host).ok_or(Failure::DiskFull)?;
                 let request = self.begin_activity(key, background, None);
                 self.transfers.access(
                     Access { disk, is_write, bytes, image_of: None },
@@ -119,11 +126,9 @@ impl Runner<'_, '_> {
             }
             Op::Delete { disk, bytes } => {
                 let bytes = draw(bytes);
-                self.transfers
-                    .storage
-                    .find(disk, host)
-                    .into_iter()
-                    .for_each(|disk| self.transfers.storage.free(disk, bytes));
+                if let Some(disk) = self.transfers.storage.find(disk, host) {
+                    self.transfers.storage.free(disk, bytes);
+                }
             }
             Op::Wait => {
                 process.block =
@@ -149,7 +154,8 @@ impl Runner<'_, '_> {
             }
             Op::Hold { pool, tokens } => self.hold(key, pool, tokens),
             Op::HoldMemory(bytes) => {
-                let (mib, pool) = (draw(bytes) / MIB, self.work.memory_of(station));
+                let mib = draw(bytes) / MIB;
+                let pool = self.work.memory_of(station);
                 if mib > self.work.pools[pool].capacity {
                     return Err(Failure::OutOfMemory);
                 }
@@ -195,7 +201,8 @@ impl Runner<'_, '_> {
     }
 
     fn begin_activity(&mut self, key: usize, background: bool, recipient: Option<usize>) -> RequestId {
-        let (request, process) = (RequestId::of_application(self.work.requests_made), &mut self.work.processes[key]);
+        let request = RequestId::of_application(self.work.requests_made);
+        let process = &mut self.work.processes[key];
         self.work.requests_made += 1;
         process.activities.push(request);
         process.block = (!background).then_some(Block::Activity(request));
@@ -213,7 +220,9 @@ impl Runner<'_, '_> {
             Outcome::Refused(refusal) => return self.fail_process(key, refusal.into()),
             Outcome::Aborted => return self.fail_process(key, Failure::VmLost),
         }
-        let (sender, submission, home) = (process.task, process.submission, process.stations[0]);
+        let sender = process.task;
+        let submission = process.submission;
+        let home = process.stations[0];
         if let Some(to) = recipient.filter(|&to| !self.post(submission, to, News::MessageFrom(sender))) {
             self.hand_message(submission, sender, to);
         }

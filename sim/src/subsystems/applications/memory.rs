@@ -46,9 +46,11 @@ impl Applications {
 
     fn growth(&self, process: usize, cluster: &Cluster) -> Growth {
         let process = &self.processes[process];
-        let (points, (done_s, pace)) = (&self.task_of(process).memory, self.progress(process, cluster));
+        let points = &self.task_of(process).memory;
+        let (done_s, pace) = self.progress(process, cluster);
         let next = points.partition_point(|point| point.0 <= done_s + SLACK);
-        let (from, to) = (points[next.saturating_sub(1)], points[next.min(points.len() - 1)]);
+        let from = points[next.saturating_sub(1)];
+        let to = points[next.min(points.len() - 1)];
         let slope = if to.0 > from.0 { (to.1 - from.1) / (to.0 - from.0) } else { 0.0 };
         let steady_for_s = if next < points.len() { (to.0 - done_s) / pace } else { f64::INFINITY };
         Growth { mib: from.1 + slope * (done_s - from.0), mib_s: slope * pace, steady_for_s }
@@ -57,9 +59,12 @@ impl Applications {
     /// How long until memory runs out, and until some task's growth changes.
     fn memory_outlook(&self, station: usize, cluster: &Cluster) -> (f64, f64) {
         let pool = &self.pools[self.memory_of(station)];
-        let (mut free_mib, mut mib_s, mut steady_for_s) = (pool.capacity - pool.taken, 0.0, f64::INFINITY);
+        let mut free_mib = pool.capacity - pool.taken;
+        let mut mib_s = 0.0;
+        let mut steady_for_s = f64::INFINITY;
         for growth in self.stations[station].growing.iter().map(|&process| self.growth(process, cluster)) {
-            (free_mib, mib_s) = (free_mib - growth.mib, mib_s + growth.mib_s);
+            free_mib -= growth.mib;
+            mib_s += growth.mib_s;
             steady_for_s = steady_for_s.min(growth.steady_for_s);
         }
         let is_out = free_mib < -SLACK || free_mib < SLACK && mib_s > 0.0;

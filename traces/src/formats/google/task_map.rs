@@ -26,7 +26,8 @@ impl Hasher for LastTwo {
 
     fn finish(&self) -> u64 {
         // The low bits choose the place, and the top seven tell neighbours apart.
-        let (block, offset) = (FxBuildHasher.hash_one((self.0, self.1 / NEIGHBOURS)), self.1 % NEIGHBOURS);
+        let block = FxBuildHasher.hash_one((self.0, self.1 / NEIGHBOURS));
+        let offset = self.1 % NEIGHBOURS;
         block.wrapping_add(offset | offset << 57)
     }
 }

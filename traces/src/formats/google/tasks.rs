@@ -169,7 +169,8 @@ impl Tasks {
         }
         let task = self.tasks.entry(event.task).or_default();
         let old_request = (task.cpu, task.memory);
-        (task.cpu, task.memory) = (event.cpu.or(task.cpu), event.memory.or(task.memory));
+        task.cpu = event.cpu.or(task.cpu);
+        task.memory = event.memory.or(task.memory);
         let has_new_request = old_request != (task.cpu, task.memory);
         if matches!(event.transition, Transition::Wait | Transition::Update) {
             task.priority = event.priority.or(task.priority);
@@ -257,7 +258,8 @@ impl Runs {
             self.requested_at_start =
                 (self.requested_at_start.0 + 1, self.requested_at_start.1 + task.cpu.unwrap_or(0.0));
         }
-        let (start_s, size) = (event.time_s, self.size_of(task, 1.0));
+        let start_s = event.time_s;
+        let size = self.size_of(task, 1.0);
         let sizes = vec![(start_s, size)];
         task.run = Some(Run {
             key: self.started,
@@ -304,8 +306,9 @@ impl Runs {
         if usage.cpu > 1.0 || usage.memory.is_some_and(|memory| memory > 1.0) {
             trace.notes.repair(&ABOVE_MACHINE, at);
         }
-        let (cpu, memory, length_s) =
-            (usage.cpu.min(1.0), usage.memory.map(|memory| memory.min(1.0)), usage.end_s - usage.start_s);
+        let cpu = usage.cpu.min(1.0);
+        let memory = usage.memory.map(|memory| memory.min(1.0));
+        let length_s = usage.end_s - usage.start_s;
         if cpu > task.cpu.unwrap_or(0.0) {
             trace.notes.repair(&ABOVE_REQUEST, at);
         }
@@ -359,7 +362,9 @@ impl Runs {
             format!("{job}-{index}@{}", run.start_s)
         };
         let mut spec = VmSpec::new(name, 1.0, 0.0);
-        (spec.size, spec.job, spec.priority) = (run.sizes[0].1, Some(job.to_string().into()), task.priority);
+        spec.size = run.sizes[0].1;
+        spec.job = Some(job.to_string().into());
+        spec.priority = task.priority;
         spec.recorded_host = run.machine.and_then(|machine| self.machines.get(&machine).cloned());
         trace.add_vm(VmRow { key: run.key, start_s: Some(run.start_s), end_s, spec })
     }
@@ -373,10 +378,8 @@ impl Runs {
             ));
         }
         let ratio = |used: f64, requested: f64| if requested > 0.0 { used / requested } else { 1.0 };
-        let (cpu, memory) = (
-            ratio(self.joined.cpu_s, self.joined.cpu_requested_s),
-            ratio(self.joined.memory_s, self.joined.memory_requested_s),
-        );
+        let cpu = ratio(self.joined.cpu_s, self.joined.cpu_requested_s);
+        let memory = ratio(self.joined.memory_s, self.joined.memory_requested_s);
         trace.estimate_factors = (cpu, memory);
         trace.cover(self.last_s);
         let text = format!(

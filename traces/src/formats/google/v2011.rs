@@ -176,7 +176,8 @@ fn machine_events(mut rows: Rows, trace: &mut Assembly) -> Result<Vec<MachineEve
             2 => None,
             other => return Err(rows.fault(2, format_args!("is {other}, and the types go from 0 to 2"))),
         };
-        let (machine, capacity) = (rows.needed_integer(1)?, rows.amount(3)?.zip(rows.amount(4)?));
+        let machine = rows.needed_integer(1)?;
+        let capacity = rows.amount(3)?.zip(rows.amount(4)?);
         match seconds(rows.needed_integer(0)? as f64) {
             Some(time_s) => {
                 events.push(MachineEvent::new(time_s, machine, is_present, capacity, &mut trace.notes, || {
@@ -210,11 +211,13 @@ fn task_event(Cursor { rows, time_s, .. }: &Cursor) -> Result<TaskEvent> {
 
 #[inline]
 fn usage_row(Cursor { rows, time_s, .. }: &Cursor) -> Result<Option<Usage>> {
-    let (start, end) = (rows.needed_integer(0)?, rows.needed_integer(1)?);
+    let start = rows.needed_integer(0)?;
+    let end = rows.needed_integer(1)?;
     if end < start {
         return Err(rows.fault(1, "is before the start"));
     }
-    let (task, memory) = ((rows.needed_integer(2)?, rows.needed_integer(3)?), rows.amount(5)?);
+    let task = (rows.needed_integer(2)?, rows.needed_integer(3)?);
+    let memory = rows.amount(5)?;
     let end_s = seconds(end as f64).map_or(*time_s, |end_s| end_s.max(*time_s));
     Ok(rows.amount(4)?.map(|cpu| Usage { start_s: *time_s, end_s, task, cpu, memory }))
 }

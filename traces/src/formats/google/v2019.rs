@@ -110,7 +110,8 @@ impl Table<'_> {
         notes: &mut Notes,
         mut take: impl FnMut(&Row<'_>, f64, [Option<f64>; 2]) -> Result<()>,
     ) -> Result<u64> {
-        let (mut count, mut found) = (0, Notes::default());
+        let mut count = 0;
+        let mut found = Notes::default();
         for file in &self.files {
             table::read(file, self.columns, notes, |row| {
                 count += 1;
@@ -172,7 +173,8 @@ fn check_files(files: &[&Glimpse], root: &Location) -> Result<()> {
 }
 
 fn read_machines(table: &Table<'_>, trace: &mut Assembly) -> Result<Vec<MachineEvent>> {
-    let (mut events, mut notes) = (Vec::new(), Notes::default());
+    let mut events = Vec::new();
+    let mut notes = Notes::default();
     table.read(&mut trace.notes, |row, time_s, [cpu, memory]| {
         let is_present = match row.needed_number(6)? {
             1.0 => Some(true),
@@ -190,7 +192,8 @@ fn read_machines(table: &Table<'_>, trace: &mut Assembly) -> Result<Vec<MachineE
 }
 
 fn read_events(table: &Table<'_>, trace: &mut Assembly) -> Result<Sorter<TaskEvent>> {
-    let (mut events, mut notes) = (Sorter::new(&trace.scratch), Notes::default());
+    let mut events = Sorter::new(&trace.scratch);
+    let mut notes = Notes::default();
     let rows = table.read(&mut trace.notes, |row, time_s, [cpu, memory]| {
         let machine = row.signed(9)?;
         let transition = match row.needed_number(8)? {
@@ -217,7 +220,8 @@ fn read_events(table: &Table<'_>, trace: &mut Assembly) -> Result<Sorter<TaskEve
 }
 
 fn read_usage(table: &Table<'_>, trace: &mut Assembly) -> Result<Sorter<Usage>> {
-    let (mut usage, mut notes) = (Sorter::new(&trace.scratch), Notes::default());
+    let mut usage = Sorter::new(&trace.scratch);
+    let mut notes = Notes::default();
     let mut all_cpu_s = 0.0;
     trace.samples_read = table.read(&mut trace.notes, |row, start_s, [cpu, memory]| {
         let end_s = seconds(row.needed_number(8)?).unwrap_or(start_s);
@@ -245,7 +249,8 @@ fn follow(
     root: &Location,
     trace: &mut Assembly,
 ) -> Result<()> {
-    let (mut events, mut usage) = (events.finish()?.peekable(), usage.finish()?.peekable());
+    let mut events = events.finish()?.peekable();
+    let mut usage = usage.finish()?.peekable();
     let at = || root.clone();
     let mut instant: Vec<TaskEvent> = Vec::new();
     loop {
@@ -289,7 +294,8 @@ fn read(input: &Input<'_>, trace: &mut Assembly) -> Result<()> {
         let rows = collections.read(&mut Notes::default(), |_, _, _| Ok(()))?;
         trace.figures.insert("collection_event_rows".into(), rows as f64);
     }
-    let (events, usage) = (read_events(&events, trace)?, read_usage(&usage, trace)?);
+    let events = read_events(&events, trace)?;
+    let usage = read_usage(&usage, trace)?;
     follow(&mut tasks, events, usage, &input.root, trace)?;
     tasks.finish(&input.root, ["instance_events", "instance_usage"], trace)
 }

@@ -39,17 +39,21 @@ pub fn read_hosts(path: &Path) -> Result<(Vec<HostSpec>, Vec<Note>)> {
 }
 
 pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSpec>> {
-    let (mut hosts, mut seen, mut defaults) = (Vec::new(), FxHashMap::default(), [0; 3]);
+    let mut hosts = Vec::new();
+    let mut seen = FxHashMap::default();
+    let mut defaults = [0; 3];
     let mut last_power: Option<(Option<String>, _, Option<PowerCurve>)> = None;
     table::read(table, &HOSTS, notes, |row| {
         let mut host = HostSpec::new(row.name(0)?, row.needed_number(1)?, row.needed_number(2)?);
         // Neighbours tend to be alike, and then share one table.
-        let (text, watts) = (row.text(6), [row.number(7)?, row.number(8)?]);
+        let text = row.text(6);
+        let watts = [row.number(7)?, row.number(8)?];
         if last_power.as_ref().is_none_or(|last| (last.0.as_deref(), last.1) != (text.as_deref(), watts)) {
             last_power = Some((text.map(String::from), watts, power(row)?));
         }
-        let (core_mhz, nic_mbit_s, power) =
-            (row.number(3)?, row.number(4)?, last_power.as_ref().and_then(|last| last.2.clone()));
+        let core_mhz = row.number(3)?;
+        let nic_mbit_s = row.number(4)?;
+        let power = last_power.as_ref().and_then(|last| last.2.clone());
         for (count, is_default) in defaults.iter_mut().zip([core_mhz.is_none(), nic_mbit_s.is_none(), power.is_none()])
         {
             *count += u64::from(is_default);
@@ -78,7 +82,8 @@ fn power(row: &Row<'_>) -> Result<Option<PowerCurve>> {
             text.split_whitespace().map(|watts| watts.replace(',', ".").parse().ok()).collect();
         points.map_or_else(|| PowerCurve::named(&text), |points| PowerCurve::table(&points))
     });
-    let (idle_w, max_w) = (row.number(7)?, row.number(8)?);
+    let idle_w = row.number(7)?;
+    let max_w = row.number(8)?;
     curve.transpose().and_then(|curve| PowerCurve::from_keys(curve, idle_w, max_w)).map_err(|error| row.error(error))
 }
 
@@ -95,7 +100,8 @@ pub(super) fn read_events(table: &Member, hosts: &mut [HostSpec], notes: &mut No
             "join" => Change::HostJoin { host },
             "leave" => Change::HostLeave { host },
             "resize" => {
-                let (cores, memory_mib) = (row.needed_number(3)?, row.needed_number(4)?);
+                let cores = row.needed_number(3)?;
+                let memory_mib = row.needed_number(4)?;
                 HostSpec::new("", cores, memory_mib).validate().map_err(|error| row.error(error))?;
                 Change::HostResize { host, cores, memory_mib }
             }

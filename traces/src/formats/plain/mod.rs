@@ -24,7 +24,7 @@ pub(super) const FORMAT: Format = Format {
     read,
 };
 
-pub(super) const TABLES: [&str; 5] = ["vms", "usage", "vm_events", "hosts", "host_events"];
+pub(crate) const TABLES: [&str; 5] = ["vms", "usage", "vm_events", "hosts", "host_events"];
 
 fn table_of(member: &Member) -> Option<&'static str> {
     let name = member.plain_name();

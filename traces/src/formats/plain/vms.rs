@@ -140,9 +140,14 @@ fn spec(row: &Row<'_>, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
     };
     let mut spec = VmSpec::new(row.name(0)?, 1.0, 0.0);
     spec.size = size(row)?;
-    (spec.host, spec.job, spec.recorded_host) = (share(6), share(12), share(14));
-    (spec.core_mhz, spec.dirty_mib_s, spec.migration_mbit_s) = (row.number(7)?, row.number(8)?, row.number(9)?);
-    (spec.cpu_priority, spec.cpu_cap_cores) = (row.number(10)?.unwrap_or(1.0), row.number(11)?);
+    spec.host = share(6);
+    spec.job = share(12);
+    spec.recorded_host = share(14);
+    spec.core_mhz = row.number(7)?;
+    spec.dirty_mib_s = row.number(8)?;
+    spec.migration_mbit_s = row.number(9)?;
+    spec.cpu_priority = row.number(10)?.unwrap_or(1.0);
+    spec.cpu_cap_cores = row.number(11)?;
     spec.priority = match row.signed(13)? {
         Some(priority) if priority.fract() != 0.0 => {
             return Err(row.error(format_args!("`priority` is {priority}, and must be a whole number")));
@@ -154,12 +159,16 @@ fn spec(row: &Row<'_>, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
 }
 
 pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
-    let (mut vms, mut shared, mut hosts) = (Vms::default(), FxHashSet::default(), FxHashSet::default());
+    let mut vms = Vms::default();
+    let mut shared = FxHashSet::default();
+    let mut hosts = FxHashSet::default();
     let mut notes = std::mem::take(&mut trace.notes);
     table::read(table, &VMS, &mut notes, |row| {
         let spec = spec(row, &mut shared)?;
         let time = |column: usize| row.signed(column)?.map(|time_s| vms.check_clock(row, time_s)).transpose();
-        let (key, start_s, end_s) = (vms.lives.len() as Key, time(4)?, time(5)?);
+        let key = vms.lives.len() as Key;
+        let start_s = time(4)?;
+        let end_s = time(5)?;
         let life = Life {
             key,
             start_s: start_s.unwrap_or(end_s.unwrap_or(0.0).min(0.0)),
@@ -168,7 +177,8 @@ pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
         if life.end_s < life.start_s {
             return Err(row.error(format_args!("`end_s` is {}, before `start_s` at {}", life.end_s, life.start_s)));
         }
-        let (is_over, is_early) = (life.is_over_at_zero(), life.start_s < 0.0);
+        let is_over = life.is_over_at_zero();
+        let is_early = life.start_s < 0.0;
         if vms.lives.insert(spec.name.as_ref().into(), life).is_some() {
             return Err(
                 row.error(format_args!("VM {} is a duplicate: an earlier row has that name", excerpt(&spec.name)))
@@ -227,7 +237,8 @@ pub(super) fn read_events(table: &Member, vms: &Vms, trace: &mut Assembly) -> Re
     let mut notes = std::mem::take(&mut trace.notes);
     let mut early = Vec::new();
     table::read(table, &EVENTS, &mut notes, |row| {
-        let (life, time_s) = (vms.life(row)?, vms.check_clock(row, row.needed_signed(4)?)?);
+        let life = vms.life(row)?;
+        let time_s = vms.check_clock(row, row.needed_signed(4)?)?;
         if !(life.start_s..=life.end_s).contains(&time_s) {
             return Err(outside_life(row.location(), time_s));
         }

@@ -88,7 +88,8 @@ impl Reader {
         self.without_power += if has_power { 0 } else { names.len() as u64 };
         self.unused_properties += unused;
         for (name, position) in names.iter().zip(first_position..) {
-            let (point, mut host) = (self.add_point(element, name, zone, position)?, model.clone());
+            let point = self.add_point(element, name, zone, position)?;
+            let mut host = model.clone();
             host.name = name.as_str().into();
             self.zones.host_points.push(point);
             self.hosts.push(host);
@@ -97,7 +98,8 @@ impl Reader {
     }
 
     fn read_inside(&mut self, zone_element: Element<'_>, zone: usize, joins_legs: bool) -> Result<()> {
-        let (mut members, mut routes) = (0, Vec::new());
+        let mut members = 0;
+        let mut routes = Vec::new();
         for element in zone_element.children() {
             match element.tag() {
                 "host" => {
@@ -127,7 +129,9 @@ impl Reader {
             }
             members += usize::from(["host", "router", "cluster", "zone", "AS"].contains(&element.tag()));
         }
-        let (mut legs, mut direct, mut edges) = (Vec::new(), FxHashMap::default(), Vec::new());
+        let mut legs = Vec::new();
+        let mut direct = FxHashMap::default();
+        let mut edges = Vec::new();
         for element in routes {
             for (positions, leg) in self.read_route(element, zone)? {
                 if direct.insert(positions, legs.len()).is_some() {
@@ -211,8 +215,9 @@ impl Reader {
 
     fn read_cluster(&mut self, element: Element<'_>, zone: usize, position: usize) -> Result<()> {
         element.allow(CLUSTER)?;
-        let (id, prefix, suffix) =
-            (element.need("id")?, element.get("prefix").unwrap_or(""), element.get("suffix").unwrap_or(""));
+        let id = element.need("id")?;
+        let prefix = element.get("prefix").unwrap_or("");
+        let suffix = element.get("suffix").unwrap_or("");
         let numbers =
             element.read("radical", None, "ranges such as 0-9,12, of up to ten million hosts", hosts::numbers)?;
         let names: Vec<String> = numbers.iter().map(|number| format!("{prefix}{number}{suffix}")).collect();
@@ -222,8 +227,8 @@ impl Reader {
         self.add_point(element, &router, cluster, names.len())?;
         self.loopbacks += u64::from(element.get("loopback_bw").is_some());
 
-        let (link, first_link) =
-            (link_of(element, ["bw", "lat", "sharing_policy"], "SPLITDUPLEX")?, self.zones.links.len());
+        let link = link_of(element, ["bw", "lat", "sharing_policy"], "SPLITDUPLEX")?;
+        let first_link = self.zones.links.len();
         let has_backbone = element.get("bb_bw").is_some();
         let kinds: &[&str] = if has_backbone { &["FLAT"] } else { &["FLAT", "FAT_TREE"] };
         let inside = if element

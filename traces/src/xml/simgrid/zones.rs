@@ -60,7 +60,8 @@ impl Zones {
             return Some(());
         }
         *steps = steps.checked_sub(1)?;
-        let (above_from, above_to) = (self.ancestry(from), self.ancestry(to));
+        let above_from = self.ancestry(from);
+        let above_to = self.ancestry(to);
         let shared = above_from.iter().zip(&above_to).take_while(|(a, b)| a == b).count();
         let [start, end] = [above_from.get(shared)?, above_to.get(shared)?].map(|&point| self.points[point].position);
         match self.insides.get(above_from.get(shared.checked_sub(1)?)?)? {
@@ -82,9 +83,9 @@ impl Zones {
                     (has_backbone, hosts, Direction::Up),
                     (end < hosts, end, Direction::Down),
                 ];
-                hops.into_iter()
-                    .filter(|hop| hop.0)
-                    .for_each(|(_, link, direction)| route.push(first_link + link, direction));
+                for (_, link, direction) in hops.into_iter().filter(|hop| hop.0) {
+                    route.push(first_link + link, direction);
+                }
             }
             // As in SimGrid, a fat tree's router is next to every host.
             Inside::FatTree { tree, .. } if start.max(end) == tree.hosts() => {}
@@ -110,7 +111,8 @@ impl Routing for Zones {
     }
 
     fn route(&self, from: HostId, to: HostId) -> Option<Route> {
-        let (mut route, mut steps) = (Route::default(), MAX_STEPS);
+        let mut route = Route::default();
+        let mut steps = MAX_STEPS;
         self.extend(&mut route, *self.host_points.get(from.index())?, *self.host_points.get(to.index())?, &mut steps)?;
         Some(route)
     }

@@ -36,9 +36,9 @@ impl Parts {
 
 /// All hosts by default.
 #[derive(Clone, Default)]
-pub struct Territory(Option<(Parts, usize)>);
+pub struct Subcluster(Option<(Parts, usize)>);
 
-impl Territory {
+impl Subcluster {
     /// The part of this number.
     pub fn of(parts: Parts, index: usize) -> Self {
         Self(Some((parts, index)))

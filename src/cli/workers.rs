@@ -7,8 +7,9 @@ use std::time::{Duration, Instant, SystemTime};
 use restow_sim::units::Seconds;
 use restow_traces::read_worker_list;
 
-use super::rendezvous::Seat;
-use crate::error::{Failure, Result};
+use super::output::warn;
+use crate::error::{Error, Result};
+use crate::partition::Seat;
 use crate::slurm;
 
 const LOOPBACK: &str = "127.0.0.1";
@@ -17,7 +18,7 @@ const LOOPBACK: &str = "127.0.0.1";
 const GRACE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
-pub(crate) struct Deployment {
+pub(super) struct Deployment {
     /// Run each part as a process on the next of these machines, as in node1,node2:7000
     #[arg(long, value_name = "HOSTS", value_delimiter = ',', conflicts_with = "worker_list")]
     workers: Vec<String>,
@@ -35,12 +36,17 @@ pub(crate) struct Deployment {
     seat: Vec<String>,
 }
 
-pub(crate) enum Role {
+pub(super) enum Role {
     /// This process does it all.
     Alone,
     Worker(Seat),
     /// It only starts a worker on each of these machines.
     Launcher(Vec<String>),
+}
+
+fn give_up(cause: &str) -> ! {
+    warn(format_args!("error: {cause}"));
+    std::process::exit(1)
 }
 
 fn is_this_machine(name: &str) -> bool {
@@ -50,7 +56,7 @@ fn is_this_machine(name: &str) -> bool {
 fn address_of_this_node() -> Result<String> {
     let node = std::env::var("SLURMD_NODENAME").unwrap_or_default();
     let address = slurm::reachable_address(&node).map(|address| address.to_string());
-    address.ok_or_else(|| Failure::Run(format!("the node `{node}` has no address that other nodes could reach")))
+    address.ok_or_else(|| Error::Run(format!("the node `{node}` has no address that other nodes could reach")))
 }
 
 impl Deployment {
@@ -61,7 +67,7 @@ impl Deployment {
             port.parse()
                 .ok()
                 .map(|port| (name.to_owned(), port))
-                .ok_or_else(|| Failure::Input(format!("--workers {entry}: expected HOST or HOST:PORT")))
+                .ok_or_else(|| Error::Input(format!("--workers {entry}: expected HOST or HOST:PORT")))
         };
         let machines = match &self.worker_list {
             Some(file) => read_worker_list(file)?,
@@ -71,7 +77,7 @@ impl Deployment {
         let odd = machines
             .iter()
             .find(|(name, _)| name.is_empty() || name.starts_with('-') || name.contains(char::is_whitespace));
-        odd.map_or(Ok(()), |(name, _)| Err(Failure::Input(format!("`{name}` is not the name of a machine"))))
+        odd.map_or(Ok(()), |(name, _)| Err(Error::Input(format!("`{name}` is not the name of a machine"))))
             .map(|()| machines)
     }
 
@@ -79,22 +85,20 @@ impl Deployment {
         let patience = Duration::from_secs_f64(self.connect_timeout.0.min(1e9));
         let listed = self.machines()?;
         if listed.len() > parts {
-            return Err(Failure::Input(format!(
-                "there are {} machines, and only {parts} parts for them",
-                listed.len()
-            )));
+            return Err(Error::Input(format!("there are {} machines, and only {parts} parts for them", listed.len())));
         }
         let addresses: Vec<(String, u16)> = listed.into_iter().cycle().take(parts).collect();
         let machines: Vec<String> = addresses.iter().map(|address| address.0.clone()).collect();
         if let [index, token] = &self.seat[..] {
             let index = index.parse().ok().filter(|&index: &usize| index < machines.len());
-            let index = index.ok_or_else(|| Failure::Input("--seat is for the launcher to give".to_owned()))?;
+            let index = index.ok_or_else(|| Error::Input("--seat is for the launcher to give".to_owned()))?;
             return Ok(Role::Worker(Seat {
                 index,
                 token: token.clone(),
                 address: addresses[index].clone(),
                 machines,
                 patience,
+                give_up,
             }));
         }
         let number = |variable: &str| slurm::variable(variable)?.parse::<usize>().ok();
@@ -111,17 +115,18 @@ impl Deployment {
                         .join("."),
                     address: (address, 0),
                     patience,
+                    give_up,
                 }))
             }
             (Some(tasks), _) => {
-                Err(Failure::Input(format!("srun has started {tasks} tasks, and there are {parts} parts")))
+                Err(Error::Input(format!("srun has started {tasks} tasks, and there are {parts} parts")))
             }
             _ => Ok(Role::Alone),
         }
     }
 
     fn start(&self, machine: &str, seat: [String; 2]) -> Result<Child> {
-        let unusable = |what: &str| Failure::Input(format!("{what} cannot be passed to a worker's shell"));
+        let unusable = |what: &str| Error::Input(format!("{what} cannot be passed to a worker's shell"));
         let own = [std::env::current_dir(), std::env::current_exe()].map(|path| path.ok().map(PathBuf::into_os_string));
         let words = own.into_iter().chain(std::env::args_os().skip(1).map(Some)).map(|word| word?.into_string().ok());
         let words = words.chain(["--seat".to_owned()].into_iter().chain(seat).map(Some));
@@ -141,14 +146,15 @@ impl Deployment {
             .args(&launcher[1..])
             .arg(format!("cd {} && exec {}", words[0], words[1..].join(" ")))
             .stdin(Stdio::null());
-        command.spawn().map_err(|error| Failure::Run(format!("cannot start `{}` for {machine}: {error}", launcher[0])))
+        command.spawn().map_err(|error| Error::Run(format!("cannot start `{}` for {machine}: {error}", launcher[0])))
     }
 
     /// Starts this same command as a worker on each machine, and waits for all.
     pub fn launch(&self, machines: &[String]) -> Result {
         let token =
             format!("{}.{}", std::process::id(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos());
-        let (mut workers, mut failure) = (Workers(Vec::new()), None);
+        let mut workers = Workers(Vec::new());
+        let mut failure = None;
         for (index, machine) in machines.iter().enumerate() {
             workers.0.push((index, self.start(machine, [index.to_string(), token.clone()])?));
         }
@@ -163,7 +169,7 @@ impl Deployment {
             });
             // Those that only noticed the loss of another end with 1.
             if let Some((index, status)) = failed.into_iter().min_by_key(|(_, status)| status.code() == Some(1)) {
-                let kind = if status.code() == Some(2) { Failure::Input } else { Failure::Run };
+                let kind = if status.code() == Some(2) { Error::Input } else { Error::Run };
                 failure.get_or_insert((
                     Instant::now(),
                     kind(format!("worker {index} on {} ended with {status}", machines[index])),
@@ -180,6 +186,8 @@ struct Workers(Vec<(usize, Child)>);
 impl Drop for Workers {
     fn drop(&mut self) {
         // One may have ended in the meantime.
-        self.0.iter_mut().for_each(|(_, child)| _ = child.kill().and_then(|()| child.wait()));
+        for (_, child) in &mut self.0 {
+            child.kill().and_then(|()| child.wait()).ok();
+        }
     }
 }
