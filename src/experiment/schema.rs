@@ -38,7 +38,7 @@ fn drop_nulls(schema: &mut Value) {
     }
 }
 
-/// In staged 7, which is the latest that most editors know.
+/// In draft 7, which is the latest that most editors know.
 pub(crate) fn schema(kinds: &Kinds) -> Value {
     let generator = &mut SchemaSettings::draft07().into_generator();
     let common = Common::json_schema(generator).to_value();

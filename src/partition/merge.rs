@@ -69,7 +69,7 @@ impl Recorder for Decisions {
     }
 }
 
-/// Writes the tables that span the parts, as staged, and returns the run's figures.
+/// Writes the tables that span the parts, staged, and returns the run's figures.
 pub(super) fn merge(
     mut parts: Vec<PartResult>,
     (of_centre, decisions): (&Summary, &Decisions),

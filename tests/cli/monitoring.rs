@@ -77,15 +77,18 @@ fn forking_trace(fork_s: u32, future: u64) -> Sandbox {
 
 /// All that was decided up to and at a time. The runs end a moment later, so VMs are where they were put by then.
 fn decisions_until(sandbox: &Sandbox, time_s: u32, monitoring: &str) -> Vec<String> {
-    sandbox.run("out", &["e.toml", "--set", monitoring, "--set", &format!("duration={time_s}.001")]);
+    let runs = sandbox.run("out", &["e.toml", "--set", monitoring, "--set", &format!("duration={time_s}.001")]);
     let mut decided = Vec::new();
     for (table, columns) in [
-        ("migrations", &["policy", "vm", "source", "destination", "start_s"][..]),
-        ("decisions", &["policy", "time_s", "status"]),
-        ("vms", &["policy", "vm", "host", "start_s"]),
-        ("runs.parquet", &["policy", "host_boots", "host_shutdowns", "requests_refused"]),
+        ("migrations", &["vm", "source", "destination", "start_s"][..]),
+        ("decisions", &["time_s", "status"]),
+        ("vms", &["vm", "host", "start_s"]),
+        ("runs.parquet", &["host_boots", "host_shutdowns", "requests_refused"]),
     ] {
-        let describe = |row: &Row| columns.iter().map(|column| row.text(column)).collect::<Vec<_>>().join(" ");
+        let describe = |row: &Row| {
+            let run = runs.iter().find(|run| run.text("run") == row.text("run")).unwrap();
+            format!("{} {:?}", run.text("policy"), columns.iter().map(|column| row.text(column)).collect::<Vec<_>>())
+        };
         decided.extend(sandbox.table(&format!("out/{table}")).iter().map(describe));
     }
     decided.sort();

@@ -14,7 +14,7 @@ const SOURCE_FILE: &str = "source";
 
 pub(crate) const STAGING_PREFIX: &str = ".restow-";
 
-/// A staging that is this old belongs to no process any more.
+/// A staging folder that is this old belongs to no process any more.
 const DRAFT_LIFE: Duration = Duration::from_hours(7 * 24);
 
 pub(crate) fn entry_name(format: &str, hash: &str, LargestMachine { cores, memory_mib }: LargestMachine) -> String {

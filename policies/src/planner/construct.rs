@@ -3,13 +3,13 @@
 use super::cover::covers;
 use super::order::detour_cost;
 use super::relaxation::{Relaxed, relax};
-use super::search::{Limits, Solver};
+use super::search::{Limits, Searcher};
 use super::state::Job;
 
 /// After this many relaxations, a dive is finished job by job.
 const DIVE_ROUNDS: usize = 4;
 
-impl Solver<'_, '_> {
+impl Searcher<'_, '_> {
     /// A lower bound on the cost of one job. Infinite if it cannot be done.
     pub fn floor_of(&self, job: Job) -> f64 {
         match job {

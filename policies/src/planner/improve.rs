@@ -3,13 +3,13 @@
 use rand::RngExt;
 
 use super::order::detour_cost;
-use super::search::{Limits, Solver};
+use super::search::{Limits, Searcher};
 use super::state::Job;
 
 /// The most moves that one attempt undoes.
 const MAX_UNDONE: usize = 14;
 
-impl Solver<'_, '_> {
+impl Searcher<'_, '_> {
     /// `floors` gives, for each bin, the least that leaving it must cost. Stops at a cost of
     /// `bound`, when the work runs out, or after `patience` attempts in a row have gained nothing.
     pub fn improve(&mut self, mut open: Vec<Job>, floors: &[f64], bound: f64, patience: u64) {

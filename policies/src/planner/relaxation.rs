@@ -9,7 +9,7 @@ use good_lp::{Constraint, Expression, ProblemVariables, Solution, SolverModel, V
 
 use super::MAX_RESOURCES;
 use super::cover::{Cover, covers};
-use super::search::Solver;
+use super::search::Searcher;
 use super::state::{Job, State};
 
 const COVERS_PER_BIN: usize = 8;
@@ -41,8 +41,8 @@ struct Model<'s, 'p> {
 }
 
 /// `bins` must include those of the jobs. None if there is no solution, or the solver fails.
-pub(super) fn relax(solver: &mut Solver<'_, '_>, jobs: &[Job], bins: &[usize]) -> Option<Relaxed> {
-    let state = &solver.state;
+pub(super) fn relax(searcher: &mut Searcher<'_, '_>, jobs: &[Job], bins: &[usize]) -> Option<Relaxed> {
+    let state = &searcher.state;
     let mut model = Model {
         state,
         bins,
@@ -67,7 +67,7 @@ pub(super) fn relax(solver: &mut Solver<'_, '_>, jobs: &[Job], bins: &[usize]) -
             objective.add_mul(state.problem.cost_in(item, Some(bin)) / typical_cost, share);
         }
     }
-    solver.spend(work);
+    searcher.spend(work);
     let solution = columns.minimise(&objective).using(microlp).with_all(rows).solve().ok()?;
 
     let likeliest = |a: &Variable, b: &Variable| solution.value(*a).total_cmp(&solution.value(*b));

@@ -3,7 +3,7 @@
 use restow_sim::random::Stream;
 use restow_sim::rules::Rule;
 
-use super::search::{Limits, Searched, Solver};
+use super::search::{Limits, Searched, Searcher};
 use super::state::{Job, State};
 use super::{Effort, Load, Obstacle, Problem, Solution};
 
@@ -13,52 +13,52 @@ const PART_BINS: usize = 128;
 
 /// Resolves as many jobs as it can, and among such plans seeks the one that moves least.
 pub fn repair(problem: &Problem, effort: Effort, random: &mut Stream) -> Solution {
-    let Repaired { mut solver, bound, obstacle } = Repaired::of(problem, effort, random);
-    solver.spread_out();
-    Solution { obstacle, ..Solution::of(problem, &solver.state.moves(), bound) }
+    let Repaired { mut searcher, bound, obstacle } = Repaired::of(problem, effort, random);
+    searcher.spread_out();
+    Solution { obstacle, ..Solution::of(problem, &searcher.state.moves(), bound) }
 }
 
 pub(super) struct Repaired<'p, 'r> {
-    pub solver: Solver<'p, 'r>,
+    pub searcher: Searcher<'p, 'r>,
     pub bound: f64,
     pub obstacle: Option<Obstacle>,
 }
 
 impl<'p, 'r> Repaired<'p, 'r> {
     pub fn of(problem: &'p Problem, effort: Effort, random: &'r mut Stream) -> Self {
-        let mut solver = Solver { state: State::new(problem), random, work_left: 0 };
+        let mut searcher = Searcher { state: State::new(problem), random, work_left: 0 };
         let (jobs, impossible): (Vec<Job>, Vec<Job>) =
-            solver.state.open_jobs().into_iter().partition(|&job| solver.floor_of(job).is_finite());
-        let mut obstacle = impossible.first().map(|&job| Obstacle::Job(job)).or_else(|| shortage(&solver.state));
-        let floors = solver.floors(&jobs);
+            searcher.state.open_jobs().into_iter().partition(|&job| searcher.floor_of(job).is_finite());
+        let mut obstacle = impossible.first().map(|&job| Obstacle::Job(job)).or_else(|| shortage(&searcher.state));
+        let floors = searcher.floors(&jobs);
         let of_starts =
             jobs.iter().filter(|&&job| matches!(job, Job::Place(item) if problem.items[item].sleeps_in.is_some()));
-        let mut bound: f64 = floors.iter().sum::<f64>() + of_starts.map(|&job| solver.floor_of(job)).sum::<f64>();
+        let mut bound: f64 = floors.iter().sum::<f64>() + of_starts.map(|&job| searcher.floor_of(job)).sum::<f64>();
         let is_settled =
-            |solver: &Solver<'_, '_>, bound: f64| solver.score(&jobs) <= (0, bound + 2e-6 * problem.typical_cost);
+            |searcher: &Searcher<'_, '_>, bound: f64| searcher.score(&jobs) <= (0, bound + 2e-6 * problem.typical_cost);
         // When not everything can be done, it matters less what the rest costs.
         let effort = if obstacle.is_some() { Effort::times(effort.0.min(0.25)) } else { effort };
 
-        solver.work_left = effort.work(jobs.len());
-        solver.construct(&jobs);
-        if !is_settled(&solver, bound) && obstacle.is_none() {
-            solver.work_left = effort.work(jobs.len());
-            bound = bound.max(solver.try_relaxation(&jobs, &floors).unwrap_or(0.0));
+        searcher.work_left = effort.work(jobs.len());
+        searcher.construct(&jobs);
+        if !is_settled(&searcher, bound) && obstacle.is_none() {
+            searcher.work_left = effort.work(jobs.len());
+            bound = bound.max(searcher.try_relaxation(&jobs, &floors).unwrap_or(0.0));
         }
-        solver.work_left = effort.work(jobs.len());
-        solver.improve(jobs.clone(), &floors, bound, effort.patience(jobs.len()));
-        if !is_settled(&solver, bound) && obstacle.is_none() {
+        searcher.work_left = effort.work(jobs.len());
+        searcher.improve(jobs.clone(), &floors, bound, effort.patience(jobs.len()));
+        if !is_settled(&searcher, bound) && obstacle.is_none() {
             let nodes = effort.work(0) / (200 + 2 * problem.bins.len() as u64);
-            obstacle = solver.find_impossible(&jobs, nodes).map(Obstacle::Job);
+            obstacle = searcher.find_impossible(&jobs, nodes).map(Obstacle::Job);
             match (obstacle.is_none() && problem.bins.len() <= PART_BINS)
-                .then(|| solver.try_everything(&jobs, nodes))
+                .then(|| searcher.try_everything(&jobs, nodes))
                 .flatten()
             {
                 Some(f64::INFINITY) => obstacle = Some(Obstacle::NoPlacement),
                 optimum => bound = bound.max(optimum.unwrap_or(0.0)),
             }
         }
-        Self { solver, bound, obstacle }
+        Self { searcher, bound, obstacle }
     }
 }
 
@@ -87,7 +87,7 @@ fn shortage(start: &State<'_>) -> Option<Obstacle> {
     })
 }
 
-impl Solver<'_, '_> {
+impl Searcher<'_, '_> {
     /// Jobs left open, then cost: less is better.
     fn score(&self, jobs: &[Job]) -> (usize, f64) {
         (jobs.iter().filter(|&&job| self.state.is_open(job)).count(), self.state.cost)

@@ -27,7 +27,7 @@ pub(super) struct Limits {
 }
 
 /// The state, the random numbers and the work left, which all parts of the planner share.
-pub(super) struct Solver<'p, 'r> {
+pub(super) struct Searcher<'p, 'r> {
     pub state: State<'p>,
     pub random: &'r mut Stream,
     pub work_left: u64,
@@ -40,7 +40,7 @@ pub(super) struct Searched {
     pub exhausted: bool,
 }
 
-impl Solver<'_, '_> {
+impl Searcher<'_, '_> {
     pub fn spend(&mut self, work: u64) {
         self.work_left = self.work_left.saturating_sub(work);
     }
@@ -52,7 +52,7 @@ impl Solver<'_, '_> {
             ceiling: self.state.cost + limits.ceiling,
             nodes_left: limits.nodes,
             limits,
-            solver: self,
+            searcher: self,
             open: Vec::new(),
             floating: Vec::new(),
             best: None,
@@ -74,7 +74,7 @@ impl Solver<'_, '_> {
 }
 
 struct Search<'s, 'p, 'r> {
-    solver: &'s mut Solver<'p, 'r>,
+    searcher: &'s mut Searcher<'p, 'r>,
     limits: Limits,
     start: usize,
     ceiling: f64,
@@ -96,14 +96,14 @@ struct Target {
 
 impl Search<'_, '_, '_> {
     fn floor_of(&self, bin: usize) -> f64 {
-        let free = self.solver.state.free[bin];
-        if free.is_short() { cover_floor(&self.solver.state, bin, free.shortfall()) } else { 0.0 }
+        let free = self.searcher.state.free[bin];
+        if free.is_short() { cover_floor(&self.searcher.state, bin, free.shortfall()) } else { 0.0 }
     }
 
     /// What the moves below this node may cost beyond those that are certain to come.
     fn slack(&self) -> f64 {
         let certain: f64 = self.open.iter().filter_map(|job| job.bin()).map(|bin| self.floor_of(bin)).sum();
-        if certain.is_finite() { self.ceiling - self.solver.state.cost - certain } else { -1.0 }
+        if certain.is_finite() { self.ceiling - self.searcher.state.cost - certain } else { -1.0 }
     }
 
     fn descend(&mut self) {
@@ -112,7 +112,7 @@ impl Search<'_, '_, '_> {
             return;
         }
         self.nodes_left -= 1;
-        self.solver.spend(10 + self.open.len() as u64);
+        self.searcher.spend(10 + self.open.len() as u64);
         let slack = self.slack();
         if slack < 0.0 {
             return;
@@ -122,7 +122,7 @@ impl Search<'_, '_, '_> {
             self.floating.push(item);
             return;
         }
-        let state = &self.solver.state;
+        let state = &self.searcher.state;
         // What has to move anyway goes first, since it may relieve a bin on the way.
         let forced = self.open.iter().rfind(|&&job| matches!(job, Job::Evict(_)) && state.is_open(job));
         match forced.or_else(|| self.open.iter().rfind(|&&job| state.is_open(job))).copied() {
@@ -142,18 +142,18 @@ impl Search<'_, '_, '_> {
 
     /// Takes items out of their bins, the one to place first last, and searches on.
     fn evict(&mut self, items: &[usize]) {
-        let mark = self.solver.state.mark();
+        let mark = self.searcher.state.mark();
         for &item in items.iter() {
-            self.solver.state.set(item, None);
+            self.searcher.state.set(item, None);
         }
         self.floating.extend(items);
         self.descend();
         self.floating.clear();
-        self.solver.state.roll_back(mark);
+        self.searcher.state.roll_back(mark);
     }
 
     fn accept(&mut self) {
-        let state = &self.solver.state;
+        let state = &self.searcher.state;
         let detours = detour_cost(state, state.changed_since(self.start).filter_map(|item| state.at(item)));
         // Another order or a larger set of moves might have avoided the detour.
         self.exhausted &= detours == Some(0.0);
@@ -164,9 +164,9 @@ impl Search<'_, '_, '_> {
     }
 
     fn branch_on_covers(&mut self, bin: usize, ceiling: f64) {
-        let problem = self.solver.state.problem;
-        let mut found = covers(&self.solver.state, bin, ceiling, self.limits.width);
-        self.solver.spend(found.work);
+        let problem = self.searcher.state.problem;
+        let mut found = covers(&self.searcher.state, bin, ceiling, self.limits.width);
+        self.searcher.spend(found.work);
         self.exhausted &= found.floor_of_rest.is_infinite();
         if self.limits.noise > 0.0 {
             for cover in &mut found.best {
@@ -187,29 +187,29 @@ impl Search<'_, '_, '_> {
             if target.extra_cost > slack - if ceiling.is_finite() { ceiling - self.ceiling } else { 0.0 } {
                 continue;
             }
-            let mark = self.solver.state.mark();
+            let mark = self.searcher.state.mark();
             let open = self.open.len();
-            self.solver.state.set(item, Some(target.bin));
-            let overflow = self.solver.state.free[target.bin].is_short().then_some(Job::Relieve(target.bin));
-            for job in overflow.into_iter().chain(self.solver.state.broken_around(item, target.bin)) {
+            self.searcher.state.set(item, Some(target.bin));
+            let overflow = self.searcher.state.free[target.bin].is_short().then_some(Job::Relieve(target.bin));
+            for job in overflow.into_iter().chain(self.searcher.state.broken_around(item, target.bin)) {
                 if !self.open.contains(&job) {
                     self.open.push(job);
                 }
             }
             self.descend();
             self.open.truncate(open);
-            self.solver.state.roll_back(mark);
+            self.searcher.state.roll_back(mark);
         }
     }
 
     fn jitter(&mut self) -> f64 {
-        if self.limits.noise > 0.0 { self.limits.noise * self.solver.random.random::<f64>() } else { 0.0 }
+        if self.limits.noise > 0.0 { self.limits.noise * self.searcher.random.random::<f64>() } else { 0.0 }
     }
 
     /// Puts back the targets that break a rule, and drops those that break one beyond repair. Looks only
     /// as far down the ranking as it must.
     fn weigh_rules(&mut self, item: usize, targets: &mut Vec<Target>) {
-        let state = &mut self.solver.state;
+        let state = &mut self.searcher.state;
         let mut clean = 0;
         let mut weighed = 0;
         targets.retain_mut(|target| {
@@ -229,31 +229,31 @@ impl Search<'_, '_, '_> {
             target.rank += broken.len() as f64 * if opens_bin { 3.0 } else { 2.0 };
             can_mend
         });
-        self.solver.spend(20 * weighed);
+        self.searcher.spend(20 * weighed);
     }
 
     /// The most promising bins for an item, best first.
     fn targets(&mut self, item: usize, slack: f64) -> Vec<Target> {
-        let problem = self.solver.state.problem;
+        let problem = self.searcher.state.problem;
         let need = problem.items[item].need;
         let domain = problem.rules.domain(item);
         let count = domain.map_or(problem.bins.len(), <[usize]>::len);
-        let first = if count > WINDOW { self.solver.random.random_range(0..count) } else { 0 };
+        let first = if count > WINDOW { self.searcher.random.random_range(0..count) } else { 0 };
         let mut window_left = if self.limits.width >= count { count } else { WINDOW };
         let mut targets = Vec::new();
         let mut worst_kept = f64::INFINITY;
         let width = self.limits.width;
         let by_rank = |a: &Target, b: &Target| a.rank.total_cmp(&b.rank).then(a.bin.cmp(&b.bin));
         let mut scan = Scan::new([first..count, 0..first], domain, need);
-        while let Some(bin) = scan.next(&self.solver.state.free, window_left > 0) {
-            let left = self.solver.state.free[bin] - need;
-            if left.is_short() && window_left == 0 || !self.solver.state.allows(item, bin) {
+        while let Some(bin) = scan.next(&self.searcher.state.free, window_left > 0) {
+            let left = self.searcher.state.free[bin] - need;
+            if left.is_short() && window_left == 0 || !self.searcher.state.allows(item, bin) {
                 continue;
             }
             let (extra_cost, rank) = if left.is_short() {
                 window_left -= 1;
                 let already = if self.open.contains(&Job::Relieve(bin)) { self.floor_of(bin) } else { 0.0 };
-                let extra_cost = cover_floor(&self.solver.state, bin, left.shortfall()) - already;
+                let extra_cost = cover_floor(&self.searcher.state, bin, left.shortfall()) - already;
                 // A chain ends sooner if each item displaces a smaller one.
                 (extra_cost, 1.0 + extra_cost / problem.typical_cost + 0.5 * problem.size_of(left.shortfall()))
             } else {
@@ -274,7 +274,7 @@ impl Search<'_, '_, '_> {
                 targets.truncate(width + 1);
             }
         }
-        self.solver.spend((count / 8 + count.min(WINDOW)) as u64);
+        self.searcher.spend((count / 8 + count.min(WINDOW)) as u64);
         self.exhausted &=
             targets.len() <= self.limits.width && (window_left > 0 || count <= WINDOW.max(self.limits.width));
         if !problem.rules.list.is_empty() {

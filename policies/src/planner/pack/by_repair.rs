@@ -1,13 +1,13 @@
 //! Empties bins with the search that repairs. It is slow, but can move VMs that rules tie together, and finds cheap moves.
 
-use crate::planner::search::Solver;
+use crate::planner::search::Searcher;
 use crate::planner::state::Job;
 use crate::planner::{Effort, Load};
 
 /// After this many bins in a row have resisted, the others are taken to resist too.
 const MAX_FAILURES: usize = 4;
 
-impl Solver<'_, '_> {
+impl Searcher<'_, '_> {
     /// Makes the placement as cheap to reach as it can, with no bin that is empty now.
     pub(super) fn cheapen(&mut self, effort: Effort) {
         let problem = self.state.problem;

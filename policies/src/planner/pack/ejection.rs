@@ -7,7 +7,7 @@ use rand::RngExt;
 
 use super::relabel::relabelled;
 use crate::planner::Load;
-use crate::planner::search::Solver;
+use crate::planner::search::Searcher;
 
 /// The share of its price, and of the mean price, that an item gains when it has to wait.
 const GAIN_OF_OWN: f64 = 0.02;
@@ -37,7 +37,7 @@ struct Exchange {
 }
 
 struct Search<'s, 'p, 'r> {
-    solver: &'s mut Solver<'p, 'r>,
+    searcher: &'s mut Searcher<'p, 'r>,
     prices: &'s [f64],
     mean_price: f64,
     weights: Vec<f64>,
@@ -49,17 +49,21 @@ struct Search<'s, 'p, 'r> {
 }
 
 /// Returns the moves of each placement that it reaches, each with a bin fewer than the one before.
-pub(super) fn empty_bins(solver: &mut Solver<'_, '_>, prices: &[f64], least_bins: usize) -> Vec<Vec<(usize, usize)>> {
-    let problem = solver.state.problem;
-    let open: Vec<usize> = (0..problem.bins.len()).filter(|&bin| !solver.state.is_empty(bin)).collect();
+pub(super) fn empty_bins(
+    searcher: &mut Searcher<'_, '_>,
+    prices: &[f64],
+    least_bins: usize,
+) -> Vec<Vec<(usize, usize)>> {
+    let problem = searcher.state.problem;
+    let open: Vec<usize> = (0..problem.bins.len()).filter(|&bin| !searcher.state.is_empty(bin)).collect();
     let mean_price = prices.iter().sum::<f64>() / prices.len() as f64;
     let seats = vec![Vec::new(); problem.bins.len()];
     let mut search =
-        Search { solver, prices, mean_price, weights: Vec::new(), open, seats, pool: Vec::new(), steps: 0 };
+        Search { searcher, prices, mean_price, weights: Vec::new(), open, seats, pool: Vec::new(), steps: 0 };
     let mut found = Vec::new();
-    while search.open.len() > least_bins && search.solver.work_left > 0 && search.empty_one() {
-        found.push(relabelled(&search.solver.state));
-        search.solver.spend(10 * problem.items.len() as u64);
+    while search.open.len() > least_bins && search.searcher.work_left > 0 && search.empty_one() {
+        found.push(relabelled(&search.searcher.state));
+        search.searcher.spend(10 * problem.items.len() as u64);
     }
     found
 }
@@ -67,14 +71,14 @@ pub(super) fn empty_bins(solver: &mut Solver<'_, '_>, prices: &[f64], least_bins
 impl Search<'_, '_, '_> {
     fn seat(&mut self, item: usize, bin: usize, fixed_until: u64) {
         let seat =
-            Seat { item, need: self.solver.state.problem.items[item].need, weight: self.weights[item], fixed_until };
+            Seat { item, need: self.searcher.state.problem.items[item].need, weight: self.weights[item], fixed_until };
         let position = self.seats[bin].partition_point(|other| other.weight <= seat.weight);
         self.seats[bin].insert(position, seat);
     }
 
     /// The smallest, and of those the one with the least in it, if the others have the volume.
     fn take_bin_to_empty(&mut self) -> Option<usize> {
-        let state = &self.solver.state;
+        let state = &self.searcher.state;
         let problem = state.problem;
         let spare = self.open.iter().fold(Load::default(), |sum, &bin| sum + state.free[bin]);
         let ease = |bin: usize| {
@@ -89,19 +93,19 @@ impl Search<'_, '_, '_> {
     }
 
     fn empty_one(&mut self) -> bool {
-        let problem = self.solver.state.problem;
+        let problem = self.searcher.state.problem;
         let Some(closed) = self.take_bin_to_empty() else { return false };
-        self.pool = self.solver.state.occupants(closed).collect();
+        self.pool = self.searcher.state.occupants(closed).collect();
         self.weights = self.prices.to_vec();
         self.seats.iter_mut().for_each(Vec::clear);
         for (index, item) in problem.items.iter().enumerate() {
-            match self.solver.state.at(index) {
-                Some(bin) if bin == closed => self.solver.state.set(index, None),
+            match self.searcher.state.at(index) {
+                Some(bin) if bin == closed => self.searcher.state.set(index, None),
                 Some(bin) if item.is_movable || item.home.is_none() => self.seat(index, bin, 0),
                 _ => {}
             }
         }
-        while !self.pool.is_empty() && self.solver.work_left > 0 {
+        while !self.pool.is_empty() && self.searcher.work_left > 0 {
             self.step();
         }
         self.pool.is_empty()
@@ -109,8 +113,8 @@ impl Search<'_, '_, '_> {
 
     fn step(&mut self) {
         self.steps += 1;
-        self.solver.spend(20 + self.pool.len() as u64);
-        self.solver.state.commit();
+        self.searcher.spend(20 + self.pool.len() as u64);
+        self.searcher.state.commit();
         let weights = &self.weights;
         self.pool.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
         let mut best: Option<Exchange> = None;
@@ -128,9 +132,9 @@ impl Search<'_, '_, '_> {
     }
 
     fn seek_exchange(&mut self, item: usize, best: &mut Option<Exchange>) {
-        let need = self.solver.state.problem.items[item].need;
+        let need = self.searcher.state.problem.items[item].need;
         let weight = self.weights[item];
-        let first = self.solver.random.random_range(0..self.open.len());
+        let first = self.searcher.random.random_range(0..self.open.len());
         let mut tests = 0;
         for position in (first..self.open.len()).chain(0..first) {
             let bin = self.open[position];
@@ -139,7 +143,7 @@ impl Search<'_, '_, '_> {
             if limit <= 0.0 {
                 break;
             }
-            let lack = need - self.solver.state.free[bin];
+            let lack = need - self.searcher.state.free[bin];
             if let Some((ejected_weight, ejected)) = self.lightest_ejection(bin, lack, limit, &mut tests) {
                 let exchange = Exchange { gain: weight - ejected_weight, item, bin, ejected };
                 if self.is_allowed(exchange) {
@@ -147,7 +151,7 @@ impl Search<'_, '_, '_> {
                 }
             }
         }
-        self.solver.spend(tests);
+        self.searcher.spend(tests);
     }
 
     /// The lightest items below a limit whose leaving makes up for a lack of room.
@@ -190,7 +194,7 @@ impl Search<'_, '_, '_> {
 
     fn is_allowed(&mut self, exchange: Exchange) -> bool {
         let Exchange { item, bin, .. } = exchange;
-        let state = &mut self.solver.state;
+        let state = &mut self.searcher.state;
         let may_end_there = if state.problem.items[item].home == Some(bin) {
             state.permits(item, bin)
         } else {
@@ -206,19 +210,19 @@ impl Search<'_, '_, '_> {
         state.set(item, Some(bin));
         let keeps_rules = state.broken_around(item, bin).is_empty();
         state.roll_back(mark);
-        self.solver.spend(100);
+        self.searcher.spend(100);
         keeps_rules
     }
 
     fn make(&mut self, Exchange { item, bin, ejected, .. }: Exchange) {
         self.pool.retain(|&waiting| waiting != item);
         for ejected in ejected.into_iter().flatten() {
-            self.solver.state.set(ejected, None);
+            self.searcher.state.set(ejected, None);
             self.seats[bin].retain(|seat| seat.item != ejected);
             self.pool.push(ejected);
         }
-        self.solver.state.set(item, Some(bin));
-        let fixed_until = self.steps + self.solver.random.random_range(TENURE);
+        self.searcher.state.set(item, Some(bin));
+        let fixed_until = self.steps + self.searcher.random.random_range(TENURE);
         self.seat(item, bin, fixed_until);
     }
 }

@@ -16,7 +16,7 @@ use restow_sim::random::Stream;
 
 use super::order::Move;
 use super::repair::Repaired;
-use super::search::Solver;
+use super::search::Searcher;
 use super::state::{Job, State};
 use super::{Effort, Load, Plan, Problem, Solution};
 use greedy::Greedy;
@@ -69,23 +69,23 @@ pub struct Packing {
 
 /// Resolves what `repair` does, and empties as many bins as it can besides.
 pub fn pack(problem: &Problem, budget: Budget, random: &mut Stream) -> Packing {
-    let mut solver = Solver { state: State::new(problem), random, work_left: 0 };
-    let mut solution = pack_greedily(&mut solver, budget);
+    let mut searcher = Searcher { state: State::new(problem), random, work_left: 0 };
+    let mut solution = pack_greedily(&mut searcher, budget);
     let mut least_bins = volume::least_bins(problem);
     if !solution.is_complete() {
         return Packing { solution, least_bins };
     }
     let mut improvements = Vec::new();
     if let Some(effort) = budget.polish.filter(|_| !problem.rules.list.is_empty()) {
-        solver.close_bins(effort);
-        improvements.push(solver.state.moves());
+        searcher.close_bins(effort);
+        improvements.push(searcher.state.moves());
     }
-    if budget.search > 0 && solver.state.bins_used() > least_bins {
-        solver.work_left = budget.search / 3;
-        let prices = patterns::price(&mut solver);
+    if budget.search > 0 && searcher.state.bins_used() > least_bins {
+        searcher.work_left = budget.search / 3;
+        let prices = patterns::price(&mut searcher);
         least_bins = least_bins.max(prices.least_bins);
-        solver.work_left += 2 * budget.search / 3;
-        improvements.extend(ejection::empty_bins(&mut solver, &prices.of_items, least_bins));
+        searcher.work_left += 2 * budget.search / 3;
+        improvements.extend(ejection::empty_bins(&mut searcher, &prices.of_items, least_bins));
     }
     let runnable = |moves: &[(usize, usize)]| {
         let found = Solution::of(problem, moves, 0.0);
@@ -96,39 +96,39 @@ pub fn pack(problem: &Problem, budget: Budget, random: &mut Stream) -> Packing {
         solution = better;
     }
     if let Some(effort) = budget.polish {
-        solver.state = State::new(problem);
+        searcher.state = State::new(problem);
         for step in &solution.plan.steps {
-            solver.state.set(step.item, Some(step.to));
+            searcher.state.set(step.item, Some(step.to));
         }
-        solver.cheapen(effort);
+        searcher.cheapen(effort);
         let is_cheaper = |found: &Solution| found.plan.moved(problem) < solution.plan.moved(problem);
-        solution = runnable(&solver.state.moves()).filter(is_cheaper).unwrap_or(solution);
+        solution = runnable(&searcher.state.moves()).filter(is_cheaper).unwrap_or(solution);
     }
     Packing { solution, least_bins }
 }
 
-/// Leaves the placement that the plan leads to in the solver.
-fn pack_greedily(solver: &mut Solver<'_, '_>, budget: Budget) -> Solution {
-    let problem = solver.state.problem;
+/// Leaves the placement that the plan leads to in the searcher.
+fn pack_greedily(searcher: &mut Searcher<'_, '_>, budget: Budget) -> Solution {
+    let problem = searcher.state.problem;
     // The greedy pass counts neither what a set of bins holds in passing, nor what a shrinking item holds.
     let can_order_itself =
         !problem.rules.limits_sets_in_passing() && problem.items.iter().all(|item| item.surplus == Load::default());
-    if can_order_itself && solver.state.open_jobs().iter().all(|job| matches!(job, Job::Relieve(_))) {
-        let moves: Vec<Move> = Greedy::run(&mut solver.state);
+    if can_order_itself && searcher.state.open_jobs().iter().all(|job| matches!(job, Job::Relieve(_))) {
+        let moves: Vec<Move> = Greedy::run(&mut searcher.state);
         let solution = Solution::after(problem, Plan::in_order(problem, &moves), 0.0);
         if solution.is_complete() || budget.polish.is_none() {
             return solution;
         }
     }
-    let Repaired { solver: repaired, bound, obstacle } = Repaired::of(problem, budget.repair, &mut *solver.random);
-    solver.state = repaired.state;
-    let repair = Solution { obstacle, ..Solution::of(problem, &solver.state.moves(), bound) };
-    let mark = solver.state.mark();
-    Greedy::run(&mut solver.state);
-    let packed = Solution { obstacle, ..Solution::of(problem, &solver.state.moves(), bound) };
+    let Repaired { searcher: repaired, bound, obstacle } = Repaired::of(problem, budget.repair, &mut *searcher.random);
+    searcher.state = repaired.state;
+    let repair = Solution { obstacle, ..Solution::of(problem, &searcher.state.moves(), bound) };
+    let mark = searcher.state.mark();
+    Greedy::run(&mut searcher.state);
+    let packed = Solution { obstacle, ..Solution::of(problem, &searcher.state.moves(), bound) };
     if packed.unresolved.len() <= repair.unresolved.len() {
         return packed;
     }
-    solver.state.roll_back(mark);
+    searcher.state.roll_back(mark);
     repair
 }

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::volume::{Stock, TOLERANCE, total_need, usable_stocks};
 use crate::planner::Load;
-use crate::planner::search::Solver;
+use crate::planner::search::Searcher;
 
 /// Beyond these the program is too large, or its bound no better than that of the volumes.
 const MAX_SHAPES: usize = 600;
@@ -49,10 +49,10 @@ struct Program {
 }
 
 /// The prices of items in a placement that is complete. Without work for more, those are their sizes.
-pub(super) fn price(solver: &mut Solver<'_, '_>) -> Prices {
-    let problem = solver.state.problem;
-    let bins_used = solver.state.bins_used();
-    let in_use = (0..problem.bins.len()).filter(|&bin| !solver.state.is_empty(bin));
+pub(super) fn price(searcher: &mut Searcher<'_, '_>) -> Prices {
+    let problem = searcher.state.problem;
+    let bins_used = searcher.state.bins_used();
+    let in_use = (0..problem.bins.len()).filter(|&bin| !searcher.state.is_empty(bin));
     let capacity = in_use.clone().fold(Load::default(), |sum, bin| sum + problem.bins[bin].capacity);
     let fill =
         total_need(problem).zip(capacity, |need, capacity| if need > 0.0 { (need / capacity).powi(4) } else { 0.0 });
@@ -80,13 +80,13 @@ pub(super) fn price(solver: &mut Solver<'_, '_>) -> Prices {
         return by_size;
     }
     let pattern_in = |bin: usize| {
-        let mut members: SmallVec<_> = solver.state.occupants(bin).map(|item| shape_of[item] as u16).collect();
+        let mut members: SmallVec<_> = searcher.state.occupants(bin).map(|item| shape_of[item] as u16).collect();
         members.sort_unstable();
         Some((stocks.iter().position(|stock| stock.bins.binary_search(&bin).is_ok())?, members))
     };
     let patterns = in_use.filter_map(pattern_in).collect();
     let mut program = Program { shapes, stocks, size_weights, patterns };
-    let (prices, bound) = program.generate(&mut solver.work_left, bins_used);
+    let (prices, bound) = program.generate(&mut searcher.work_left, bins_used);
     // An item that is worth nothing to the program still needs its room.
     let of_items = shape_of.iter().zip(sizes).map(|(&shape, size)| 0.5 * (prices[shape] + size)).collect();
     Prices { of_items, least_bins: whole_bins(bound) }
