@@ -7,6 +7,7 @@ import subprocess
 import batches
 import build
 import consolidation
+import hypervisors
 import kernel
 import large_trace
 import networks
@@ -27,6 +28,7 @@ BENCHMARKS = {
         consolidation.on_a_generated_day,
         consolidation.service_target,
         consolidation.packing,
+        hypervisors.cost_of_qemu,
         batches.throughput,
         batches.many_runs,
         networks.fat_tree,

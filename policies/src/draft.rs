@@ -77,10 +77,10 @@ impl<'c> Draft<'c> {
         let mut draft = Self { cluster, hosts: hosts.collect(), moves: Vec::new() };
         for (vm, to) in cluster.planned_moves() {
             draft.add(vm, to);
-            if vm.destination() == Some(to) {
+            if vm.destination().or(vm.host()) == Some(to) {
                 draft.hosts[to.index()].free_mib += vm.need().memory_mib;
             }
-            vm.host().inspect(|from| draft.hosts[from.index()].outgoing += 1);
+            vm.source().inspect(|from| draft.hosts[from.index()].outgoing += 1);
         }
         draft
     }
@@ -155,7 +155,8 @@ impl<'c> Draft<'c> {
         }
     }
 
-    fn request_in_rounds(&self, decision: &mut Decision) -> Vec<RequestId> {
+    /// Requests the moves, so that each host sends one at a time and receives one.
+    pub fn request_in_rounds(&self, decision: &mut Decision) -> Vec<RequestId> {
         let hops: Vec<Hop<'_>> =
             self.moves.iter().map(|&(vm, from, to)| Hop { vm: vm.id(), from, to, after: &[] }).collect();
         request_in_rounds(&hops, decision)
@@ -183,6 +184,7 @@ impl<'c> Draft<'c> {
         for (host, departures) in self.cluster.hosts().iter().zip(departures) {
             let ends_empty = self.host(host.id()).vms.is_empty() && host.vms().len() == departures.len();
             if ends_empty
+                && host.incoming().is_empty()
                 && host.state() == HostState::On
                 && host.takes_vms()
                 && !must_stay_on.contains(&host.id().index())

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::placement::{Placement, Placer};
 use crate::planner::{Budget, Effort, Plan, Solver, pack};
 use crate::snapshot::{Snapshot, Transit};
-use crate::{PolicyKind, Setup};
+use crate::{PolicyKind, Setup, maintenance};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -72,13 +72,14 @@ impl PolicyKind for Entropy {
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let placer = Placer::new(self.placement, setup);
-        Ok(Box::new(Running {
+        let policy = Running {
             settings: self.clone(),
             solver: self.solver()?,
             placer,
             random: solver_stream(),
             was_idle: false,
-        }))
+        };
+        Ok(maintenance::attending(policy, setup))
     }
 }
 
@@ -157,7 +158,8 @@ fn switch_off_emptied(
     for (bin, (arrivals, departures)) in traffic.into_iter().enumerate() {
         let host = cluster.host(snapshot.host(bin));
         let is_on = host.state() == HostState::On || arrivals > 0;
-        if is_on && host.vms().len() + arrivals == departures.len() && !snapshot.problem.must_end_on(bin) {
+        let ends_empty = host.vms().len() + arrivals == departures.len() && host.incoming().is_empty();
+        if is_on && ends_empty && !snapshot.problem.must_end_on(bin) {
             decision.request_after(Action::PowerOff { host: host.id() }, &departures);
         }
     }

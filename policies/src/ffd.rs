@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::placement::{Placement, Placer};
 use crate::planner::{Load, Problem, Solution};
 use crate::snapshot::{Snapshot, Transit};
-use crate::{PolicyKind, Setup};
+use crate::{PolicyKind, Setup, maintenance};
 
 /// Which VMs are taken off an overloaded host.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -44,7 +44,8 @@ impl PolicyKind for Ffd {
     }
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
-        Ok(Box::new(Running { settings: self.clone(), placer: Placer::new(self.placement, setup) }))
+        let policy = Running { settings: self.clone(), placer: Placer::new(self.placement, setup) };
+        Ok(maintenance::attending(policy, setup))
     }
 }
 

@@ -19,6 +19,7 @@ mod ffd;
 mod forecast;
 mod inner;
 mod kind;
+mod maintenance;
 mod models;
 mod network_aware;
 mod placement;

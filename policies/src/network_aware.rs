@@ -11,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::placement::{Placement, Placer};
-use crate::{PolicyKind, Setup, convergence};
+use crate::{PolicyKind, Setup, convergence, maintenance};
 
 /// Destinations are sought at the hosts of so many of a VM's partners, and so many host numbers to either side of those.
 const PARTNERS_TRIED: usize = 4;
@@ -53,12 +53,13 @@ impl PolicyKind for NetworkAware {
     }
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
-        Ok(Box::new(Running {
+        let policy = Running {
             settings: self.clone(),
             placer: Placer::new(self.placement, setup),
             seen: BTreeMap::new(),
             seen_s: 0.0,
-        }))
+        };
+        Ok(maintenance::attending(policy, setup))
     }
 }
 
@@ -137,8 +138,8 @@ impl Running {
             .into_iter()
             .map(HostId::new)
             .filter(|&to| to != from && outlook.has_room(vm, to, self.settings.vcpus_per_core));
-        let cost =
-            |to: HostId| outlook.cost_on(to, partners) + vm.size().memory_mib * MIB * outlook.links_between(from, to);
+        let moved_bytes = outlook.cluster.first_round_mib(vm) * MIB;
+        let cost = |to: HostId| outlook.cost_on(to, partners) + moved_bytes * outlook.links_between(from, to);
         let (least, best) = open.map(|to| (cost(to), to)).min_by(|a, b| a.0.total_cmp(&b.0))?;
         (least < cost(from)).then_some(best)
     }

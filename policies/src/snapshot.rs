@@ -48,7 +48,7 @@ fn traffic(cluster: &Cluster) -> FxHashMap<HostId, Traffic> {
         let destination = by_host.entry(to).or_default();
         destination.arriving += vm.load();
         destination.has_arrivals = true;
-        if let Some(from) = vm.host() {
+        if let Some(from) = vm.source() {
             by_host.entry(from).or_default().has_departures = true;
         }
     }
@@ -59,8 +59,23 @@ impl<'c> Snapshot<'c> {
     /// A VM that is on its way counts at its destination and stays out of the problem. The host that
     /// it leaves takes no new VM, because the room there is not free yet.
     pub fn of(cluster: &'c Cluster, hosts: impl IntoIterator<Item = HostId>, transit: Transit) -> Self {
+        Self::of_all(cluster, hosts.into_iter().filter(|&host| cluster.host(host).takes_vms()).collect(), transit)
+    }
+
+    /// The problem of emptying some hosts onto others.
+    pub fn for_emptying(cluster: &'c Cluster, closed: &[HostId], others: impl Iterator<Item = HostId>) -> Self {
+        let mut snapshot = Self::of_all(cluster, closed.iter().copied().chain(others).collect(), Transit::CpuAndMemory);
+        snapshot.add_rules([Constraint::new(Rule::Offline { hosts: (0..closed.len()).collect() }, None)]);
+        snapshot
+    }
+
+    fn add_rules(&mut self, more: impl IntoIterator<Item = Constraint>) {
+        let rules = self.problem.rules.list.iter().cloned().chain(more).collect();
+        self.problem = Problem::new(self.problem.bins.clone(), self.problem.items.clone()).with_rules(rules);
+    }
+
+    fn of_all(cluster: &'c Cluster, hosts: Vec<HostId>, transit: Transit) -> Self {
         let traffic = traffic(cluster);
-        let hosts: Vec<_> = hosts.into_iter().filter(|&host| cluster.host(host).takes_vms()).collect();
         let mut bins = Vec::with_capacity(hosts.len());
         let mut items = Vec::new();
         let mut vms = Vec::new();
@@ -70,7 +85,7 @@ impl<'c> Snapshot<'c> {
             let capacity = host.capacity() * (1.0 + ROUNDING) - traffic.map(|t| t.arriving).unwrap_or_default();
             bins.push(Bin {
                 capacity: load(capacity),
-                takes_arrivals: !traffic.is_some_and(|traffic| traffic.has_departures),
+                takes_arrivals: !host.is_closed() && !traffic.is_some_and(|traffic| traffic.has_departures),
                 is_asleep: !host.state().is_awake(),
                 kept_on: if traffic.is_some_and(|traffic| traffic.has_arrivals) {
                     KeptOn::Awaiting
@@ -89,7 +104,7 @@ impl<'c> Snapshot<'c> {
             }
         }
         let rules = if cluster.rules().next().is_some() {
-            add_rules(cluster, &hosts, &mut vms, &mut items)
+            rules_among(cluster, &hosts, &mut vms, &mut items)
         } else {
             Vec::new()
         };
@@ -106,8 +121,7 @@ impl<'c> Snapshot<'c> {
             if bans.is_empty() {
                 return solution;
             }
-            let rules = self.problem.rules.list.iter().cloned().chain(bans).collect();
-            self.problem = Problem::new(self.problem.bins.clone(), self.problem.items.clone()).with_rules(rules);
+            self.add_rules(bans);
         }
         solver(self)
     }
@@ -168,7 +182,7 @@ impl Plan {
 
 /// The cluster's rules on these hosts and VMs. VMs that are on their way are added as items that weigh
 /// nothing and cannot move, so that the rules see them. What lies elsewhere is left to the simulator.
-fn add_rules<'c>(
+fn rules_among<'c>(
     cluster: &'c Cluster,
     hosts: &[HostId],
     vms: &mut Vec<&'c Vm>,

@@ -74,13 +74,14 @@ pub use outcome::{Outcome, Refusal};
 pub use policy::{Action, Decision, Notice, Parameters, Policy};
 pub use power::{PowerCurve, PowerStates};
 pub use record::{
-    Consumption, DecisionRecord, HostRecord, LinkRecord, MigrationOutcome, MigrationRecord, Record, Recorder,
-    RequestRecord, Summary, TaskRecord, TimelineRecord, ViolationRecord, VmRecord, WorkSummary,
+    Consumption, DecisionRecord, EvacuationRecord, HostRecord, LinkRecord, MigrationOutcome, MigrationRecord, Record,
+    Recorder, RequestRecord, Summary, TaskRecord, TimelineRecord, ViolationRecord, VmRecord, WorkSummary,
 };
 pub use resources::Resources;
 pub use settings::{
     Admission, AutoConverge, Basis, DecisionTime, DiskSpec, MigrationModel, MigrationNetwork, MigrationSettings,
-    Monitoring, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, Settings, Sharing, TcpSettings,
+    Monitoring, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, PostCopy, Settings, Sharing,
+    TcpSettings, WritePattern, Xbzrle,
 };
 pub use sharing::{Flow, SharingRule};
 pub use simulation::Simulation;

@@ -11,6 +11,10 @@ pub(crate) enum Due {
     Transfer(TransferId),
     Task(usize),
     MigrationTimeout(usize),
+    PostCopy(usize),
+    /// Migrations have ended, and others may have their turn.
+    MigrationTurns,
+    Window(usize),
     HostTransition(HostId),
     IdleTimeout(HostId),
     Decided(RequestId),

@@ -27,7 +27,7 @@ pub(super) struct Inputs {
     /// By the text of the `[platform]` table.
     platforms: BTreeMap<String, Platform>,
     pub has_many_runs: bool,
-    pub books_used_memory: bool,
+    pub needs_used_memory: bool,
     pub sees_present_by_default: bool,
     pub hashes: BTreeMap<String, String>,
 }
@@ -39,7 +39,7 @@ impl Inputs {
         }
         let mut trace = Trace::open(path, &options)?;
         trace.facts().problem.as_ref().map_or(Ok(()), |problem| Err(Location::of(path).error(problem)))?;
-        if !self.books_used_memory {
+        if !self.needs_used_memory {
             trace.skip_memory_use();
         }
         if self.has_many_runs {

@@ -21,7 +21,6 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use restow_analysis::text::counted;
-use restow_sim::Basis;
 use restow_traces::Note;
 use toml::Table;
 
@@ -67,7 +66,7 @@ impl<'e> Prepared<'e> {
         let mut inputs = Inputs::default();
         inputs.sees_present_by_default = out.is_some_and(Folder::is_of_first_release);
         inputs.has_many_runs = experiment.runs_per_seed() * experiment.seeds.len() > 1;
-        inputs.books_used_memory = experiment.points.iter().any(|point| point.spec.admission.memory == Basis::Use);
+        inputs.needs_used_memory = experiment.points.iter().any(|point| point.spec.needs_used_memory());
         let mut scenarios = Vec::new();
         let mut combinations = Vec::new();
         let mut notes = experiment.notes.clone();

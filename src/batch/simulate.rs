@@ -17,7 +17,7 @@ pub(crate) fn simulate(
     audit: bool,
     progress: OnProgress<'_>,
 ) -> Result<(Totals, BTreeMap<String, u64>)> {
-    let mut tables = RunTables::create(folder, &run.id, scenario.has_applications())?;
+    let mut tables = RunTables::create(folder, &run.id, scenario.features())?;
     if scenario.point.spec.engine == Simulator::CloudSim {
         let summary = cloudsim::run(scenario, run.policy, run.seed, &mut tables)?;
         return Ok((Totals { summary, ..Totals::default() }, tables.close(&[])?.publish()?));

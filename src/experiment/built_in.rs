@@ -21,6 +21,7 @@ macro_rules! built_in {
 pub(crate) const ALL: &[BuiltIn] = &[
     built_in!("demo"),
     built_in!("consolidation"),
+    built_in!("rolling-upgrade"),
     built_in!("python", "shed.py"),
     built_in!("simgrid-vm"),
     built_in!("vmplaces"),

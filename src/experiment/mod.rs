@@ -4,6 +4,7 @@ pub(crate) mod built_in;
 mod capacity;
 mod cost;
 mod document;
+mod migration;
 mod monitoring;
 mod overrides;
 mod platform;
@@ -91,6 +92,7 @@ impl Experiment {
         let points = sweep.combinations().into_iter().map(|values| {
             let mut document = sweep.apply(&document, &values, kinds)?;
             platform_configs.apply(&mut document)?;
+            migration::fit_to_model(&mut document, &sweep);
             let spec = Spec::of(&document)?;
             let policies = kinds.configure(&document, only)?;
             let rules = spec
@@ -113,6 +115,7 @@ impl Experiment {
         sweep::check_size(&document, points.len() * points[0].policies.len(), most_seeds)?;
         let mut resolved = resolved_table(&points[0], &sweep, kinds);
         platform_configs.leave_out_of(&mut resolved);
+        migration::restore_as_given(&mut resolved, &document, &sweep);
         notes.extend(platform_configs.note());
         let tables = points[0].document.table.get("policy").and_then(Value::as_array).into_iter().flatten();
         let policy_order = tables.filter_map(policies::name_of).map(String::from).collect();

@@ -4,8 +4,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use restow_sim::rules::{Constraint, Resource, Rule};
+use restow_sim::units::Seconds;
 use restow_sim::{HostId, HostSpec, NamedConstraint};
 use restow_traces::did_you_mean;
+use schemars::JsonSchema;
+use serde::Deserialize;
 use toml::{Table, Value};
 
 use super::document::{Document, deserialize, key_of};
@@ -14,22 +17,40 @@ use crate::error::Result;
 /// A rule as the file has it, with patterns for names.
 pub(crate) type Written = Constraint<String, String, Resource>;
 
+/// The keys that rules of every kind have.
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Common {
+    /// Whether it must also hold while VMs move.
+    continuous: Option<bool>,
+    /// When it comes into force. Left out, at the start.
+    from: Option<Seconds>,
+    /// When it is lifted. Left out, never.
+    until: Option<Seconds>,
+}
+
+const COMMON_KEYS: [&str; 4] = ["kind", "continuous", "from", "until"];
+
 pub(super) fn parse(document: &Document, index: usize, table: &Table) -> Result<Written> {
     let key = format!("rule.{index}");
-    let mut table = table.clone();
-    let Some(Value::String(kind)) = table.remove("kind") else {
+    let Some(kind) = table.get("kind").and_then(Value::as_str).map(String::from) else {
         return Err(document.error(&key, "a rule needs a `kind` in quotes"));
     };
-    let not_a_flag = || document.error(&format!("{key}.continuous"), "`continuous` must be true or false");
-    let continuous = table.remove("continuous").map(|flag| flag.as_bool().ok_or_else(not_a_flag)).transpose()?;
+    let common: Common =
+        deserialize(table.clone()).map_err(|mismatch| document.mismatch(&key_of(&key), &mismatch, &[]))?;
+    let mut table = table.clone();
+    table.retain(|key, _| !COMMON_KEYS.contains(&key));
     // The kind becomes the tag, and unlike an internal one that keeps the place of an error.
     let rule: Rule<_, _, _> = deserialize(Table::from_iter([(kind, table.into())])).map_err(|mut mismatch| {
         if mismatch.key.is_empty() && mismatch.message.starts_with("unknown variant") {
             mismatch.key.push("kind".to_owned());
         }
-        document.mismatch(&key_of(&key), &mismatch, &["kind", "continuous"])
+        document.mismatch(&key_of(&key), &mismatch, &COMMON_KEYS)
     })?;
-    Ok(Constraint::new(rule, continuous))
+    let from_s = common.from.map_or(0.0, |from| from.0);
+    let until_s = common.until.map_or(f64::INFINITY, |until| until.0);
+    let written = Constraint::new(rule, common.continuous).during(from_s, until_s);
+    written.check_times().map_err(|error| document.invalid(&key, error))?;
+    Ok(written)
 }
 
 /// `*` stands for any text.
@@ -77,7 +98,7 @@ pub(crate) fn resolve(
         let rule = rule.map_err(|cause| {
             document.error(&format!("rule.{index}"), format_args!("rule `{}`: {cause}", written.rule.name()))
         })?;
-        Ok(Constraint::new(rule, Some(written.continuous)))
+        Ok(written.with_rule(rule))
     };
     written.iter().enumerate().map(resolve_one).collect()
 }

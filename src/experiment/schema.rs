@@ -6,7 +6,7 @@ use schemars::{JsonSchema, Schema};
 use serde_json::{Value, json};
 
 use super::policies::Common;
-use super::{Kinds, Spec};
+use super::{Kinds, Spec, migration, rules};
 
 /// A table's schema, with the `kind` that chooses it and the keys that all kinds have.
 fn of_kind(kind: &str, mut table: Value, common: &Value) -> Value {
@@ -45,14 +45,20 @@ pub(crate) fn schema(kinds: &Kinds) -> Value {
     let policies = kinds.schemas(generator).into_iter().map(|(kind, own)| {
         of_kind(kind, own.map_or(json!({ "type": "object" }), Schema::to_value), &common["properties"])
     });
+    let of_all_rules = rules::Common::json_schema(generator).to_value();
     let variants = Rule::<String, String, Resource>::json_schema(generator).to_value();
     let rules = variants["oneOf"].as_array().into_iter().flatten().filter_map(|variant| {
         let (kind, keys) = variant["properties"].as_object()?.iter().next()?;
-        let mut rule = of_kind(kind, keys.clone(), &json!({ "continuous": { "type": "boolean" } }));
+        let mut rule = of_kind(kind, keys.clone(), &of_all_rules["properties"]);
         rule["description"] = variant["description"].clone();
         Some(rule)
     });
     let mut whole = generator.root_schema_for::<Spec>().to_value();
+    for option in migration::OPTIONS {
+        if let Some(forms) = whole["definitions"]["MigrationSettings"]["properties"][option]["anyOf"].as_array_mut() {
+            forms.push(json!({ "type": "boolean" }));
+        }
+    }
     let keys = &mut whole["properties"];
     keys["policy"] = list_of(policies);
     keys["rule"] = list_of(rules);

@@ -9,7 +9,8 @@ use restow_policies::TaskPrograms;
 use restow_sim::units::Seconds;
 use restow_sim::work::Work;
 use restow_sim::{
-    Admission, DiskSpec, MigrationSettings, NetworkSettings, Plugin, PowerStates, SettingError, Settings,
+    Admission, Basis, DiskSpec, MigrationModel, MigrationSettings, NetworkSettings, Plugin, PowerStates, SettingError,
+    Settings,
 };
 use restow_traces::{Failures, LargestMachine, ReadOptions, Selection, VmPlaces, format_names};
 use schemars::JsonSchema;
@@ -125,7 +126,13 @@ impl Spec {
         if !(1..=MAX_PARTS).contains(&self.partitions.count) {
             return Err(SettingError::new("partitions.count", format!("must be from 1 to {MAX_PARTS}")));
         }
-        let spanning = [("rule", !self.rule.is_empty()), ("disk", self.disk.iter().any(|disk| disk.host.is_some()))];
+        let spanning = [
+            ("rule", !self.rule.is_empty()),
+            ("disk", self.disk.iter().any(|disk| disk.host.is_some())),
+            ("migration.max_per_host", self.migration.max_per_host.is_some()),
+            ("migration.max_in_all", self.migration.max_in_all.is_some()),
+            ("migration.destination_cores_per_gbit_s", self.migration.destination_cores_per_gbit_s.is_some()),
+        ];
         let found = spanning.into_iter().find(|&(_, is_given)| is_given && self.partitions.count > 1);
         found.map_or(Ok(()), |(key, _)| {
             Err(SettingError::new(key, "can span parts, and so cannot be in a partitioned run"))
@@ -159,6 +166,10 @@ impl Spec {
         self.programs.validate().map_err(|error| error.within("programs"))?;
         self.validate_partitions()?;
         self.settings().validate()
+    }
+
+    pub fn needs_used_memory(&self) -> bool {
+        self.admission.memory == Basis::Use || self.migration.model == MigrationModel::Qemu
     }
 
     /// The simulator's settings, apart from those that a policy's table gives.

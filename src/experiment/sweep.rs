@@ -70,6 +70,11 @@ impl Sweep {
         self.axes.iter().map(|(key, _)| key.clone()).collect()
     }
 
+    /// Empty if the key is not swept.
+    pub fn values_of(&self, key: &str) -> &[Value] {
+        self.axes.iter().find(|(swept, _)| swept == key).map_or(&[], |(_, values)| values)
+    }
+
     /// The values of each combination, with the last key changing fastest.
     pub fn combinations(&self) -> Vec<Vec<Value>> {
         self.axes.iter().fold(vec![Vec::new()], |heads, (_, values)| {

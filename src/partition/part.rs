@@ -187,7 +187,7 @@ pub(super) fn simulate_part(
     let mut setup = scenario.setup(run.policy, run.seed, &settings);
     setup.subcluster = Subcluster::of(parts_of(scenario), index);
     let mut policy = run.policy.build(&setup, division.is_central())?;
-    let mut recorder = PartRecorder::new(RunTables::of_part(folder, &run.id, index, scenario.has_applications())?);
+    let mut recorder = PartRecorder::new(RunTables::of_part(folder, &run.id, index, scenario.features())?);
     let mut worker = Worker {
         cut,
         index,

@@ -11,7 +11,7 @@ use super::claim::read_manifest;
 use super::layout::Folder;
 use super::runs::write_runs;
 use super::staged::Lock;
-use super::tables::{TABLES, table_file};
+use super::tables::{Table, table_file};
 use crate::error::{Error, Result};
 
 impl Folder {
@@ -60,7 +60,7 @@ impl Folder {
             // Whoever waits on the removed lock finds the receipt next.
             vec![self.internal("locks").join(run)]
         } else {
-            TABLES.iter().flat_map(|table| self.files_of(table, run)).collect()
+            Table::ALL.iter().flat_map(|table| self.files_of(table.name(), run)).collect()
         };
         // Most of these do not exist.
         for file in outdated.iter().chain([&self.receipt_file(run, !is_ok)]) {

@@ -22,4 +22,4 @@ pub(crate) use manifest::{Combination, Manifest};
 pub(crate) use receipt::Receipt;
 pub(crate) use restow_analysis::{Money, Totals};
 pub(crate) use staged::replace_file;
-pub(crate) use tables::{HostLoad, RunTables, StagedFiles};
+pub(crate) use tables::{Features, HostLoad, RunTables, StagedFiles};

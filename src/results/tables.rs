@@ -21,13 +21,73 @@ macro_rules! cells {
 }
 pub(super) use cells;
 
-/// In the order of the numbers that [`with_row`] gives. Only a run with applications has the last two.
-pub(super) const TABLES: [&str; 10] =
-    ["host_load", "vms", "hosts", "migrations", "violations", "decisions", "timeline", "links", "tasks", "requests"];
+/// The tables that a run can have, each a folder of the results.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Table {
+    HostLoad,
+    Vms,
+    Hosts,
+    Migrations,
+    Violations,
+    Decisions,
+    Timeline,
+    Links,
+    Tasks,
+    Requests,
+    Evacuations,
+}
 
-/// The tables that each part of a partitioned run writes for itself, beside those of applications. A centralised policy
-/// adds to the last.
-const OF_PARTS: std::ops::RangeInclusive<usize> = 1..=5;
+/// What only some runs have, and so have tables for.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Features {
+    pub applications: bool,
+    pub maintenance: bool,
+}
+
+impl Table {
+    pub const ALL: [Self; 11] = [
+        Self::HostLoad,
+        Self::Vms,
+        Self::Hosts,
+        Self::Migrations,
+        Self::Violations,
+        Self::Decisions,
+        Self::Timeline,
+        Self::Links,
+        Self::Tasks,
+        Self::Requests,
+        Self::Evacuations,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::HostLoad => "host_load",
+            Self::Vms => "vms",
+            Self::Hosts => "hosts",
+            Self::Migrations => "migrations",
+            Self::Violations => "violations",
+            Self::Decisions => "decisions",
+            Self::Timeline => "timeline",
+            Self::Links => "links",
+            Self::Tasks => "tasks",
+            Self::Requests => "requests",
+            Self::Evacuations => "evacuations",
+        }
+    }
+
+    fn exists_with(self, features: Features) -> bool {
+        match self {
+            Self::Tasks | Self::Requests => features.applications,
+            Self::Evacuations => features.maintenance,
+            _ => true,
+        }
+    }
+
+    /// Whether its rows concern all the parts of a partitioned run.
+    fn spans_parts(self) -> bool {
+        matches!(self, Self::HostLoad | Self::Timeline | Self::Links)
+    }
+}
 
 /// The file of a run, or of one of its parts, within the results folder.
 pub(super) fn table_file(table: &str, run: &str, part: Option<usize>) -> String {
@@ -59,54 +119,60 @@ impl HostLoad {
     }
 }
 
-/// Hands `take` the number of a record's table, and its row.
-fn with_row(record: &Record<'_>, take: &mut dyn FnMut(usize, &Row<'_>)) {
+/// Hands `take` a record's table, and its row.
+fn with_row(record: &Record<'_>, take: &mut dyn FnMut(Table, &Row<'_>)) {
     match record {
         Record::Vm(row) => take(
-            1,
+            Table::Vms,
             &cells!(row:
                 vm, host, vcpus, memory_mib, arrival_s, start_s, end_s, waited_s, cpu_demand_core_s, cpu_served_core_s,
                 migrations, evictions
             ),
         ),
         Record::Host(row) => take(
-            2,
+            Table::Hosts,
             &cells!(row:
                 host, cores, core_mhz, memory_mib, energy_kwh, powered_s, active_s, violation_s, memory_overload_s,
                 cpu_served_core_s, boots, shutdowns
             ),
         ),
         Record::Migration(row) => take(
-            3,
+            Table::Migrations,
             &cells!(row:
-                vm, source, destination, start_s, end_s, downtime_s, rounds, bytes, outcome = row.outcome.name(), cause
+                vm, source, destination, start_s, end_s, downtime_s, rounds, bytes, outcome = row.outcome.name(), cause,
+                waited_s, throttle, post_copy_s
             ),
         ),
         Record::Violation(row) => {
-            take(4, &cells!(row: host, start_s, end_s, peak_load, caused_by_migration, detected_s))
+            take(Table::Violations, &cells!(row: host, start_s, end_s, peak_load, caused_by_migration, detected_s))
         }
         Record::Decision(row) => take(
-            5,
+            Table::Decisions,
             &cells!(row:
                 time_s, status, hosts, overloaded_hosts, actions, migrations, moved_mib, lower_bound_mib,
             gap = row.lower_bound_mib.map(|bound| if row.moved_mib > bound { 1.0 - bound / row.moved_mib } else { 0.0 }), delay_s, wall_s
             ),
         ),
         Record::Timeline(row) => take(
-            6,
+            Table::Timeline,
             &cells!(row:
                 start_s, end_s, cpu_demand_mhz, cpu_served_mhz, cpu_capacity_mhz, power_w, powered_hosts, active_hosts,
                 overloaded_hosts, vms, waiting_vms, migrations
             ),
         ),
-        Record::Link(row) => take(7, &cells!(row: link, network, mbit_s, bytes_up, bytes_down, load)),
+        Record::Link(row) => take(Table::Links, &cells!(row: link, network, mbit_s, bytes_up, bytes_down, load)),
         Record::Task(row) => take(
-            8,
+            Table::Tasks,
             &cells!(row:
                 application, request, task, vm, arrival_s, start_s, end_s, compute_core_s, sent_bytes, outcome, cause
             ),
         ),
-        Record::Request(row) => take(9, &cells!(row: application, request, arrival_s, end_s, outcome, cause)),
+        Record::Request(row) => {
+            take(Table::Requests, &cells!(row: application, request, arrival_s, end_s, outcome, cause))
+        }
+        Record::Evacuation(row) => {
+            take(Table::Evacuations, &cells!(row: host, from_s, until_s, closed_s, empty_s, vms_left))
+        }
         _ => {}
     }
 }
@@ -129,26 +195,24 @@ impl StagedFiles {
 }
 
 impl<'a> RunTables<'a> {
-    pub fn create(folder: &Folder, run: &'a str, has_applications: bool) -> Result<Self> {
-        Self::of_tables(folder, run, None, |table| has_applications || table < TABLES.len() - 2)
+    pub fn create(folder: &Folder, run: &'a str, features: Features) -> Result<Self> {
+        Self::of_tables(folder, run, None, |table| table.exists_with(features))
     }
 
-    pub fn of_part(folder: &Folder, run: &'a str, part: usize, has_applications: bool) -> Result<Self> {
-        Self::of_tables(folder, run, Some(part), |table| {
-            OF_PARTS.contains(&table) || has_applications && table >= TABLES.len() - 2
-        })
+    pub fn of_part(folder: &Folder, run: &'a str, part: usize, features: Features) -> Result<Self> {
+        Self::of_tables(folder, run, Some(part), |table| table.exists_with(features) && !table.spans_parts())
     }
 
-    /// Those that span the parts of a partitioned run.
+    /// Those that span the parts of a partitioned run, and the decisions of a centralised policy.
     pub fn of_whole(folder: &Folder, run: &'a str) -> Result<Self> {
-        Self::of_tables(folder, run, None, |table| table == 0 || (*OF_PARTS.end()..TABLES.len() - 2).contains(&table))
+        Self::of_tables(folder, run, None, |table| table.spans_parts() || table == Table::Decisions)
     }
 
     fn of_tables(
         folder: &Folder,
         run: &'a str,
         part: Option<usize>,
-        is_wanted: impl Fn(usize) -> bool,
+        is_wanted: impl Fn(Table) -> bool,
     ) -> Result<Self> {
         let models = [
             Record::Vm(VmRecord::default()),
@@ -160,31 +224,32 @@ impl<'a> RunTables<'a> {
             Record::Link(Default::default()),
             Record::Task(Default::default()),
             Record::Request(Default::default()),
+            Record::Evacuation(Default::default()),
         ];
         let mut writers = Vec::new();
-        let mut create = |table: usize, row: &Row<'_>| {
-            let file = is_wanted(table).then(|| table_file(TABLES[table], run, part));
+        let mut create = |table: Table, row: &Row<'_>| {
+            let file = is_wanted(table).then(|| table_file(table.name(), run, part));
             writers.push(
                 file.map(|file| TableWriter::create(folder, file.clone().into(), row).map(|writer| (file, writer)))
                     .transpose(),
             );
         };
-        create(0, &HostLoad::default().cells());
+        create(Table::HostLoad, &HostLoad::default().cells());
         for model in models.iter() {
             with_row(model, &mut create);
         }
         Ok(Self { run, writers: writers.into_iter().collect::<Result<_>>()? })
     }
 
-    fn push(&mut self, table: usize, row: &Row<'_>) {
-        for (_, writer) in self.writers[table].iter_mut() {
+    fn push(&mut self, table: Table, row: &Row<'_>) {
+        if let Some((_, writer)) = &mut self.writers[table as usize] {
             writer.push(self.run, row);
         }
     }
 
     pub fn close(mut self, loads: &[HostLoad]) -> Result<StagedFiles> {
         for load in loads.iter() {
-            self.push(0, &load.cells());
+            self.push(Table::HostLoad, &load.cells());
         }
         self.writers
             .into_iter()

@@ -24,6 +24,11 @@ fn faults_in_an_experiment_show_their_line() {
         ("[sweep]\n\"policy.period\" = [1]", &["e.toml:7:", "no policy"]),
         ("[sweep]\n\"policy.kind\" = [\"ffd\", \"entropy\"]", &["e.toml:6:", "changes a policy's name"]),
         ("[[policy]]\nkind = \"beloglazov\"\nparameter = 80", &["e.toml:8:", "from 0 to 1"]),
+        ("[migration]\nmodel = \"qemu\"\nhot_share = 1.5", &["e.toml:8:", "from 0 to 1"]),
+        ("[migration]\npost_copy = true", &["e.toml:7:", "only with `model = \"qemu\"`"]),
+        ("[migration]\nmax_per_host = 0", &["e.toml:7:", "1 or more"]),
+        ("[[rule]]\nkind = \"offline\"\nhosts = [\"*\"]\nfrom = 9\nuntil = 9", &["e.toml:10:", "not after `from`"]),
+        ("[[rule]]\nkind = \"offline\"\nhosts = [\"*\"]\nfrom = \"soon\"", &["e.toml:9:", "not a length of time"]),
         ("[network", &["e.toml:6:"]),
     ];
     let sandbox = small();

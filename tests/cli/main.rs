@@ -18,6 +18,7 @@ mod library;
 mod life_cycles;
 mod limits;
 mod look_alikes;
+mod maintenance;
 mod monitoring;
 mod packing;
 mod partitions;

@@ -2,6 +2,7 @@
 
 mod archive;
 mod false_alarms;
+mod hypervisors;
 mod manual;
 mod platforms;
 mod policies;

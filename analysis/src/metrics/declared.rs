@@ -60,6 +60,12 @@ pub(crate) const STOPPED: Metric = figure("stopped_vm_s", "time stopped", "VM·s
     .rare()
     .part_of(Whole::VmTime);
 
+pub(crate) const NOT_EVACUATED: Metric = figure("vms_not_evacuated", "VMs not evacuated", "")
+    .means("VMs that were still on a host when a timed `offline` rule came into force")
+    .count(|run| run.summary.vms_not_evacuated)
+    .service()
+    .part_of(Whole::Vms);
+
 /// In the order in which they are shown.
 pub(crate) const METRICS: &[Metric] = &[
     ENERGY,
@@ -189,6 +195,14 @@ pub(crate) const METRICS: &[Metric] = &[
     figure("migrations_endless", "endless migrations", "")
         .means("Migrations that stalled, or were cut off with no prospect of completing")
         .count(|run| Some(run.summary.migrations_endless)),
+    NOT_EVACUATED,
+    figure("evacuation_s", "evacuation time", "s")
+        .means("From closing hosts for maintenance until all are empty, or the window is over, summed over windows")
+        .real(|run| run.summary.evacuation_s)
+        .shown_in(Table),
+    figure("migration_wait_s", "queueing of migrations", "s")
+        .means("Time that migrations waited because of a limit on how many run at once, summed over them")
+        .real(|run| Some(run.summary.migration_wait_s)),
     figure("migrations_unfinished", "unfinished migrations", "")
         .means("Migrations that were under way at the end")
         .count(|run| Some(run.summary.migrations_unfinished))

@@ -113,7 +113,26 @@ impl Comparison<'_> {
 
     /// The recommendation, the means and the verdict, for a terminal.
     pub fn to_summary(&self) -> String {
+        if !self.has_a_choice() && (2..=MOST_SETTINGS_IN_SUMMARY).contains(&self.findings.len()) {
+            return self.summary_of_settings();
+        }
         self.document(MOST_SETTINGS_IN_SUMMARY, &PLAIN, |found| vec![in_terminal(self.means_table(found))])
+    }
+
+    /// With one policy, it is the settings that a reader compares, so they share a table.
+    fn summary_of_settings(&self) -> String {
+        let mut paragraphs: Vec<String> =
+            self.best_settings.iter().map(|best| PLAIN.statement(best.recommendation.parts())).collect();
+        paragraphs.push(in_terminal(self.settings_table(&self.findings)));
+        for found in &self.findings {
+            let cautions = self.verdict(found).cautions;
+            if !cautions.is_empty() {
+                paragraphs.push((PLAIN.heading)(&found.title));
+                paragraphs.extend(cautions);
+            }
+        }
+        paragraphs.extend(self.general_cautions());
+        paragraphs.join("\n\n") + "\n"
     }
 
     /// The recommendation, all tables and the verdict, for a terminal.

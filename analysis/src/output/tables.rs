@@ -4,7 +4,7 @@ use crate::Comparison;
 use crate::comparison::Findings;
 use crate::metrics::{Metric, Role};
 use crate::rows::{Mean, Pair};
-use crate::text::{decimals_for, grouped, p_value, printable, rounded};
+use crate::text::{decimals_for, grouped, p_value, plain, printable, rounded};
 
 pub(crate) struct Table {
     pub caption: String,
@@ -54,9 +54,25 @@ impl Comparison<'_> {
     }
 
     pub(crate) fn means_table(&self, found: &Findings<'_>) -> Table {
+        self.means_at(std::slice::from_ref(found))
+    }
+
+    /// For a sweep of one policy: a row for each of these settings.
+    pub(crate) fn settings_table(&self, settings: &[Findings<'_>]) -> Table {
+        let mut table = self.means_at(settings);
+        let keys = &self.results.setting_keys;
+        table.header.splice(..1, keys.iter().map(|key| printable(key)));
+        for (row, found) in table.rows.iter_mut().zip(settings) {
+            row.splice(..1, found.setting.values.iter().map(plain));
+        }
+        table.labels = keys.len();
+        table
+    }
+
+    fn means_at(&self, settings: &[Findings<'_>]) -> Table {
         let margin_of = |mean: &Mean<'_>| mean.ci_high.map(|high| high - mean.mean);
         let cells_of = |metric: &Metric| {
-            let means = found.means_of(metric);
+            let means = settings.iter().flat_map(|found| found.means_of(metric));
             let scale = metric.scale();
             let values = means.clone().flat_map(|mean| [mean.mean, margin_of(mean).unwrap_or(0.0)]);
             let decimals = decimals_of(values.map(|value| value * scale), 4).min(5);
@@ -69,11 +85,11 @@ impl Comparison<'_> {
         };
         let shown: Vec<_> = self.metrics_for(Role::Table).map(|metric| (metric, cells_of(metric))).collect();
         let columns: Vec<_> = shown.iter().map(|(metric, show)| (*metric, show as Show<'_>)).collect();
-        let has_intervals = found.means.iter().any(|mean| mean.ci_high.is_some());
+        let has_intervals = settings.iter().flat_map(|found| &found.means).any(|mean| mean.ci_high.is_some());
         Table {
             caption: if has_intervals { "Means ± their 95 % intervals" } else { "Means, with no intervals" }.to_owned(),
             header: ["policy".into(), "runs".into()].into_iter().chain(shown.iter().map(|it| it.0.title())).collect(),
-            rows: self.by_policy(found, &columns),
+            rows: settings.iter().flat_map(|found| self.by_policy(found, &columns)).collect(),
             labels: 1,
         }
     }

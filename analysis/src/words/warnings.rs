@@ -3,7 +3,8 @@
 use super::amounts::{amount, level};
 use crate::Results;
 use crate::metrics::{
-    ACTIVE_HOSTS, ENERGY, MEMORY_OVERLOAD, MIGRATIONS, Metric, OVERLOAD, REJECTED, STOPPED, UNSERVED, WAITING,
+    ACTIVE_HOSTS, ENERGY, MEMORY_OVERLOAD, MIGRATIONS, Metric, NOT_EVACUATED, OVERLOAD, REJECTED, STOPPED, UNSERVED,
+    WAITING,
 };
 use crate::sample::{Measured, Sample};
 use crate::text::{listed, printable};
@@ -81,6 +82,7 @@ pub(crate) fn warnings<'a>(results: &Results, all: &[Measured], policies: &[(&'a
         Runs::memory_overload,
         Runs::slow_cores,
         Runs::endless_migration,
+        Runs::not_evacuated,
         Runs::refused,
         Runs::below_bound,
     ];
@@ -228,6 +230,18 @@ impl<'a> Runs<'a, '_> {
         let advice = "Their VMs dirty memory about as fast as it can be sent, or faster. Set `migration.auto_converge = {}`, \
                       force an end with `migration.timeout` and `on_timeout = \"force\"`, or give them faster links.";
         self.warn("endless-migration", "Migrations cannot converge", (count, how_much), advice)
+    }
+
+    fn not_evacuated(&self) -> Option<Warning<'a>> {
+        let count = Some(self.mean(NOT_EVACUATED.column)).filter(|&count| count > 0.0)?;
+        let advice = if self.mean(MIGRATIONS.column) == 0.0 {
+            "Nothing was moved. That takes a policy that migrates, and other hosts with room."
+        } else {
+            "The `evacuations` table names the hosts. A VM stays if no other host has room, if a rule holds it, or if it \
+             dirties memory too fast to migrate; for the last, try `migration.auto_converge` or `post_copy`."
+        };
+        let how_much = format!("{} left", self.amount(&NOT_EVACUATED));
+        self.warn("not-evacuated", "VMs are still on hosts when their maintenance begins", (count, how_much), advice)
     }
 
     fn refused(&self) -> Option<Warning<'a>> {

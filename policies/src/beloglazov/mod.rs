@@ -18,7 +18,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::changes::ChangedHosts;
-use crate::{PolicyKind, Setup};
+use crate::{PolicyKind, Setup, maintenance};
 use best_fit::{BestFit, Target, Wish};
 use detector::{Detector, FALLBACK_THRESHOLD, Test};
 use history::Histories;
@@ -63,7 +63,7 @@ impl PolicyKind for Beloglazov {
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let hosts = setup.hosts.len();
-        Ok(Box::new(Running {
+        let policy = Running {
             settings: self.clone(),
             cpu_basis: setup.settings.admission.cpu,
             histories: Histories::default(),
@@ -71,7 +71,8 @@ impl PolicyKind for Beloglazov {
             for_arrivals: BestFit::new(hosts),
             changed: ChangedHosts::all_of(hosts),
             for_moves: BestFit::new(hosts),
-        }))
+        };
+        Ok(maintenance::attending(policy, setup))
     }
 }
 

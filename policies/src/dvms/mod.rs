@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::inner::Inner;
 use crate::placement::Placement;
-use crate::{Parts, PolicyKind, Setup};
+use crate::{Parts, PolicyKind, Setup, maintenance};
 
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -57,6 +57,6 @@ impl PolicyKind for Dvms {
     }
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
-        Ok(Box::new(agents::Agents::new(self, setup)))
+        Ok(maintenance::attending(agents::Agents::new(self, setup), setup))
     }
 }

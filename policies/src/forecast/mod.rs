@@ -12,12 +12,12 @@ mod target;
 mod vacancies;
 
 use restow_sim::units::Seconds;
-use restow_sim::{Basis, Cluster, Decision, HostId, MigrationSettings, Notice, Policy, PolicyResult, SettingError, Vm};
+use restow_sim::{Basis, Cluster, Decision, HostId, Notice, Policy, PolicyResult, SettingError, Vm};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::draft::Draft;
-use crate::{PolicyKind, Setup};
+use crate::{PolicyKind, Setup, maintenance};
 use arrivals::Arrivals;
 use belief::Beliefs;
 use offers::{Market, Terms};
@@ -72,21 +72,20 @@ impl PolicyKind for Forecast {
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let prices = Prices { shortage_w_per_mhz: self.overload_w_per_ghz / 1000.0 };
-        Ok(Box::new(Running {
+        let policy = Running {
             settings: self.clone(),
-            migration: setup.settings.migration.clone(),
             beliefs: Beliefs::new(setup.settings.admission.memory == Basis::Use),
             prices,
             target: self.max_unserved.map(|share| ServiceTarget::new(share, prices.shortage_w_per_mhz)),
             arrivals: Arrivals::new(setup.hosts.len()),
             vacancies: Vacancies::new(setup.hosts.len()),
-        }))
+        };
+        Ok(maintenance::attending(policy, setup))
     }
 }
 
 struct Running {
     settings: Forecast,
-    migration: MigrationSettings,
     beliefs: Beliefs,
     prices: Prices,
     target: Option<ServiceTarget>,
@@ -121,8 +120,7 @@ impl Policy for Running {
         if let Some(target) = &mut self.target {
             self.prices.shortage_w_per_mhz = target.next_price(cluster.now_s(), cluster.service());
         }
-        let terms =
-            Terms { settings: &self.settings, migration: &self.migration, beliefs: &self.beliefs, prices: self.prices };
+        let terms = Terms { settings: &self.settings, beliefs: &self.beliefs, prices: self.prices };
         let mut market = Market::new(terms, cluster, &mut self.vacancies);
         market.review();
         market.draft.request(decision, true);

@@ -1,7 +1,6 @@
 //! A drafted placement, and what each move in it would gain.
 
-use restow_sim::units::{MBIT_S, MIB};
-use restow_sim::{Cluster, HostId, MigrationSettings, Resources, Vm};
+use restow_sim::{Cluster, HostId, Resources, Vm};
 
 use super::Forecast;
 use super::belief::{Beliefs, Outlook};
@@ -35,7 +34,6 @@ struct Change {
 #[derive(Clone, Copy)]
 pub(super) struct Terms<'c> {
     pub settings: &'c Forecast,
-    pub migration: &'c MigrationSettings,
     pub beliefs: &'c Beliefs,
     pub prices: Prices,
 }
@@ -113,14 +111,10 @@ impl<'c> Market<'c> {
             + prices.shortage_w_per_mhz * excess_mhz * settings.period.0
     }
 
-    /// When a move would end, and how much of that is its own precopy. It has its links to itself, and waits for
+    /// When a move would end, and how much of that is its own copying. It has its links to itself, and waits for
     /// those before it.
-    fn precopy_s(&self, vm: &Vm, from: HostId, to: HostId) -> (f64, f64) {
-        let cluster = self.draft.cluster;
-        let (dirty_mib_s, cap_mbit_s) = vm.migration_traits(self.terms.migration);
-        let mib_s = cap_mbit_s.min(cluster.host(from).nic_mbit_s()).min(cluster.host(to).nic_mbit_s()) * MBIT_S / MIB;
-        // The rounds are a geometric series.
-        let own_s = vm.size().memory_mib / (mib_s - dirty_mib_s * vm.need().cpu_mhz / vm.core_mhz()).max(1e-9);
+    fn move_time_s(&self, vm: &Vm, from: HostId, to: HostId) -> (f64, f64) {
+        let own_s = self.draft.cluster.rough_migration_time_s(vm, from, to);
         (own_s * f64::from(1 + self.draft.host(from).outgoing.max(self.draft.host(to).incoming)), own_s)
     }
 
@@ -143,7 +137,7 @@ impl<'c> Market<'c> {
         let own = beliefs.outlook(vm);
         let freed = self.change(vm, own, from, -1.0);
         let added = self.change(vm, own, to, 1.0);
-        let (end_s, own_s) = self.precopy_s(vm, from, to);
+        let (end_s, own_s) = self.move_time_s(vm, from, to);
         // An excess that is there now is taken to last until the next review; a new one must never be worth it.
         let certain_mhz_s = freed.present_excess_mhz * (settings.period.0 - end_s).max(0.0)
             + added.present_excess_mhz * settings.horizon.0;

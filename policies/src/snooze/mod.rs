@@ -24,7 +24,7 @@ use crate::entropy::solver_stream;
 use crate::inner::Inner;
 use crate::placement::{Placement, Placer};
 use crate::subcluster::{self, Subcluster};
-use crate::{Parts, PolicyKind, Setup};
+use crate::{Parts, PolicyKind, Setup, maintenance};
 use controller::Controller;
 use service::Service;
 
@@ -96,7 +96,7 @@ impl PolicyKind for Snooze {
 
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>> {
         let services = (0..setup.hosts.len()).filter(|&host| !setup.hosts[host].takes_vms).map(HostId::new);
-        Ok(Box::new(Hierarchy {
+        let policy = Hierarchy {
             placer: Placer::new(self.placement, setup),
             random: solver_stream(),
             controllers: vec![Controller::default(); setup.hosts.len()],
@@ -107,7 +107,8 @@ impl PolicyKind for Snooze {
             polls: 0.0,
             awaited: FxHashMap::default(),
             settings: self.clone(),
-        }))
+        };
+        Ok(maintenance::attending(policy, setup))
     }
 }
 

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use restow_sim::random::Stream;
+use restow_sim::rules::{Constraint, Rule};
 use restow_sim::units::Seconds;
 use restow_sim::{
-    AutoConverge, Basis, Change, DecisionTime, Event, HostId, HostSpec, NetworkModel, OnTimeout, Settings, Size, VmSpec,
+    AutoConverge, Basis, Change, DecisionTime, Event, HostId, HostSpec, MigrationModel, MigrationSettings,
+    NetworkModel, OnTimeout, Settings, Size, VmSpec,
 };
 
 pub const END_S: f64 = 200.0;
@@ -25,6 +27,8 @@ impl World {
         let mut world = random_platform(random);
         world.demand_core_s = add_random_workload(&mut world, random);
         add_random_mishaps(&mut world, random);
+        vary_migration(&mut world.settings.migration, random);
+        add_timed_rules(&mut world, random);
         world.events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         world
     }
@@ -136,5 +140,38 @@ fn add_random_mishaps(world: &mut World, random: &mut Stream) {
             world.event(time_s + pick(random, &[0.0, 3.0, 40.0]), Change::HostRecover { host });
         }
         world.event(time_s, change);
+    }
+}
+
+fn vary_migration(migration: &mut MigrationSettings, random: &mut Stream) {
+    migration.max_per_host = pick(random, &[None, None, Some(1), Some(2)]);
+    migration.max_in_all = pick(random, &[None, None, Some(1), Some(3)]);
+    migration.source_cores_per_gbit_s = pick(random, &[None, Some(0.5)]);
+    migration.destination_cores_per_gbit_s = pick(random, &[None, None, Some(2.0)]);
+    if random.random_bool(0.5) {
+        migration.model = MigrationModel::Qemu;
+        migration.max_downtime = Seconds(0.3);
+        migration.working_set = pick(random, &[0.0, 0.02, 0.9]);
+        migration.hot_share = pick(random, &[None, Some(0.1)]);
+        migration.hot_writes = migration.hot_share.map(|_| 0.9);
+        migration.xbzrle = random.random_bool(0.3).then(Default::default);
+        let post_copy = pick(random, &["null", "null", "{}", r#"{ "after": 2, "mbit_s": 300 }"#]);
+        migration.post_copy = serde_json::from_str(post_copy).unwrap();
+    }
+}
+
+fn add_timed_rules(world: &mut World, random: &mut Stream) {
+    for _ in 0..pick(random, &[0, 0, 1, 3]) {
+        let hosts = vec![HostId::new(random.random_range(0..world.hosts.len()))];
+        let vms = vec!["v0".into(), "v1".into(), "v2".into()];
+        let rules = [
+            Rule::Offline { hosts: hosts.clone() },
+            Rule::Offline { hosts: hosts.clone() },
+            Rule::Ban { vms: vms.clone(), hosts },
+            Rule::Spread { vms },
+        ];
+        let from_s = f64::from(random.random_range(0..190));
+        let until_s = from_s + pick(random, &[1.0, 30.0, f64::INFINITY]);
+        world.settings.rules.push(Constraint::new(pick(random, &rules), None).during(from_s, until_s));
     }
 }

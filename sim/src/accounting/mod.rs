@@ -121,6 +121,11 @@ impl Accounting {
         self.counted.summary.vms_redirected += 1;
     }
 
+    pub fn count_evacuation(&mut self, time_s: f64, vms_left: u64) {
+        *self.counted.summary.evacuation_s.get_or_insert(0.0) += time_s;
+        *self.counted.summary.vms_not_evacuated.get_or_insert(0) += vms_left;
+    }
+
     pub fn count_traffic(&mut self, gib: f64) {
         self.counted.summary.traffic_gib += gib;
     }
@@ -180,6 +185,7 @@ impl Accounting {
             summary.migrations_unfinished += u64::from(row.outcome == MigrationOutcome::Unfinished);
             summary.migrated_gib += row.bytes as f64 / (1024.0 * MIB);
             summary.downtime_s += row.downtime_s;
+            summary.migration_wait_s += row.waited_s;
         }
         let names = ["migration", row.vm, row.source, row.destination, row.outcome.name()];
         self.digest(&names, &[row.start_s, row.end_s.unwrap_or(-1.0), row.downtime_s, row.bytes as f64]);

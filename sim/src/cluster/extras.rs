@@ -87,8 +87,16 @@ pub(crate) const ELSEWHERE: u32 = u32::MAX;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Moving {
     pub migration: u32,
-    /// None if it is in another part of a partitioned run.
-    pub to: Option<HostId>,
+    /// The other host on which it takes room: its destination, or in post-copy its source. None if that is in another
+    /// part of a partitioned run.
+    pub other_host: Option<HostId>,
+    pub is_post_copy: bool,
     /// The share of its vCPUs' time that it is denied: all of it during the pause.
     pub throttle: f64,
+}
+
+impl Moving {
+    pub fn to(destination: Option<HostId>, migration: u32) -> Self {
+        Self { migration, other_host: destination, is_post_copy: false, throttle: 0.0 }
+    }
 }

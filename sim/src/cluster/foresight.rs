@@ -5,7 +5,7 @@
 use std::cell::OnceCell;
 use std::sync::Arc;
 
-use crate::migration_model::{Conditions, Model, model_of};
+use crate::migration_model::{Conditions, Guest, Model, model_of};
 use crate::network::Throughput;
 use crate::topology::{Direction, LinkSharing, Route, Routing};
 use crate::units::{MBIT_S, MIB};
@@ -60,6 +60,38 @@ impl Cluster {
         self.time_over(vm, self.foresight.pipe(&self.migration_route(vm.host?, to)?))
     }
 
+    /// Much the same, for weighing many moves: it looks at the two hosts' own links only. Very long if it would not end.
+    #[doc(hidden)]
+    #[inline]
+    pub fn rough_migration_time_s(&self, vm: &Vm, from: HostId, to: HostId) -> f64 {
+        let Foresight { settings, model, .. } = &self.foresight;
+        let link_mbit_s = self.host(from).nic_mbit_s().min(self.host(to).nic_mbit_s());
+        let conditions = Conditions {
+            wait_s: 0.0,
+            mib_s: link_mbit_s.min(vm.migration_traits(settings).1) * MBIT_S / MIB,
+            link_mib_s: link_mbit_s * MBIT_S / MIB,
+            cores: vm.need().cpu_mhz / vm.core_mhz,
+            vcpu_cores: vm.size.vcpus * self.host(from).core_mhz / vm.core_mhz,
+        };
+        model.rough_time_s(self.seen_guest(vm), conditions)
+    }
+
+    /// The least that a migration of a VM sends.
+    #[doc(hidden)]
+    pub fn first_round_mib(&self, vm: &Vm) -> f64 {
+        self.foresight.model.first_round_bytes(self.seen_guest(vm)) / MIB
+    }
+
+    /// The rate of a migration that has its route to itself.
+    pub(crate) fn migration_mib_s(&self, vm: &Vm, to: HostId) -> Option<f64> {
+        let pipe = self.foresight.pipe(&self.migration_route(vm.host?, to)?);
+        Some(pipe.bytes_s.min(vm.migration_traits(&self.foresight.settings).1 * MBIT_S) / MIB)
+    }
+
+    fn seen_guest(&self, vm: &Vm) -> Guest {
+        vm.as_guest(&self.foresight.settings, self.peaks.as_ref().and_then(|peaks| peaks.seen_mib(vm.id, self.now_s)))
+    }
+
     /// False if the link of its own host is already too slow for a VM to migrate anywhere.
     #[doc(hidden)]
     pub fn could_migrate(&self, vm: &Vm) -> bool {
@@ -99,8 +131,8 @@ impl Cluster {
     pub fn least_migration_mib_s(&self, vm: &Vm) -> f64 {
         let settings = &self.foresight.settings;
         let timeout_s = settings.timeout.filter(|_| settings.on_timeout == OnTimeout::Abort).map(|timeout| timeout.0);
-        let to_be_in_time = timeout_s.map_or(0.0, |timeout_s| vm.size.memory_mib / timeout_s);
-        to_be_in_time + self.foresight.model.least_mib_s(vm.as_guest(settings), self.cores_used(vm).0)
+        let to_be_in_time = timeout_s.map_or(0.0, |timeout_s| self.first_round_mib(vm) / timeout_s);
+        to_be_in_time + self.foresight.model.least_mib_s(self.seen_guest(vm), self.cores_used(vm).0)
     }
 
     fn migration_route(&self, from: HostId, to: HostId) -> Option<Route> {
@@ -111,7 +143,10 @@ impl Cluster {
         let (cores, vcpu_cores) = self.cores_used(vm);
         let Foresight { settings, model, .. } = &self.foresight;
         let mib_s = pipe.bytes_s.min(vm.migration_traits(settings).1 * MBIT_S) / MIB;
-        model.time_s(vm.as_guest(settings), Conditions { wait_s: pipe.wait_s, mib_s, cores, vcpu_cores })
+        model.time_s(
+            self.seen_guest(vm),
+            Conditions { wait_s: pipe.wait_s, mib_s, link_mib_s: pipe.bytes_s / MIB, cores, vcpu_cores },
+        )
     }
 
     /// The CPU that a VM uses and the most that its vCPUs could, in its own cores.

@@ -98,10 +98,14 @@ pub struct Host {
     nic_mbit_s: f64,
     /// How many of its VMs are not steady, unless its sharing is `General`.
     pub(crate) unsteady_vms: u32,
+    /// The CPU that its migrations take, before anything else gets any.
+    pub(crate) overhead_mhz: f64,
 }
 
 /// In `marks`, for as long as the run lasts.
 const MONITORED: u8 = 128;
+/// In `marks`, while it is being emptied for maintenance or is under it.
+const CLOSED: u8 = 64;
 
 impl Host {
     pub(crate) fn new(id: HostId, spec: &HostSpec, admission: &Admission, is_monitored: bool) -> Self {
@@ -117,6 +121,7 @@ impl Host {
             seen_mhz: 0.0,
             used_mib: 0.0,
             unsteady_vms: 0,
+            overhead_mhz: 0.0,
             sharing: Sharing::General,
             power: spec.power.clone(),
             vms: Vec::new(),
@@ -193,7 +198,22 @@ impl Host {
 
     /// Whether VMs may be started on it or sent to it now. A service node never takes any.
     pub fn takes_vms(&self) -> bool {
-        self.takes_vms && self.state.is_available()
+        self.takes_vms && self.state.is_available() && !self.is_closed()
+    }
+
+    /// Whether a timed `offline` rule is in force for it, or is so near that it has to be emptied now.
+    #[inline]
+    pub fn is_closed(&self) -> bool {
+        self.marks & CLOSED != 0
+    }
+
+    pub(crate) fn set_closed(&mut self, is_closed: bool) {
+        self.marks = if is_closed { self.marks | CLOSED } else { self.marks & !CLOSED };
+    }
+
+    /// What its migrations leave for its VMs and tasks.
+    pub(crate) fn shared_mhz(&self) -> f64 {
+        (self.physical_mhz - self.overhead_mhz).max(0.0)
     }
 
     /// Whether it is there to run a policy's agents rather than VMs.
@@ -240,7 +260,7 @@ impl Host {
         &self.vms
     }
 
-    /// The VMs that are migrating to it.
+    /// The VMs that take room on it and run elsewhere: those migrating to it, and those that have left it by post-copy.
     pub fn incoming(&self) -> &[VmId] {
         &self.incoming
     }

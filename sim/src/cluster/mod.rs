@@ -6,6 +6,7 @@ mod fit_tree;
 mod foresight;
 mod host;
 mod monitor;
+mod peaks;
 mod queue;
 mod room_order;
 mod rulebook;
@@ -14,6 +15,7 @@ mod shortfall;
 mod sight;
 mod sums;
 mod task;
+mod timed_rules;
 mod traffic;
 mod updates;
 mod vm;
@@ -43,11 +45,12 @@ pub(crate) use task::Tasks;
 pub(crate) use vm::History;
 pub use vm::{Vm, VmState};
 
-use crate::rules::Rule;
 use crate::topology::Routing;
-use crate::{Admission, HostId, HostSpec, Place, RequestId, SettingError, Settings, VmId};
+use crate::{Admission, HostId, HostSpec, MigrationModel, Place, RequestId, SettingError, Settings, VmId};
 use foresight::Foresight;
 use monitor::Monitor;
+pub(crate) use peaks::Peak;
+use peaks::Peaks;
 use queue::Queue;
 use rulebook::Rulebook;
 use search::Indexes;
@@ -76,6 +79,10 @@ pub struct Cluster {
     pub(crate) routing: Arc<dyn Routing>,
     pub(crate) shortfall: Shortfall,
     pub(crate) monitor: Option<Monitor>,
+    /// Kept only under a migration model that knows zero pages.
+    pub(crate) peaks: Option<Peaks>,
+    /// The CPU that migrations take on all hosts.
+    pub(crate) overhead_mhz: f64,
     pub(crate) service: Service,
     seen_service: Service,
     foresight: Foresight,
@@ -111,14 +118,6 @@ impl Cluster {
         }
         let default_core_mhz = specs.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
         let rules = Rulebook::new(&settings.rules, hosts.len(), default_core_mhz)?;
-        for constraint in &rules.constraints {
-            if let Rule::Overbook { hosts: ref overbooked, resource, ratio } = constraint.rule {
-                for &index in overbooked {
-                    hosts[index].overbooking[resource] = Some(ratio);
-                    hosts[index].resize(specs[index].cores, specs[index].memory_mib, &admission);
-                }
-            }
-        }
         let routing = settings.routing_for(specs)?;
         let mut cluster = Self {
             now_s: 0.0,
@@ -137,6 +136,8 @@ impl Cluster {
             reservations: 0,
             shortfall: Shortfall::default(),
             monitor: settings.monitoring.map(Monitor::new),
+            peaks: (settings.migration.model == MigrationModel::Qemu).then(|| Peaks::new(settings.monitoring)),
+            overhead_mhz: 0.0,
             service: Service::default(),
             seen_service: Service::default(),
             foresight: Foresight::new(settings, for_migration.unwrap_or_else(|| routing.clone())),
@@ -148,6 +149,9 @@ impl Cluster {
             hosts_by_name,
             vms_by_name: OnceCell::new(),
         };
+        for index in 0..cluster.rules.constraints.len() {
+            cluster.apply_overbooking(index);
+        }
         for index in 0..specs.len() {
             cluster.touch(HostId::new(index));
         }

@@ -25,6 +25,8 @@ struct Member {
 pub(crate) struct Rulebook {
     /// On members, hosts and resources by number.
     pub constraints: Vec<Constraint>,
+    /// By rule. A timed one is not, until it is put there.
+    in_force: Vec<bool>,
     members: Vec<Member>,
     members_by_name: FxHashMap<Arc<str>, u32>,
     rules_by_host: FxHashMap<HostId, Vec<usize>>,
@@ -37,7 +39,8 @@ pub(crate) struct Rulebook {
 impl Rulebook {
     pub fn new(named: &[NamedConstraint], hosts: usize, core_mhz: f64) -> Result<Self, SettingError> {
         let mut book = Self { core_mhz, touched: (0..named.len()).collect(), ..Self::default() };
-        for (index, Constraint { rule, continuous }) in named.iter().enumerate() {
+        for (index, constraint) in named.iter().enumerate() {
+            constraint.check_times().map_err(|error| error.within(&format!("rule.{index}")))?;
             let invalid = |problem: &str| SettingError::new(format!("rule.{index}"), format!("is invalid: {problem}"));
             let member = |name: &Arc<str>| {
                 let next = book.members_by_name.len() as u32;
@@ -46,26 +49,44 @@ impl Rulebook {
             let host = |host: &HostId| {
                 if host.index() < hosts { Ok([host.index()]) } else { Err(invalid("it names no host of the platform")) }
             };
-            let rule = rule.translate(member, host, |&resource| Ok(resource as usize))?;
+            let rule = constraint.rule.translate(member, host, |&resource| Ok(resource as usize))?;
             rule.fault().map_or(Ok(()), |fault| Err(invalid(fault)))?;
             book.members.resize_with(book.members_by_name.len(), Member::default);
             for &member in rule.vm_groups().iter().flatten() {
-                let member = &mut book.members[member];
-                member.rules.push(index);
-                match rule {
-                    Rule::Preserve { resource: 0, amount, .. } => {
-                        member.floor.cpu_mhz = member.floor.cpu_mhz.max(amount * core_mhz)
-                    }
-                    Rule::Preserve { amount, .. } => member.floor.memory_mib = member.floor.memory_mib.max(amount),
-                    _ => {}
-                }
+                book.members[member].rules.push(index);
             }
             for &host in rule.limited_hosts().iter() {
                 book.rules_by_host.entry(HostId::new(host)).or_default().push(index);
             }
-            book.constraints.push(Constraint { rule, continuous: *continuous });
+            book.constraints.push(constraint.with_rule(rule));
+            book.in_force.push(false);
+            book.set_in_force(index, !constraint.is_timed());
         }
         Ok(book)
+    }
+
+    pub fn is_in_force(&self, rule: usize) -> bool {
+        self.in_force[rule]
+    }
+
+    /// Returns the VMs for which more or less may now be preserved. Some may have ended.
+    pub(super) fn set_in_force(&mut self, rule: usize, is_in_force: bool) -> Vec<VmId> {
+        self.in_force[rule] = is_in_force;
+        let Rule::Preserve { vms, .. } = &self.constraints[rule].rule else { return Vec::new() };
+        for &member in vms {
+            let mut floor = Resources::default();
+            for &rule in self.members[member].rules.iter().filter(|&&rule| self.in_force[rule]) {
+                match self.constraints[rule].rule {
+                    Rule::Preserve { resource: 0, amount, .. } => {
+                        floor.cpu_mhz = floor.cpu_mhz.max(amount * self.core_mhz)
+                    }
+                    Rule::Preserve { amount, .. } => floor.memory_mib = floor.memory_mib.max(amount),
+                    _ => {}
+                }
+            }
+            self.members[member].floor = floor;
+        }
+        vms.iter().filter_map(|&member| self.members[member].vm).collect()
     }
 
     /// Ties a new VM to the rules that name it.
@@ -89,7 +110,8 @@ impl Rulebook {
         vm.extras().member.map_or(&[], |member| &self.members[member as usize].rules)
     }
 
-    fn rules_on(&self, host: HostId) -> &[usize] {
+    /// In force or not.
+    pub(super) fn rules_on(&self, host: HostId) -> &[usize] {
         self.rules_by_host.get(&host).map_or(&[], Vec::as_slice)
     }
 
@@ -127,7 +149,7 @@ impl<'a> View<'a> {
                 [Some(self.cluster.last_planned_host(vm).unwrap_or(to)), None]
             }
             Supposing::Staying(staying) if staying.id == vm.id => [vm.host, None],
-            _ if self.continuous => [vm.host, vm.destination()],
+            _ if self.continuous => [vm.host, vm.other_host()],
             _ => [self.cluster.last_planned_host(vm).or(vm.host), None],
         }
     }
@@ -192,14 +214,15 @@ impl Layout for View<'_> {
 }
 
 impl Cluster {
-    /// The rules of the run, on the VMs that exist now and on hosts and resources by number.
+    /// The rules that are in force, on the VMs that exist now and on hosts and resources by number.
     pub fn rules(&self) -> impl Iterator<Item = Constraint<VmId>> {
-        self.rules.constraints.iter().map(|Constraint { rule, continuous }| {
+        let all = self.rules.constraints.iter().zip(&self.rules.in_force);
+        all.filter(|(_, is_in_force)| **is_in_force).map(|(constraint, _)| {
             let vm = |&member: &usize| {
                 Ok::<_, Infallible>(self.rules.members[member].vm.filter(|&vm| self.vm(vm).is_some()))
             };
-            let Ok(rule) = rule.translate(vm, |&host| Ok([host]), |&resource| Ok(resource));
-            Constraint { rule, continuous: *continuous }
+            let Ok(rule) = constraint.rule.translate(vm, |&host| Ok([host]), |&resource| Ok(resource));
+            constraint.with_rule(rule)
         })
     }
 
@@ -246,6 +269,9 @@ impl Cluster {
     }
 
     pub(crate) fn breaches(&self, rule: usize, continuous: bool, supposing: Supposing<'_>) -> f64 {
+        if !self.rules.in_force[rule] {
+            return 0.0;
+        }
         self.rules.constraints[rule].rule.breaches(&View { cluster: self, continuous, supposing })
     }
 
@@ -265,12 +291,19 @@ impl Cluster {
             Supposing::Switching(host, _) => (self.rules.rules_on(host).to_vec(), Supposing::Nothing),
             Supposing::Nothing | Supposing::Staying(_) => return true,
         };
-        rules.into_iter().all(|index| {
-            let Constraint { rule, continuous } = &self.rules.constraints[index];
-            let is_forbidden = matches!(change, Supposing::Moving(vm, to) if rule.forbids(vm.extras().member.map(|m| m as usize), vm.host.map(HostId::index), to.index()));
+        rules.into_iter().filter(|&index| self.rules.in_force[index]).all(|index| {
+            let Constraint { rule, continuous, .. } = &self.rules.constraints[index];
+            let is_forbidden = match change {
+                Supposing::Moving(vm, to) => {
+                    let member = vm.extras().member.map(|member| member as usize);
+                    rule.forbids(member, vm.host.map(HostId::index), to.index())
+                }
+                _ => false,
+            };
             // A rule that is broken already cannot be mended without passing through worse.
-            let continuous = *continuous && (matches!(rule, Rule::Spread { .. }) || self.breaches(index, true, before) == 0.0);
-!is_forbidden && self.breaches(index, continuous, change) <= self.breaches(index, continuous, before)
+            let continuous =
+                *continuous && (matches!(rule, Rule::Spread { .. }) || self.breaches(index, true, before) == 0.0);
+            !is_forbidden && self.breaches(index, continuous, change) <= self.breaches(index, continuous, before)
         })
     }
 
@@ -297,7 +330,7 @@ impl Cluster {
         touched.sort_unstable();
         touched.dedup();
         for index in touched {
-            let Constraint { rule, continuous } = &self.rules.constraints[index];
+            let Constraint { rule, continuous, .. } = &self.rules.constraints[index];
             if self.breaches(index, *continuous, Supposing::Nothing) > 0.0 {
                 self.broken_rules.insert(index);
             } else {

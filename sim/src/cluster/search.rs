@@ -162,6 +162,8 @@ impl Cluster {
             Err(Refusal::HostUnavailable)
         } else if vm.host == Some(host) {
             Err(Refusal::SameHost)
+        } else if target.is_closed() {
+            Err(Refusal::Rule)
         } else if vm.memory_booked_mib > target.room().memory_mib {
             Err(Refusal::NoMemory)
         } else {

@@ -25,7 +25,7 @@ impl Cluster {
         self.count_use(id, sign);
         let vm = &self.vms[id.index()];
         let booking = vm.booking(&self.admission) * sign;
-        for (host, seen_mhz) in [(vm.host, vm.load().cpu_mhz * sign), (vm.destination(), 0.0)] {
+        for (host, seen_mhz) in [(vm.host, vm.load().cpu_mhz * sign), (vm.other_host(), 0.0)] {
             if let Some(host) = host.map(|host| &mut self.hosts[host.index()]) {
                 host.booked += booking;
                 host.seen_mhz += seen_mhz;
@@ -40,7 +40,7 @@ impl Cluster {
         self.shortfall.count(vm, vm.host.map(|host| &self.hosts[host.index()]), sign);
         self.demand_mhz += vm.present_mhz() * sign;
         let used_mib = self.monitor.as_ref().map_or(0.0, |_| self.memory_mib_of(vm, vm.memory_used_mib()) * sign);
-        for (host, demand_mhz) in [(vm.host, vm.claim_mhz() * sign), (vm.destination(), 0.0)] {
+        for (host, demand_mhz) in [(vm.host, vm.claim_mhz() * sign), (vm.other_host(), 0.0)] {
             if let Some(host) = host.map(|host| &mut self.hosts[host.index()]) {
                 host.demand_mhz += demand_mhz;
                 host.used_mib += used_mib;
@@ -63,9 +63,19 @@ impl Cluster {
         host.resize(host.cores, host.memory_mib, &self.admission);
     }
 
+    /// Sets the CPU that a host's migrations take.
+    pub(crate) fn set_overhead(&mut self, id: HostId, cores: f64) {
+        let host = &mut self.hosts[id.index()];
+        let overhead_mhz = (cores * host.core_mhz).min(host.physical_mhz);
+        let more_mhz = overhead_mhz - std::mem::replace(&mut host.overhead_mhz, overhead_mhz);
+        host.add_own_demand(more_mhz);
+        self.overhead_mhz += more_mhz;
+        self.touch(id);
+    }
+
     /// A host's demand and bookings, summed afresh.
     pub(crate) fn sums_of(&self, host: &Host) -> Sums {
-        let own_mhz = host.tasks.len() as f64 * host.core_mhz;
+        let own_mhz = host.tasks.len() as f64 * host.core_mhz + host.overhead_mhz;
         let mut sums = Sums { demand_mhz: own_mhz, seen_mhz: own_mhz, booked: Resources::default(), used_mib: 0.0 };
         let hides_memory = self.monitor.is_some() && self.admission.memory == Basis::Use;
         for (position, &vm) in host.incoming.iter().chain(&host.vms).enumerate() {
@@ -96,7 +106,7 @@ impl Cluster {
     #[inline]
     pub(crate) fn move_clock(&mut self, to_s: f64, served_mhz: f64) {
         self.service.demand_mhz_s += self.demand_mhz * (to_s - self.now_s);
-        self.service.served_mhz_s += served_mhz * (to_s - self.now_s);
+        self.service.served_mhz_s += (served_mhz - self.overhead_mhz) * (to_s - self.now_s);
         self.now_s = to_s;
     }
 }

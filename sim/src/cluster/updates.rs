@@ -26,6 +26,9 @@ impl Cluster {
             monitor.watch(&vm, self.now_s);
         }
         let id = vm.id;
+        if let Some(peaks) = &mut self.peaks {
+            peaks.set(id, None);
+        }
         if let Some(by_name) = self.vms_by_name.get_mut() {
             by_name.insert(vm.spec.name.clone(), id);
         }
@@ -109,7 +112,7 @@ impl Cluster {
         let admission = self.admission;
         let vm = &mut self.vms[id.index()];
         let old_host = vm.host;
-        let old_destination = vm.destination();
+        let old_other_host = vm.other_host();
         let old_state = vm.state;
         let old_booking = vm.booking(&admission);
         let old_size = vm.size;
@@ -133,8 +136,8 @@ impl Cluster {
         let booked_mib = self.memory_mib_of(vm, self.seen_memory_mib(vm));
         let vm = &mut self.vms[id.index()];
         vm.memory_booked_mib = booked_mib;
-        let old_seats = [old_host, old_destination];
-        let seats = [vm.host, vm.destination()];
+        let old_seats = [old_host, old_other_host];
+        let seats = [vm.host, vm.other_host()];
         let bears_on_rules = (old_seats, old_state, old_size) != (seats, vm.state, vm.size);
         if vm.host != old_host {
             if vm.extras().pinned.is_some() {
@@ -143,8 +146,8 @@ impl Cluster {
             self.placed_count = self.placed_count + usize::from(vm.host.is_some()) - usize::from(old_host.is_some());
             relist(&mut self.hosts, id, old_host, vm.host, |host| &mut host.vms);
         }
-        if vm.destination() != old_destination {
-            relist(&mut self.hosts, id, old_destination, vm.destination(), |host| &mut host.incoming);
+        if vm.other_host() != old_other_host {
+            relist(&mut self.hosts, id, old_other_host, vm.other_host(), |host| &mut host.incoming);
         }
         match (old_state == VmState::Waiting, vm.state == VmState::Waiting) {
             (false, true) => {
@@ -182,7 +185,7 @@ impl Cluster {
             Some(host) if vm.extras().is_alone() => Some(vm.bound_mhz(self.host(host))),
             _ => None,
         };
-        Former { seats: [vm.host, vm.destination()], was_steady: vm.steady_on.is_some(), wanted_mhz }
+        Former { seats: [vm.host, vm.other_host()], was_steady: vm.steady_on.is_some(), wanted_mhz }
     }
 
     /// On a crowded host that has only steady VMs, one more or less is like a change of demand. So is nearly any change
@@ -202,7 +205,7 @@ impl Cluster {
             host.wanted_mhz -= former.wanted_mhz.unwrap_or(0.0);
             host.unsteady_vms -= u32::from(!former.was_steady);
         }
-        for destination in [former.seats[1], vm.destination()].into_iter().flatten() {
+        for destination in [former.seats[1], vm.other_host()].into_iter().flatten() {
             adjust(&mut self.hosts[destination.index()], true);
         }
         let Some(host) = vm.host.map(|host| &mut self.hosts[host.index()]) else { return };

@@ -236,14 +236,28 @@ impl Vm {
         self.core_mhz
     }
 
-    /// The host that it is on: during a migration, the source.
+    /// The host that it is on: during a migration the source, until any switch to post-copy.
     pub fn host(&self) -> Option<HostId> {
         self.host
     }
 
-    /// The destination of its migration, if one is under way.
+    /// The destination of its migration, if one is under way and it is not there yet.
     pub fn destination(&self) -> Option<HostId> {
-        self.extras().moving.and_then(|moving| moving.to)
+        self.other_host().filter(|_| !self.is_in_post_copy())
+    }
+
+    /// The host that its migration, under way or planned, is to free. Until any switch to post-copy that is its own.
+    pub fn source(&self) -> Option<HostId> {
+        if self.is_in_post_copy() { self.other_host() } else { self.host }
+    }
+
+    #[inline]
+    pub(crate) fn other_host(&self) -> Option<HostId> {
+        self.extras().moving.and_then(|moving| moving.other_host)
+    }
+
+    pub(crate) fn is_in_post_copy(&self) -> bool {
+        self.extras().moving.is_some_and(|moving| moving.is_post_copy)
     }
 
     /// Whether it is on a host, not saved, with no migration under way or planned.
@@ -302,9 +316,10 @@ impl Vm {
         (self.spec.dirty_mib_s.unwrap_or(settings.dirty_mib_s), cap_mbit_s)
     }
 
-    pub(crate) fn as_guest(&self, settings: &MigrationSettings) -> Guest {
+    pub(crate) fn as_guest(&self, settings: &MigrationSettings, peak_mib: Option<f64>) -> Guest {
         Guest {
             memory_mib: self.size.memory_mib,
+            used_mib: peak_mib.unwrap_or(f64::INFINITY).min(self.size.memory_mib),
             dirty_mib_s: self.migration_traits(settings).0,
             working_set: self.extras().working_set.unwrap_or(settings.working_set),
         }

@@ -7,6 +7,7 @@ use crate::cluster::{Shortfall, Sums, Supposing, Tasks};
 use crate::rules::Constraint;
 use crate::sharing::{Allocation, Claim, Uses, check_max_min};
 use crate::subsystems::compute::{claims_in, claims_on, constraints_of};
+use crate::subsystems::migration::Migrations;
 use crate::subsystems::power::Meters;
 use crate::world::Context;
 use crate::{Basis, Cluster, Host, HostId, HostState, SimError, VmState};
@@ -47,7 +48,7 @@ fn check_sums(cluster: &Cluster, host: &Host) -> Finding {
         "it is off and not empty".into()
     })?;
     let is_here = |vm| cluster.vm(vm).is_some_and(|vm| vm.host == Some(host.id));
-    let is_coming = |vm| cluster.vm(vm).is_some_and(|vm| vm.destination() == Some(host.id));
+    let is_coming = |vm| cluster.vm(vm).is_some_and(|vm| vm.other_host() == Some(host.id));
     let lists_agree = host.vms.iter().copied().all(is_here) && host.incoming.iter().copied().all(is_coming);
     ensure(lists_agree, || "it lists a VM that is elsewhere".into())
 }
@@ -63,7 +64,12 @@ fn check_shares(cluster: &Cluster, host: &Host, metered_mhz: f64) -> Finding {
     let shares: Vec<_> =
         claims_on(cluster, host).zip(rates()).zip(uses).map(|(share, uses)| allocation(share, uses)).collect();
     check_max_min(&shares, |constraint| capacities[constraint as usize])?;
-    agree("the CPU served", metered_mhz, rates().sum(), host.physical_mhz)?;
+    agree(
+        "the CPU served",
+        metered_mhz,
+        rates().sum::<f64>() + host.physical_mhz - host.shared_mhz(),
+        host.physical_mhz,
+    )?;
 
     for vm in cluster.vms_on(host.id).filter(|vm| !vm.extras().tasks.is_empty()) {
         let rest_mhz = (vm.served_mhz - rates_of(&vm.extras().tasks).sum::<f64>()).clamp(0.0, vm.trace_mhz);
@@ -89,7 +95,7 @@ fn check_whereabouts(cluster: &Cluster) -> Finding {
         places[vm.id.index()].0 += 1;
     }
     cluster.vms().try_for_each(|vm| {
-        let expected = (i32::from(vm.state != VmState::Stopped), i32::from(vm.destination().is_some()));
+        let expected = (i32::from(vm.state != VmState::Stopped), i32::from(vm.other_host().is_some()));
         let is_placed = matches!(vm.state, VmState::Running | VmState::Suspended);
         let is_consistent = places[vm.id.index()] == expected && is_placed == vm.host.is_some();
         ensure(is_consistent, || format!("VM `{}` is not in exactly one place", vm.name()))?;
@@ -148,7 +154,13 @@ impl Auditor {
     }
 
     /// Checks the rates that are about to hold for `elapsed_s`.
-    pub fn check_interval(&mut self, elapsed_s: f64, cx: &Context<'_>, meters: &Meters) -> Result<(), SimError> {
+    pub fn check_interval(
+        &mut self,
+        elapsed_s: f64,
+        cx: &Context<'_>,
+        meters: &Meters,
+        migrations: &Migrations,
+    ) -> Result<(), SimError> {
         let cluster = &*cx.cluster;
         self.demand_mhz_s += cx.accounting.rates().cpu_demand_mhz * elapsed_s;
         self.served_mhz_s += cx.accounting.rates().cpu_served_mhz * elapsed_s;
@@ -165,6 +177,7 @@ impl Auditor {
         verdict(check_whereabouts(cluster), cluster)?;
         verdict(check_shortfall(cluster), cluster)?;
         verdict(check_rules(cluster), cluster)?;
+        verdict(migrations.audit(), cluster)?;
         verdict(cx.network.audit(), cluster)
     }
 

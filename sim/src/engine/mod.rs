@@ -12,6 +12,7 @@ use crate::subsystems::admission::Offers;
 use crate::subsystems::applications::{Applications, Drivers};
 use crate::subsystems::compute::Compute;
 use crate::subsystems::decisions::Decisions;
+use crate::subsystems::maintenance::Maintenance;
 use crate::subsystems::migration::Migrations;
 use crate::subsystems::power::Power;
 use crate::subsystems::roster::Roster;
@@ -116,6 +117,7 @@ impl Engine {
             applications: Applications::new(settings.program(all_hosts)?, settings, &world.cluster, &world.scope),
             compute: Compute::default(),
             decisions: Decisions::new(period_s, settings.decision_time),
+            maintenance: Maintenance::new(settings, &mut world.context(&mut ())),
             migrations: Migrations::new(settings),
             offers: Offers::default(),
             power: Power::new(world.cluster.hosts.len(), settings),
@@ -291,6 +293,7 @@ impl Engine {
         let tally = dispatcher.with_applications(|applications, services| applications.close(services))?;
         let Dispatcher { cx, on, .. } = &mut dispatcher;
         let end_s = cx.now_s();
+        on.maintenance.close(cx);
         on.migrations.close(cx);
         on.transfers.close(cx);
         let busiest_link_load = cx.network.close(end_s, cx.agenda, cx.recorder);

@@ -1,17 +1,31 @@
 //! All memory once, with no pause.
 
-use super::{Conditions, Guest, Model, Next, Round};
+use std::sync::Arc;
+
+use super::{Conditions, Course, Guest, Model, Next, Round};
 use crate::MigrationSettings;
+use crate::units::MIB;
 
-pub(super) struct Naive(pub MigrationSettings);
+#[derive(Clone)]
+pub(super) struct Naive(pub Arc<MigrationSettings>);
 
-impl Model for Naive {
-    fn after_round(&self, _: Guest, _: &Round) -> Next {
+impl Course for Naive {
+    fn after_round(&mut self, _: Guest, _: &Round) -> Next {
         Next::Switch
     }
 
-    fn dirtied_bytes(&self, _: Guest, _: &Round) -> f64 {
-        0.0
+    fn left_bytes(&mut self, guest: Guest, round: &Round) -> f64 {
+        (round.planned_bytes - round.sent_bytes).min(guest.memory_mib * MIB)
+    }
+
+    fn boxed_clone(&self) -> Box<dyn Course> {
+        Box::new(self.clone())
+    }
+}
+
+impl Model for Naive {
+    fn begin(&self, _: Guest) -> Box<dyn Course> {
+        self.boxed_clone()
     }
 
     fn time_s(&self, guest: Guest, Conditions { wait_s, mib_s, .. }: Conditions) -> Option<f64> {

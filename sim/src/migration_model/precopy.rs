@@ -3,14 +3,19 @@
 //! Each round sends what was dirtied during the one before, until that can be sent within the allowed downtime. Then
 //! the VM pauses for a last round.
 
-use super::{Conditions, Guest, Model, Next, Round};
+use std::sync::Arc;
+
+use super::{AGES_S, Conditions, Course, Guest, MOST_ROUNDS, Model, Next, Round};
 use crate::MigrationSettings;
 use crate::units::MIB;
 
-/// A precopy that needs more rounds than this is as good as endless.
-const MOST_ROUNDS: usize = 10_000;
+#[derive(Clone)]
+pub(super) struct Precopy(pub Arc<MigrationSettings>);
 
-pub(super) struct Precopy(pub MigrationSettings);
+fn dirtied_bytes(guest: Guest, round: &Round) -> f64 {
+    let dirtied_mib = (guest.dirty_mib_s * round.used_core_s).min(guest.working_set * guest.memory_mib);
+    (dirtied_mib + round.gained_mib).min(guest.memory_mib) * MIB
+}
 
 impl Precopy {
     /// Whether what a round has left dirty can be sent within the allowed downtime, at that round's rate.
@@ -21,28 +26,39 @@ impl Precopy {
 
     /// The throttle of the next round, if this one calls for any.
     fn tightened(&self, throttle: f64, dirty: f64, sent: f64) -> Option<f64> {
-        let rule = self.0.auto_converge.filter(|rule| dirty > rule.trigger * sent)?;
-        let next = if throttle > 0.0 { throttle + rule.increment } else { rule.initial };
-        Some(next.min(rule.max))
+        Some(self.0.auto_converge.filter(|rule| dirty > rule.trigger * sent)?.tightened(throttle))
+    }
+
+    fn has_remedy(&self) -> bool {
+        self.0.auto_converge.is_some() || self.0.forces_an_end()
+    }
+}
+
+impl Course for Precopy {
+    fn after_round(&mut self, guest: Guest, round: &Round) -> Next {
+        let bytes = dirtied_bytes(guest, round);
+        if self.fits_in_pause(bytes, round.sent_bytes, round.length_s) {
+            return Next::Pause { bytes };
+        }
+        Next::Copy { bytes, left_bytes: bytes, throttle: self.tightened(round.throttle, bytes, round.sent_bytes) }
+    }
+
+    fn left_bytes(&mut self, guest: Guest, round: &Round) -> f64 {
+        (round.planned_bytes - round.sent_bytes + dirtied_bytes(guest, round)).min(guest.memory_mib * MIB)
+    }
+
+    fn boxed_clone(&self) -> Box<dyn Course> {
+        Box::new(self.clone())
     }
 }
 
 impl Model for Precopy {
-    fn after_round(&self, guest: Guest, round: &Round) -> Next {
-        let bytes = self.dirtied_bytes(guest, round);
-        if self.fits_in_pause(bytes, round.bytes, round.length_s) {
-            Next::Pause { bytes }
-        } else {
-            Next::Copy { bytes, throttle: self.tightened(round.throttle, bytes, round.bytes) }
-        }
+    fn begin(&self, _: Guest) -> Box<dyn Course> {
+        self.boxed_clone()
     }
 
-    fn dirtied_bytes(&self, guest: Guest, round: &Round) -> f64 {
-        let dirtied_mib = (guest.dirty_mib_s * round.used_core_s).min(guest.working_set * guest.memory_mib);
-        (dirtied_mib + round.gained_mib).min(guest.memory_mib) * MIB
-    }
-
-    fn time_s(&self, guest: Guest, Conditions { wait_s, mib_s, cores, vcpu_cores }: Conditions) -> Option<f64> {
+    fn time_s(&self, guest: Guest, conditions: Conditions) -> Option<f64> {
+        let Conditions { wait_s, mib_s, .. } = conditions;
         let working_set_mib = guest.working_set * guest.memory_mib;
         let timeout_s = self.0.timeout_s();
         let mut left_mib = guest.memory_mib;
@@ -54,8 +70,7 @@ impl Model for Precopy {
             if elapsed_s > timeout_s {
                 break;
             }
-            let busy_cores = cores.min((1.0 - throttle) * vcpu_cores);
-            let dirty_mib = working_set_mib.min(guest.dirty_mib_s * busy_cores * round_s);
+            let dirty_mib = working_set_mib.min(guest.dirty_mib_s * conditions.busy_cores(throttle) * round_s);
             if self.fits_in_pause(dirty_mib, left_mib, round_s) {
                 return Some(elapsed_s + wait_s + dirty_mib / mib_s);
             }
@@ -69,8 +84,16 @@ impl Model for Precopy {
         self.0.forces_an_end().then_some(timeout_s + wait_s + left_mib / mib_s)
     }
 
+    fn rough_time_s(&self, guest: Guest, conditions: Conditions) -> f64 {
+        if self.has_remedy() {
+            return self.time_s(guest, conditions).unwrap_or(AGES_S);
+        }
+        // The rounds are a geometric series.
+        guest.memory_mib / (conditions.mib_s - guest.dirty_mib_s * conditions.cores).max(1e-9)
+    }
+
     fn least_mib_s(&self, guest: Guest, cores: f64) -> f64 {
-        if self.0.auto_converge.is_some() || self.0.forces_an_end() { 0.0 } else { guest.dirty_mib_s * cores }
+        if self.has_remedy() { 0.0 } else { guest.dirty_mib_s * cores }
     }
 
     fn can_stall(&self) -> bool {

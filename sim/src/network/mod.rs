@@ -42,13 +42,15 @@ pub(crate) struct Shipment {
     pub bytes: f64,
     pub cap_bytes_s: f64,
     pub is_migration: bool,
+    /// Whether it keeps its share of the links once delivered, until it is [extended](Network::extend) or cancelled.
+    pub stays_open: bool,
     /// The disk at one of its ends.
     pub drive: Option<Drive>,
 }
 
 impl Shipment {
     pub fn new(from: HostId, to: HostId, bytes: f64) -> Self {
-        Self { from, to, bytes, cap_bytes_s: f64::INFINITY, is_migration: false, drive: None }
+        Self { from, to, bytes, cap_bytes_s: f64::INFINITY, is_migration: false, stays_open: false, drive: None }
     }
 }
 
@@ -88,7 +90,7 @@ pub(crate) struct Network<P> {
     transfers: Slab<Transfer<P>>,
 }
 
-impl<P> Network<P> {
+impl<P: Copy> Network<P> {
     pub fn new(routing: Arc<dyn Routing>, second: Option<Arc<dyn Routing>>, all: &Settings) -> Self {
         let settings = &all.network;
         let built_in: Option<Arc<dyn SharingRule>> = match settings.sharing {
@@ -165,11 +167,41 @@ impl<P> Network<P> {
         let transfer = &mut self.transfers[id.0];
         if transfer.flow.is_some() || transfer.left_bytes == 0.0 {
             transfer.left_bytes = 0.0;
+            if transfer.shipment.stays_open {
+                transfer.ticket = agenda.schedule(f64::INFINITY, id.into());
+                return Some(transfer.purpose);
+            }
             return Some(self.remove(id).purpose);
         }
         transfer.ticket = agenda.schedule(f64::INFINITY, id.into());
         self.enter(id.0);
         None
+    }
+
+    /// Has a transfer send this much in place of what it has left, with no new wait.
+    pub fn extend<D>(&mut self, id: TransferId, bytes: f64, cap_bytes_s: f64, now_s: f64, agenda: &mut Agenda<D>) {
+        let fabric = self.fabric_of(&self.transfers[id.0].shipment);
+        let transfer = &mut self.transfers[id.0];
+        transfer.settle(now_s);
+        self.fabrics[fabric].count(&transfer.route, transfer.shipment.bytes - transfer.left_bytes);
+        transfer.shipment.bytes = bytes;
+        transfer.left_bytes = bytes;
+        let keeps_its_rate = transfer.flow.is_some() && transfer.shipment.cap_bytes_s == cap_bytes_s;
+        if bytes == 0.0 || keeps_its_rate {
+            return agenda
+                .reschedule(transfer.ticket, now_s + if bytes > 0.0 { bytes / transfer.bytes_s } else { 0.0 });
+        }
+        transfer.shipment.cap_bytes_s = cap_bytes_s;
+        transfer.bytes_s = 0.0;
+        agenda.reschedule(transfer.ticket, f64::INFINITY);
+        if let Some(flow) = transfer.flow {
+            self.links.remove(flow, id.0);
+        }
+        self.enter(id.0);
+    }
+
+    pub fn bytes_s(&self, id: TransferId) -> f64 {
+        self.transfers[id.0].bytes_s
     }
 
     /// Lets a transfer share its links.
@@ -258,14 +290,16 @@ impl<P> Network<P> {
         self.links.is_solved()
     }
 
-    /// Gives new rates and delivery times to the transfers that a change has touched.
-    pub fn reshare<D>(&mut self, now_s: f64, agenda: &mut Agenda<D>) {
+    /// Gives new rates and delivery times to the transfers that a change has touched, and tells of each rate.
+    #[inline]
+    pub fn reshare<D>(&mut self, now_s: f64, agenda: &mut Agenda<D>, mut tell: impl FnMut(P, f64)) {
         self.links.solve(|owner, rate| {
             let transfer = &mut self.transfers[owner];
             transfer.settle(now_s);
             transfer.bytes_s = rate * transfer.efficiency;
             let left_s = if transfer.left_bytes > 0.0 { transfer.left_bytes / transfer.bytes_s } else { 0.0 };
             agenda.reschedule(transfer.ticket, now_s + left_s);
+            tell(transfer.purpose, transfer.bytes_s);
         });
     }
 

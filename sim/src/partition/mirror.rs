@@ -85,10 +85,9 @@ impl<'a> Mirror<'a> {
             found.copy_to(vm);
             vm.host = found.host;
             vm.state = found.state;
-            vm.extras_mut().moving =
-                found.destination.map(|to| Moving { migration: ELSEWHERE, to: Some(to), throttle: 0.0 });
+            vm.extras_mut().moving = found.destination.map(|to| Moving::to(Some(to), ELSEWHERE));
         });
-        cluster.adopt_sight(id, found.sight.as_ref());
+        found.show_in(cluster, id);
         if found.state == VmState::Waiting {
             cluster.enqueue(id);
         }

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::{History, Setback, Sight};
+use crate::cluster::{History, Peak, Setback, Sight};
 pub use crate::policy::Letter;
 pub use crate::subsystems::applications::Post;
 use crate::world::Context;
-use crate::{Action, HostId, HostState, Outcome, RequestId, Size, Vm, VmSpec, VmState};
+use crate::{Action, Cluster, HostId, HostState, Outcome, RequestId, Size, Vm, VmId, VmSpec, VmState};
 pub use mirror::Mirror;
 pub use part::Part;
 
@@ -49,12 +49,21 @@ pub struct VmReport {
     is_withheld: bool,
     setback: Option<Setback>,
     sight: Option<Sight>,
+    peak: Option<Peak>,
 }
 
 impl VmReport {
     /// Its name.
     pub fn name(&self) -> &Arc<str> {
         &self.spec.name
+    }
+
+    /// Makes the VM look as it does where it was described.
+    fn show_in(&self, cluster: &mut Cluster, id: VmId) {
+        cluster.adopt_sight(id, self.sight.as_ref());
+        if let Some(peaks) = &mut cluster.peaks {
+            peaks.set(id, self.peak);
+        }
     }
 
     fn copy_to(&self, vm: &mut Vm) {

@@ -38,6 +38,7 @@ fn describe(vm: &Vm, Dispatcher { cx, on, .. }: &Dispatcher<'_>) -> VmReport {
         is_withheld: vm.extras().is_withheld,
         setback: vm.setback(),
         sight: cx.cluster.sight_of(vm),
+        peak: cx.cluster.peaks.as_ref().map(|peaks| peaks.get(vm.id)),
     }
 }
 
@@ -142,14 +143,14 @@ impl<'a> Part<'a> {
             own.state = VmState::Stopped;
             own.trace_mhz = 0.0;
         });
-        cx.cluster.adopt_sight(id, vm.sight.as_ref());
+        vm.show_in(cx.cluster, id);
         if let Err(refusal) = cx.cluster.check_move(cx.cluster.live(id), host) {
             dispatcher.forget(id);
             return Err(refusal);
         }
         on.power.wake(host, cx);
         cx.cluster.reservations += 1;
-        let moving = Moving { migration: ELSEWHERE, to: Some(host), throttle: 0.0 };
+        let moving = Moving::to(Some(host), ELSEWHERE);
         cx.cluster.alter(id, |own| own.extras_mut().moving = Some(moving));
         Ok(id)
     }
@@ -210,7 +211,7 @@ impl<'a> Part<'a> {
             vm.extras_mut().working_set = emigrant.working_set;
             vm.extras_mut().is_withheld = emigrant.vm.is_withheld;
         });
-        cx.cluster.adopt_sight(id, emigrant.vm.sight.as_ref());
+        emigrant.vm.show_in(cx.cluster, id);
         cx.accounting.count_vm(cx.cluster.live(id), now_s, -1);
         if let Some(host) = host {
             dispatcher.put_on_host(id, host);

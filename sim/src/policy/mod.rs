@@ -92,4 +92,6 @@ pub enum Notice {
     Timer(u64),
     /// A host has changed [state](crate::HostState).
     HostChanged(HostId),
+    /// Hosts are [closed](crate::Host::is_closed) and still have VMs. This comes now and then until they are empty.
+    Maintenance,
 }

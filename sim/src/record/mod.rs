@@ -41,6 +41,26 @@ pub enum Record<'a> {
     Task(TaskRecord<'a>),
     /// A submission has ended, or the run has.
     Request(RequestRecord<'a>),
+    /// A host's maintenance has ended, or the run has.
+    Evacuation(EvacuationRecord<'a>),
+}
+
+/// How one host was emptied for a timed `offline` rule.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct EvacuationRecord<'a> {
+    /// Its name.
+    pub host: &'a str,
+    /// When its window opens.
+    pub from_s: f64,
+    /// When that ends, if ever.
+    pub until_s: Option<f64>,
+    /// From when on it took no VM, and was to be emptied.
+    pub closed_s: f64,
+    /// When it was empty, if ever.
+    pub empty_s: Option<f64>,
+    /// The VMs that were on it when the window opened, unless the run ended first.
+    pub vms_left: Option<u64>,
 }
 
 /// The life of one VM.
@@ -151,6 +171,12 @@ pub struct MigrationRecord<'a> {
     pub outcome: MigrationOutcome,
     /// Why it was aborted.
     pub cause: Option<&'a str>,
+    /// Time in the queue, because of a limit on migrations at once.
+    pub waited_s: f64,
+    /// The highest share of the VM's CPU time that auto-converge took away.
+    pub throttle: f64,
+    /// When it switched to post-copy, if it did.
+    pub post_copy_s: Option<f64>,
 }
 
 /// One stretch of time in which a host's VMs demanded more CPU than it offers.

@@ -33,6 +33,12 @@ pub struct Summary {
     pub migrated_gib: f64,
     /// Pauses of all migrations.
     pub downtime_s: f64,
+    /// Time that migrations queued because of a limit, summed over them.
+    pub migration_wait_s: f64,
+    /// Time from closing hosts for maintenance until all were empty, summed over windows. None if there are none.
+    pub evacuation_s: Option<f64>,
+    /// VMs that were on a host when its maintenance began. None if there are no windows.
+    pub vms_not_evacuated: Option<u64>,
     /// Time with more CPU demanded than offered, summed over hosts.
     pub violation_host_s: f64,
     /// Time with more memory booked than offered, summed over hosts.
@@ -109,7 +115,7 @@ impl Summary {
             add!(violation_host_s, memory_overload_host_s, cpu_demand_core_s, cpu_served_core_s, demand_mhz_s);
             add!(host_crashes, host_shutdowns, host_boots, mean_active_hosts, mean_powered_hosts, traffic_gib, events);
             add!(vms, vms_rejected, vms_evicted, vms_redirected, waited_vm_s, vm_hours, rules_broken_s);
-            add!(migrations_endless, stopped_vm_s);
+            add!(migrations_endless, stopped_vm_s, migration_wait_s);
             for tally in part.tally.iter() {
                 whole.tally.get_or_insert_default().add(tally);
             }

@@ -8,6 +8,7 @@ mod check;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::SettingError;
 #[doc(hidden)]
 pub use check::Layout;
 
@@ -74,6 +75,10 @@ pub struct Constraint<V = usize, H = usize, R = usize> {
     pub rule: Rule<V, H, R>,
     /// Whether it must also hold while VMs move, and not only where they end up.
     pub continuous: bool,
+    /// In a run, when it comes into force. Under an `offline` rule with any such limit, hosts are emptied beforehand.
+    pub from_s: f64,
+    /// When it is lifted. It can be infinite.
+    pub until_s: f64,
 }
 
 impl<V, H, R> Constraint<V, H, R> {
@@ -89,7 +94,43 @@ impl<V, H, R> Constraint<V, H, R> {
             Rule::Spread { .. } | Rule::Overbook { .. } => continuous.unwrap_or(true),
             _ => continuous.unwrap_or(false),
         };
-        Self { rule, continuous }
+        Self { rule, continuous, from_s: 0.0, until_s: f64::INFINITY }
+    }
+
+    /// The same rule, in force for this time only.
+    #[must_use]
+    pub fn during(self, from_s: f64, until_s: f64) -> Self {
+        Self { from_s, until_s, ..self }
+    }
+
+    /// Whether it is in force for only part of a run.
+    pub fn is_timed(&self) -> bool {
+        self.from_s > 0.0 || self.until_s.is_finite()
+    }
+
+    /// Whether it takes hosts offline for part of a run.
+    #[doc(hidden)]
+    pub fn is_maintenance(&self) -> bool {
+        self.is_timed() && matches!(self.rule, Rule::Offline { .. })
+    }
+
+    /// Another rule that has this one's mode and times.
+    #[doc(hidden)]
+    pub fn with_rule<W, I, S>(&self, rule: Rule<W, I, S>) -> Constraint<W, I, S> {
+        Constraint { rule, continuous: self.continuous, from_s: self.from_s, until_s: self.until_s }
+    }
+
+    /// Checks its times.
+    #[doc(hidden)]
+    pub fn check_times(&self) -> Result<(), SettingError> {
+        SettingError::not_negative("from", self.from_s)?;
+        if self.until_s > self.from_s {
+            return Ok(());
+        }
+        Err(SettingError::new(
+            "until",
+            format!("is {} s, which is not after `from` at {} s", self.until_s, self.from_s),
+        ))
     }
 }
 

@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub use admission::{Admission, Basis};
 pub use decision_time::DecisionTime;
 pub use disk::DiskSpec;
-pub use migration::{AutoConverge, MigrationModel, MigrationSettings, OnTimeout};
+pub use migration::{AutoConverge, MigrationModel, MigrationSettings, OnTimeout, PostCopy, WritePattern, Xbzrle};
 pub use monitoring::Monitoring;
 pub use network::{MigrationNetwork, NetworkModel, NetworkSettings, Sharing, TcpSettings};
 pub use plugin::Plugin;

@@ -6,6 +6,7 @@ pub mod admission;
 pub mod applications;
 pub mod compute;
 pub mod decisions;
+pub mod maintenance;
 pub mod migration;
 pub mod power;
 pub mod roster;

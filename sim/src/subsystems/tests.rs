@@ -30,7 +30,7 @@ fn start_vms<const N: usize>(vms: [(f64, f64); N], cx: &mut Context<'_>) -> [VmI
 }
 
 fn next_due(cx: &mut Context<'_>) -> Due {
-    cx.network.reshare(cx.cluster.now_s, cx.agenda);
+    cx.network.reshare(cx.cluster.now_s, cx.agenda, |_, _| {});
     cx.cluster.now_s = cx.agenda.next_time_s();
     cx.agenda.pop_due(cx.cluster.now_s).unwrap()
 }

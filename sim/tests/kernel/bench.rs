@@ -161,6 +161,9 @@ pub struct SeenMigration {
     pub bytes: f64,
     pub outcome: MigrationOutcome,
     pub cause: Option<String>,
+    pub waited_s: f64,
+    pub throttle: f64,
+    pub post_copy_s: Option<f64>,
 }
 
 impl SeenMigration {
@@ -212,6 +215,9 @@ impl Recorder for Seen {
                 bytes: row.bytes as f64,
                 outcome: row.outcome,
                 cause: row.cause.map(String::from),
+                waited_s: row.waited_s,
+                throttle: row.throttle,
+                post_copy_s: row.post_copy_s,
             }),
             Record::Violation(row) => self.violations.push((row.start_s, row.end_s, row.peak_load)),
             Record::Timeline(row) => self.timeline.push(row),

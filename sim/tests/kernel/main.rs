@@ -4,10 +4,11 @@ mod bench;
 mod cpu;
 mod hosts;
 mod migration;
+mod migration_costs;
 mod networks;
 mod paper;
 mod placement;
-
+mod qemu;
 mod requests;
 mod rules;
 mod view;

@@ -20,6 +20,7 @@ use super::programs::Programs;
 use super::tariff::Tariff;
 use crate::error::Result;
 use crate::experiment::{Point, PolicyEntry};
+use crate::results::Features;
 
 enum Workload<'e> {
     Trace(Arc<Trace>),
@@ -57,6 +58,13 @@ pub(crate) struct Scenario<'e> {
 impl<'e> Scenario<'e> {
     pub fn has_applications(&self) -> bool {
         !self.infrastructure.work.application.is_empty()
+    }
+
+    pub fn features(&self) -> Features {
+        Features {
+            applications: self.has_applications(),
+            maintenance: self.rules.iter().any(NamedConstraint::is_maintenance),
+        }
     }
 
     /// Whether one submission can have tasks on several hosts.

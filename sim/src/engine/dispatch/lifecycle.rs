@@ -28,6 +28,27 @@ impl Dispatcher<'_> {
         self.cx.cluster.live_mut(id).history.evictions += 1;
     }
 
+    /// Ends the migration of a VM whose other host can no longer hold it. In post-copy, part of its memory is lost with that.
+    pub(super) fn drop_other_host(&mut self, id: VmId, why: Abort) {
+        if self.cx.cluster.live(id).is_in_post_copy() {
+            self.evict(id, why);
+        } else {
+            self.on.migrations.abort(id, why, &mut self.cx);
+        }
+    }
+
+    /// Takes VMs off a host, the last to come first, until the memory of the rest fits.
+    pub(super) fn shed_memory(&mut self, id: HostId) {
+        while self.cx.cluster.host(id).lacks_memory() {
+            let host = self.cx.cluster.host(id);
+            match (host.incoming.last(), host.vms.last()) {
+                (Some(&vm), _) => self.drop_other_host(vm, Abort::Resized),
+                (None, Some(&vm)) => self.evict(vm, Abort::Resized),
+                (None, None) => break,
+            }
+        }
+    }
+
     pub(super) fn end_vm(&mut self, id: VmId) {
         let cx = &mut self.cx;
         self.on.migrations.abort(id, Abort::VmEnded, cx);

@@ -10,23 +10,26 @@ mod workload;
 
 use super::audit::Auditor;
 use super::{Prompt, read_ahead};
+use crate::cluster::Supposing;
 use crate::messages::{Call, Due, Purpose};
 use crate::subsystems::admission::{Offers, Traced};
 use crate::subsystems::applications::{Applications, Drivers, Services};
 use crate::subsystems::compute::Compute;
 use crate::subsystems::decisions::Decisions;
+use crate::subsystems::maintenance::Maintenance;
 use crate::subsystems::migration::Migrations;
 use crate::subsystems::power::Power;
 use crate::subsystems::roster::Roster;
 use crate::subsystems::transfers::Transfers;
 use crate::world::Context;
-use crate::{HostId, HostState, Notice, SimError, VmId};
+use crate::{Basis, HostId, HostState, Notice, SimError, VmId};
 
 #[derive(Clone)]
 pub(crate) struct Subsystems {
     pub applications: Applications,
     pub compute: Compute,
     pub decisions: Decisions,
+    pub maintenance: Maintenance,
     pub migrations: Migrations,
     pub offers: Offers,
     pub power: Power,
@@ -116,6 +119,13 @@ impl Dispatcher<'_> {
             },
             Due::Task(task) => Compute::finish_task(task, cx),
             Due::MigrationTimeout(migration) => on.migrations.time_out(migration, cx),
+            Due::PostCopy(migration) => {
+                if let Some(host) = on.migrations.switch_to_post_copy(migration, cx) {
+                    on.power.meters.note_arrival(host, cx.now_s());
+                }
+            }
+            Due::MigrationTurns => on.migrations.give_turns(cx),
+            Due::Window(window) => self.end_window_timer(window),
             Due::HostTransition(host) => {
                 on.power.end_transition(host, cx);
                 if cx.cluster.host(host).state == HostState::On {
@@ -127,6 +137,20 @@ impl Dispatcher<'_> {
             Due::Signal(signal) => cx.inbox.signals.push_back(signal),
             Due::MemoryCheck(station) => on.applications.end_memory_timer(station, cx.inbox),
             Due::Call(call) => cx.inbox.calls.push_back(call),
+        }
+    }
+
+    fn end_window_timer(&mut self, window: usize) {
+        let aftermath = self.on.maintenance.end_timer(window, &mut self.cx);
+        for host in aftermath.may_lack_memory {
+            if self.cx.cluster.admission.memory == Basis::Request {
+                self.shed_memory(host);
+            }
+        }
+        for host in aftermath.to_wake {
+            if self.cx.cluster.rules_allow(Supposing::Switching(host, true)) {
+                self.on.power.wake(host, &mut self.cx);
+            }
         }
     }
 
@@ -193,7 +217,11 @@ impl Dispatcher<'_> {
         let Self { cx, on, .. } = self;
         let has_network_changed = !cx.network.is_shared();
         if has_network_changed {
-            cx.network.reshare(cx.cluster.now_s, cx.agenda);
+            cx.network.reshare(cx.cluster.now_s, cx.agenda, |purpose, bytes_s| {
+                if let Purpose::Migration(migration) = purpose {
+                    on.migrations.set_rate(migration, bytes_s, cx.cluster);
+                }
+            });
         }
         let is_audited = on.auditor.is_some();
         while let Some(host) = cx.cluster.lists.unshared.pop() {
@@ -206,6 +234,9 @@ impl Dispatcher<'_> {
             let share = on.compute.share(host, cx.cluster, cx.agenda);
             if share.is_afresh {
                 on.power.watch_idleness(host, cx);
+                if cx.cluster.host(host).is_closed() {
+                    on.maintenance.note_change_of(host, cx.cluster);
+                }
             }
             on.power.meters.set(host, share.served_mhz, cx);
             if is_audited {
@@ -226,7 +257,7 @@ impl Dispatcher<'_> {
         let Self { cx, on, .. } = self;
         cx.accounting.read_rates(cx.cluster, on.migrations.count());
         if let Some(auditor) = &mut on.auditor {
-            auditor.check_interval(to_s - cx.now_s(), cx, &on.power.meters)?;
+            auditor.check_interval(to_s - cx.now_s(), cx, &on.power.meters, &on.migrations)?;
         }
         cx.accounting.pass_time(cx.cluster, to_s, cx.recorder);
         cx.cluster.move_clock(to_s, cx.accounting.rates().cpu_served_mhz);

@@ -30,7 +30,13 @@ impl Dispatcher<'_> {
         if !is_amount(cores) || !memory_mib.is_none_or(is_amount) {
             return Err(format!("the usage of slot {slot} is negative or not finite"));
         }
-        if self.cx.cluster.set_steady_usage(self.on.roster.own_slot(slot), cores, memory_mib) {
+        let own_slot = self.on.roster.own_slot(slot);
+        if let Some(mib) = memory_mib
+            && let Some(peaks) = &mut self.cx.cluster.peaks
+        {
+            peaks.report(own_slot, mib, self.cx.cluster.now_s);
+        }
+        if self.cx.cluster.set_steady_usage(own_slot, cores, memory_mib) {
             return Ok(());
         }
         self.set_unsteady_usage(slot, cores, memory_mib)
@@ -120,8 +126,8 @@ impl Dispatcher<'_> {
         let lacks_memory = |host: Option<HostId>| host.is_some_and(|host| cluster.host(host).lacks_memory());
         if lacks_memory(vm.host) {
             self.evict(id, Abort::Resized);
-        } else if lacks_memory(vm.destination()) {
-            self.on.migrations.abort(id, Abort::Resized, &mut self.cx);
+        } else if lacks_memory(vm.other_host()) {
+            self.drop_other_host(id, Abort::Resized);
         }
     }
 
@@ -133,10 +139,14 @@ impl Dispatcher<'_> {
 
     fn lose(&mut self, host: HostId, state: HostState, keeps_vms: bool) {
         while let Some(&vm) = self.cx.cluster.host(host).incoming.first() {
-            self.on.migrations.abort(vm, Abort::HostLost, &mut self.cx);
+            self.drop_other_host(vm, Abort::HostLost);
         }
         for vm in self.cx.cluster.host(host).vms.clone() {
-            if keeps_vms { self.interrupt(vm, Abort::HostLost) } else { self.evict(vm, Abort::HostLost) }
+            if keeps_vms && !self.cx.cluster.live(vm).is_in_post_copy() {
+                self.interrupt(vm, Abort::HostLost)
+            } else {
+                self.evict(vm, Abort::HostLost)
+            }
         }
         Compute::abort_tasks_at(Place::Host(host), &mut self.cx);
         self.on.power.cut_off(host, state, &mut self.cx);
@@ -145,16 +155,8 @@ impl Dispatcher<'_> {
     fn resize_host(&mut self, id: HostId, cores: f64, memory_mib: f64) {
         let shrinks = memory_mib < self.cx.cluster.host(id).memory_mib;
         self.cx.cluster.resize_host(id, cores, memory_mib);
-        if !shrinks && self.cx.cluster.admission.memory == Basis::Use {
-            return;
-        }
-        while self.cx.cluster.host(id).lacks_memory() {
-            let host = self.cx.cluster.host(id);
-            match (host.incoming.last(), host.vms.last()) {
-                (Some(&vm), _) => self.on.migrations.abort(vm, Abort::Resized, &mut self.cx),
-                (None, Some(&vm)) => self.evict(vm, Abort::Resized),
-                (None, None) => break,
-            }
+        if shrinks || self.cx.cluster.admission.memory != Basis::Use {
+            self.shed_memory(id);
         }
     }
 

@@ -51,7 +51,7 @@ pub(crate) fn constraints_of(cluster: &Cluster, host: &Host) -> (Vec<f64>, Vec<U
         std::iter::once((0, 1.0)).chain(of_sets).collect()
     });
     let capacities = sets.iter().map(|set| set.len() as f64 * host.core_mhz);
-    (std::iter::once(host.physical_mhz).chain(capacities).collect(), uses.collect())
+    (std::iter::once(host.shared_mhz()).chain(capacities).collect(), uses.collect())
 }
 
 fn share_pinned(cluster: &Cluster, host: &Host, claims: &mut [Claim]) {
@@ -138,7 +138,7 @@ impl Compute {
             share_pinned(cluster, host, &mut claims);
             true
         } else {
-            share_one(host.physical_mhz, &mut claims)
+            share_one(host.shared_mhz(), &mut claims)
         };
 
         let vms = host.vms.len();
@@ -157,11 +157,13 @@ impl Compute {
         host.wanted_mhz = claims.iter().map(|claim| claim.bound).sum();
         host.unsteady_vms = unsteady_vms;
         host.sharing = match (contended, all_steady) {
+            // The short cuts know nothing of what migrations take.
+            _ if host.overhead_mhz > 0.0 => Sharing::General,
             (false, _) => Sharing::Uncontended { all_steady },
             (true, true) => Sharing::ContendedSteady,
             (true, false) => Sharing::General,
         };
-        let served_mhz = claims.iter().fold(0.0, |sum, claim| sum + claim.rate);
+        let served_mhz = claims.iter().fold(host.physical_mhz - host.shared_mhz(), |sum, claim| sum + claim.rate);
         self.claims = claims;
         served_mhz
     }

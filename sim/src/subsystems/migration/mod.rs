@@ -1,23 +1,29 @@
-//! Live migrations: their rounds on the network, their timeouts and their rows. The model says what each round sends.
+//! Live migrations, from their request to their row. The model says what each round sends.
+//!
+//! One waits for its destination to boot and then for its turn, copies, and ends in a pause or in post-copy.
 
+mod copying;
+mod overhead;
 mod progress;
+mod turns;
 
 use std::sync::Arc;
 
 use slab::Slab;
 
-use crate::agenda::Ticket;
 use crate::cluster::{ELSEWHERE, Moving, Setback};
-use crate::messages::{Due, Purpose};
-use crate::migration_model::{Model, Next, Round, model_of};
-use crate::network::{Shipment, TransferId};
+use crate::messages::Due;
+use crate::migration_model::{Guest, Model, Next, Round, Transport, model_of};
+use crate::network::Shipment;
 use crate::units::{MBIT_S, MIB};
 use crate::world::Context;
 use crate::{
     Cluster, HostId, HostState, MigrationOutcome, MigrationRecord, MigrationSettings, OnTimeout, Outcome, Refusal,
     RequestId, Settings, Vm, VmId,
 };
-use progress::Progress;
+use copying::{Copying, Stage, denied_mhz_s};
+use overhead::Overhead;
+use turns::Turns;
 
 /// Why a migration is given up.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,39 +57,33 @@ pub(crate) struct Move {
     pub own_destination: Option<HostId>,
 }
 
+impl Move {
+    fn hosts(&self) -> [HostId; 2] {
+        [self.source, self.destination]
+    }
+}
+
 #[derive(Clone)]
 struct Migration {
     route: Move,
     request: RequestId,
+    /// Of its first round, or until then of the wait that it is in.
     start_s: f64,
-    paused_s: Option<f64>,
-    /// None while the destination boots.
-    round: Option<OpenRound>,
-    rounds: u64,
-    sent_bytes: f64,
-    denied_before_mhz_s: f64,
-    timeout: Option<Ticket>,
-    progress: Progress,
+    /// Its place while it queues.
+    turn: Option<turns::Number>,
+    waited_s: f64,
+    copying: Option<Copying>,
 }
 
-#[derive(Clone)]
-struct OpenRound {
-    transfer: TransferId,
-    bytes: f64,
-    start_s: f64,
-    served_before_mhz_s: f64,
-    memory_before_mib: f64,
-}
+impl Migration {
+    fn copying(&mut self) -> &mut Copying {
+        self.copying.as_mut().expect("only a migration that copies has transfers and timers")
+    }
 
-impl OpenRound {
-    fn ended(&self, vm: &Vm, now_s: f64) -> Round {
-        Round {
-            bytes: self.bytes,
-            length_s: now_s - self.start_s,
-            used_core_s: (vm.integrals_mhz_s(now_s).1 - self.served_before_mhz_s).max(0.0) / vm.core_mhz,
-            gained_mib: (vm.size.memory_mib - self.memory_before_mib).max(0.0),
-            throttle: vm.extras().moving.map_or(0.0, |moving| moving.throttle),
-        }
+    fn leave_queue(&mut self, now_s: f64) -> Option<turns::Number> {
+        let turn = self.turn.take()?;
+        self.waited_s = now_s - std::mem::replace(&mut self.start_s, now_s);
+        Some(turn)
     }
 }
 
@@ -93,6 +93,8 @@ pub(crate) struct Migrations {
     gives_up_on_stalls: bool,
     model: Arc<dyn Model>,
     open: Slab<Migration>,
+    turns: Option<Turns>,
+    overhead: Option<Overhead>,
 }
 
 impl Migrations {
@@ -102,17 +104,21 @@ impl Migrations {
             gives_up_on_stalls: settings.gives_up_on_stalls,
             model: model_of(&settings.migration),
             open: Slab::new(),
+            turns: Turns::new(&settings.migration),
+            overhead: Overhead::new(&settings.migration),
         }
     }
 
+    /// Those that are under way, and not in the queue.
     #[inline]
     pub fn count(&self) -> usize {
-        self.open.len()
+        self.open.len() - self.turns.as_ref().map_or(0, Turns::waiting)
     }
 
-    /// Where a VM is migrating to, which may be in another part.
+    /// Where a VM is still to go, which may be in another part.
     pub fn destination_of(&self, vm: &Vm) -> Option<HostId> {
-        vm.extras().moving.map(|moving| self.open[moving.migration as usize].route.destination)
+        let moving = vm.extras().moving.filter(|moving| !moving.is_post_copy)?;
+        Some(self.open[moving.migration as usize].route.destination)
     }
 
     pub fn check(id: VmId, destination: HostId, cx: &Context<'_>) -> Result<Move, Refusal> {
@@ -134,26 +140,16 @@ impl Migrations {
         Ok(Move { vm: id, source, destination, own_destination })
     }
 
-    /// Books the destination. Copying begins once that is on.
+    /// Books the destination. Copying begins once that is on, and the limits allow it.
     pub fn start(&mut self, route: Move, request: RequestId, cx: &mut Context<'_>) {
-        let key = self.open.insert(Migration {
-            route,
-            request,
-            start_s: cx.now_s(),
-            paused_s: None,
-            round: None,
-            rounds: 0,
-            sent_bytes: 0.0,
-            denied_before_mhz_s: 0.0,
-            timeout: None,
-            progress: Progress::new(),
-        });
+        let migration = Migration { route, request, start_s: cx.now_s(), turn: None, waited_s: 0.0, copying: None };
+        let key = self.open.insert(migration);
         cx.cluster.alter(route.vm, |vm| {
-            vm.extras_mut().moving = Some(Moving { migration: key as u32, to: route.own_destination, throttle: 0.0 });
+            vm.extras_mut().moving = Some(Moving::to(route.own_destination, key as u32));
             vm.history.migrations += 1;
         });
         if route.own_destination.is_none_or(|host| cx.cluster.host(host).state == HostState::On) {
-            self.begin_copying(key, cx);
+            self.ask_for_turn(key, cx);
         }
     }
 
@@ -163,44 +159,68 @@ impl Migrations {
             if let Some(moving) = cx.cluster.live(vm).extras().moving
                 && moving.migration != ELSEWHERE
             {
-                self.begin_copying(moving.migration as usize, cx);
+                self.ask_for_turn(moving.migration as usize, cx);
             }
         }
     }
 
-    /// Takes the delivery of a round. Returns the host that the VM has arrived on, if it has.
+    /// Begins those that have waited for others to end.
+    pub fn give_turns(&mut self, cx: &mut Context<'_>) {
+        for key in self.turns.as_mut().map(Turns::take_next).unwrap_or_default() {
+            self.open[key].leave_queue(cx.now_s());
+            self.begin_copying(key, cx);
+        }
+    }
+
+    /// Takes the network's word of a new rate.
+    #[inline]
+    pub fn set_rate(&mut self, key: usize, bytes_s: f64, cluster: &mut Cluster) {
+        if let Some(overhead) = &mut self.overhead {
+            let route = self.open[key].route;
+            overhead.set_rate(key, [Some(route.source), route.own_destination], bytes_s, cluster);
+        }
+    }
+
+    /// Takes the delivery of a round. Returns the host that the VM has arrived on, if it just has.
     pub fn end_round(&mut self, key: usize, cx: &mut Context<'_>) -> Option<HostId> {
-        let migration = &mut self.open[key];
-        let vm = cx.cluster.live(migration.route.vm);
-        let round = migration.round.take().expect("a delivered transfer belongs to a round").ended(vm, cx.now_s());
-        migration.sent_bytes += round.bytes;
-        let next = match migration.paused_s {
-            Some(_) => Next::Switch,
-            None => self.model.after_round(vm.as_guest(&self.settings), &round),
-        };
+        if self.model.transport() == Transport::TransferPerRound {
+            self.set_rate(key, 0.0, cx.cluster);
+        }
+        let guest = self.guest(key, cx.cluster);
+        let copying = self.open[key].copying();
+        let round = copying.end_round(cx);
+        let next =
+            if copying.stage == Stage::Precopy { copying.course.after_round(guest, &round) } else { Next::Switch };
         match next {
             Next::Switch => return self.complete(key, cx),
+            Next::PostCopy { bytes } => return self.switch_and_send(key, bytes, cx),
             Next::Pause { bytes } => self.pause_and_send(key, bytes, cx),
-            Next::Copy { bytes, throttle } => self.copy_again(key, &round, bytes, throttle, cx),
+            Next::Copy { bytes, left_bytes, throttle } if self.goes_on(key, &round, left_bytes, throttle, cx) => {
+                let cap_bytes_s = self.cap_bytes_s(key, cx.cluster);
+                self.open[key].copying().begin_round(bytes, cap_bytes_s, cx);
+            }
+            Next::Copy { .. } => self.give_up(key, cx),
         }
         None
     }
 
     pub fn time_out(&mut self, key: usize, cx: &mut Context<'_>) {
-        self.open[key].timeout = None;
-        let id = self.open[key].route.vm;
+        self.open[key].copying().timers[0] = None;
         if self.settings.on_timeout == OnTimeout::Abort {
-            return self.abort(id, Abort::TimedOut, cx);
+            return self.abort_open(key, Abort::TimedOut, cx);
         }
-        if let Some((round, sent_bytes)) = self.cut_round_short(key, cx) {
-            let vm = cx.cluster.live(id);
-            let dirty_bytes = self.model.dirtied_bytes(vm.as_guest(&self.settings), &round.ended(vm, cx.now_s()));
-            let left_bytes = (round.bytes - sent_bytes + dirty_bytes).min(vm.size.memory_mib * MIB);
-            self.pause_and_send(key, left_bytes, cx);
-        }
+        let left_bytes = self.cut_short(key, cx);
+        self.pause_and_send(key, left_bytes, cx);
     }
 
-    /// Leaves the VM on its source. Does nothing if it is not migrating.
+    /// Takes the agenda's word that the time has come. Returns the host that the VM has arrived on.
+    pub fn switch_to_post_copy(&mut self, key: usize, cx: &mut Context<'_>) -> Option<HostId> {
+        self.open[key].copying().timers[1] = None;
+        let left_bytes = self.cut_short(key, cx);
+        self.switch_and_send(key, left_bytes, cx)
+    }
+
+    /// Leaves the VM where it is. Does nothing if it is not migrating.
     #[inline]
     pub fn abort(&mut self, id: VmId, why: Abort, cx: &mut Context<'_>) {
         match cx.cluster.live(id).extras().moving {
@@ -218,96 +238,137 @@ impl Migrations {
         }
     }
 
+    pub fn audit(&self) -> Result<(), String> {
+        let copying = self.open.iter().filter(|(_, it)| it.copying.is_some()).map(|(_, it)| it.route.hosts());
+        self.turns.as_ref().map_or(Ok(()), |turns| turns.audit(copying))
+    }
+
+    fn guest(&self, key: usize, cluster: &Cluster) -> Guest {
+        let id = self.open[key].route.vm;
+        cluster.live(id).as_guest(&self.settings, cluster.peaks.as_ref().and_then(|peaks| peaks.mib(id)))
+    }
+
+    fn cap_bytes_s(&self, key: usize, cluster: &Cluster) -> f64 {
+        cluster.live(self.open[key].route.vm).migration_traits(&self.settings).1 * MBIT_S
+    }
+
+    fn ask_for_turn(&mut self, key: usize, cx: &mut Context<'_>) {
+        let migration = &mut self.open[key];
+        migration.start_s = cx.now_s();
+        migration.turn = self.turns.as_mut().and_then(|turns| turns.ask(key, migration.route.hosts()));
+        if migration.turn.is_none() {
+            self.begin_copying(key, cx);
+        }
+    }
+
     fn begin_copying(&mut self, key: usize, cx: &mut Context<'_>) {
         let now_s = cx.now_s();
-        let migration = &mut self.open[key];
-        let vm = cx.cluster.live(migration.route.vm);
-        migration.start_s = now_s;
-        migration.denied_before_mhz_s = denied_mhz_s(vm, now_s);
+        let guest = self.guest(key, cx.cluster);
+        let route = self.open[key].route;
+        let vm = cx.cluster.live(route.vm);
+        let mut copying = Copying::new(key, vm, route.hosts(), self.model.begin(guest), self.model.transport(), now_s);
+        // A switch comes before a timeout of the same instant.
+        if let Some(after) = self.settings.post_copy.and_then(|post_copy| post_copy.after) {
+            copying.timers[1] = Some(cx.agenda.schedule(now_s + after.0, Due::PostCopy(key)));
+        }
         if let Some(timeout) = self.settings.timeout {
-            migration.timeout = Some(cx.agenda.schedule(now_s + timeout.0, Due::MigrationTimeout(key)));
+            copying.timers[0] = Some(cx.agenda.schedule(now_s + timeout.0, Due::MigrationTimeout(key)));
         }
-        self.begin_round(key, vm.size.memory_mib * MIB, cx);
+        copying.begin_round(self.model.first_round_bytes(guest), self.cap_bytes_s(key, cx.cluster), cx);
+        self.open[key].copying = Some(copying);
     }
 
-    fn begin_round(&mut self, key: usize, bytes: f64, cx: &mut Context<'_>) {
-        let now_s = cx.now_s();
-        let migration = &mut self.open[key];
-        let vm = cx.cluster.live(migration.route.vm);
-        let (_, cap_mbit_s) = vm.migration_traits(&self.settings);
-        let shipment = Shipment {
-            cap_bytes_s: cap_mbit_s * MBIT_S,
-            is_migration: true,
-            ..Shipment::new(migration.route.source, migration.route.destination, bytes)
-        };
-        let transfer = cx.network.start(shipment, Purpose::Migration(key), now_s, cx.agenda);
-        migration.rounds += 1;
-        migration.round = Some(OpenRound {
-            transfer: transfer.expect("a migration is refused if it has no route"),
-            bytes,
-            start_s: now_s,
-            served_before_mhz_s: vm.integrals_mhz_s(now_s).1,
-            memory_before_mib: vm.size.memory_mib,
-        });
-    }
-
-    fn copy_again(&mut self, key: usize, last: &Round, bytes: f64, throttle: Option<f64>, cx: &mut Context<'_>) {
-        let Migration { route, progress, .. } = &mut self.open[key];
-        if throttle.is_some_and(|throttle| throttle != last.throttle) || self.settings.forces_an_end() {
-            progress.start_afresh();
+    /// Notes the progress of a round, and throttles the VM for the next. False if the migration is to be given up.
+    fn goes_on(
+        &mut self,
+        key: usize,
+        last: &Round,
+        left_bytes: f64,
+        throttle: Option<f64>,
+        cx: &mut Context<'_>,
+    ) -> bool {
+        let vm = self.open[key].route.vm;
+        let copying = self.open[key].copying();
+        let is_tighter = throttle.is_some_and(|throttle| throttle != last.throttle);
+        if is_tighter || self.settings.forces_an_end() || copying.course.awaits_remedy() {
+            copying.progress.start_afresh();
         }
-        let memory_bytes = cx.cluster.live(route.vm).size.memory_mib * MIB;
-        if progress.end_round(last.bytes, bytes, memory_bytes) && self.gives_up_on_stalls {
-            return self.give_up(key, cx);
+        let memory_bytes = cx.cluster.live(vm).size.memory_mib * MIB;
+        if copying.progress.end_round(last.sent_bytes, left_bytes, memory_bytes) && self.gives_up_on_stalls {
+            return false;
         }
         if let Some(throttle) = throttle {
-            set_throttle(route.vm, throttle, cx.cluster);
+            copying.most_throttle = copying.most_throttle.max(throttle);
+            set_throttle(vm, throttle, cx.cluster);
         }
-        self.begin_round(key, bytes, cx);
+        true
     }
 
     /// Those that shared a host with it may now get through, so they have a new chance.
     fn give_up(&mut self, key: usize, cx: &mut Context<'_>) {
         let route = self.open[key].route;
         for (_, other) in &mut self.open {
-            if other.route.source == route.source || other.route.destination == route.destination {
-                other.progress.start_afresh();
+            if let Some(copying) = &mut other.copying
+                && (other.route.source == route.source || other.route.destination == route.destination)
+            {
+                copying.progress.start_afresh();
             }
         }
         self.abort_open(key, Abort::Stalled, cx);
     }
 
-    fn pause_and_send(&mut self, key: usize, bytes: f64, cx: &mut Context<'_>) {
-        self.cancel_timeout(key, cx);
-        self.open[key].paused_s = Some(cx.now_s());
-        set_throttle(self.open[key].route.vm, 1.0, cx.cluster);
-        self.begin_round(key, bytes, cx);
-    }
-
-    /// Returns the round, and how much of it was sent.
-    fn cut_round_short(&mut self, key: usize, cx: &mut Context<'_>) -> Option<(OpenRound, f64)> {
-        let round = self.open[key].round.take()?;
-        let sent_bytes = cx.network.cancel(round.transfer, cx.cluster.now_s, cx.agenda);
-        self.open[key].sent_bytes += sent_bytes;
-        Some((round, sent_bytes))
-    }
-
-    fn cancel_timeout(&mut self, key: usize, cx: &mut Context<'_>) {
-        if let Some(ticket) = self.open[key].timeout.take() {
-            cx.agenda.cancel(ticket);
+    /// Ends the round that is under way, and returns all that is left to send.
+    fn cut_short(&mut self, key: usize, cx: &mut Context<'_>) -> f64 {
+        if self.model.transport() == Transport::TransferPerRound {
+            self.set_rate(key, 0.0, cx.cluster);
         }
+        let guest = self.guest(key, cx.cluster);
+        let copying = self.open[key].copying();
+        let round = copying.cut_round_short(cx).expect("one round follows another at once");
+        copying.course.left_bytes(guest, &round)
+    }
+
+    fn pause_and_send(&mut self, key: usize, bytes: f64, cx: &mut Context<'_>) {
+        let cap_bytes_s = match self.model.transport() {
+            Transport::TransferPerRound => self.cap_bytes_s(key, cx.cluster),
+            Transport::Connection => f64::INFINITY,
+        };
+        let migration = &mut self.open[key];
+        migration.copying().cancel_timers(cx);
+        migration.copying().stage = Stage::Paused(cx.now_s());
+        set_throttle(migration.route.vm, 1.0, cx.cluster);
+        migration.copying().begin_round(bytes, cap_bytes_s, cx);
+    }
+
+    fn switch_and_send(&mut self, key: usize, bytes: f64, cx: &mut Context<'_>) -> Option<HostId> {
+        let cap_mbit_s = self.settings.post_copy.and_then(|post_copy| post_copy.mbit_s).unwrap_or(f64::INFINITY);
+        let route = self.open[key].route;
+        let copying = self.open[key].copying();
+        copying.cancel_timers(cx);
+        copying.stage = Stage::PostCopy(cx.now_s());
+        // A VM that is bound for another part runs on here until the parts next meet.
+        match route.own_destination {
+            None => set_throttle(route.vm, 0.0, cx.cluster),
+            Some(destination) => cx.cluster.alter(route.vm, |vm| {
+                vm.host = Some(destination);
+                vm.extras_mut().moving =
+                    Some(Moving { is_post_copy: true, ..Moving::to(Some(route.source), key as u32) });
+            }),
+        }
+        copying.begin_round(bytes, cap_mbit_s * MBIT_S, cx);
+        route.own_destination
     }
 
     fn complete(&mut self, key: usize, cx: &mut Context<'_>) -> Option<HostId> {
         let Migration { route, request, .. } = self.retire(key, MigrationOutcome::Completed, None, cx);
-        // A VM that is bound for another part runs on here until the parts next meet.
+        let arrives_on = route.own_destination.filter(|_| !cx.cluster.live(route.vm).is_in_post_copy());
         cx.cluster.alter(route.vm, |vm| {
             vm.host = route.own_destination.or(vm.host);
             vm.extras_mut().moving = None;
             vm.extras_mut().setback = None;
         });
         cx.conclude(request, Outcome::Done);
-        route.own_destination
+        arrives_on
     }
 
     fn abort_open(&mut self, key: usize, why: Abort, cx: &mut Context<'_>) {
@@ -325,6 +386,7 @@ impl Migrations {
         cx.conclude_with(request, Outcome::Aborted, why == Abort::VmEnded);
     }
 
+    /// Frees all that a migration holds but its room on a host, and records it.
     fn retire(
         &mut self,
         key: usize,
@@ -332,46 +394,59 @@ impl Migrations {
         cause: Option<&str>,
         cx: &mut Context<'_>,
     ) -> Migration {
-        self.cut_round_short(key, cx);
-        self.cancel_timeout(key, cx);
+        self.set_rate(key, 0.0, cx.cluster);
+        let mut migration = self.open.remove(key);
+        if let Some(copying) = &mut migration.copying {
+            copying.stop(cx);
+        }
+        if let Some(turns) = &mut self.turns {
+            if let Some(turn) = migration.leave_queue(cx.now_s()) {
+                turns.withdraw(turn);
+            } else if migration.copying.is_some() && turns.release(migration.route.hosts()) {
+                // Not at once, since the host of the next may be failing too.
+                cx.agenda.schedule(cx.cluster.now_s, Due::MigrationTurns);
+            }
+        }
+        self.record(&migration, outcome, cause, cx);
+        migration
+    }
+
+    fn record(&self, migration: &Migration, outcome: MigrationOutcome, cause: Option<&str>, cx: &mut Context<'_>) {
         let now_s = cx.now_s();
-        let migration = self.open.remove(key);
         let Move { vm, source, destination, .. } = migration.route;
         let vm = cx.cluster.live(vm);
-        if migration.rounds > 0 && cx.accounting.counts_from(migration.start_s) {
-            let denied_mhz_s = denied_mhz_s(vm, now_s) - migration.denied_before_mhz_s;
-            cx.accounting.count_copying(denied_mhz_s.max(0.0), self.is_endless(&migration, cx.cluster));
-        }
-        let row = MigrationRecord {
+        let mut row = MigrationRecord {
             vm: vm.name(),
             source: cx.cluster.host(source).name(),
             destination: cx.scope.foreign_name(destination).unwrap_or_else(|| cx.cluster.host(destination).name()),
             start_s: migration.start_s,
             end_s: (outcome != MigrationOutcome::Unfinished).then_some(now_s),
-            downtime_s: migration.paused_s.map_or(0.0, |paused_s| now_s - paused_s),
-            rounds: migration.rounds,
-            bytes: migration.sent_bytes.round() as u64,
             outcome,
             cause,
+            waited_s: migration.waited_s,
+            ..MigrationRecord::default()
         };
+        if let Some(copying) = &migration.copying {
+            row.rounds = copying.rounds;
+            row.bytes = copying.sent_bytes.round() as u64;
+            row.throttle = copying.most_throttle;
+            match copying.stage {
+                Stage::Precopy => {}
+                Stage::Paused(since_s) => row.downtime_s = now_s - since_s,
+                Stage::PostCopy(since_s) => row.post_copy_s = Some(since_s),
+            }
+            if cx.accounting.counts_from(migration.start_s) {
+                // It had stalled, or was cut off while it had no prospect of completing.
+                let is_copying = copying.stage == Stage::Precopy && self.model.can_stall();
+                let is_hopeless = is_copying && cx.cluster.migration_time_s(vm, destination).is_none();
+                let denied_mhz_s = denied_mhz_s(vm, now_s) - copying.denied_before_mhz_s;
+                cx.accounting.count_copying(denied_mhz_s.max(0.0), copying.progress.has_stalled || is_hopeless);
+            }
+        }
         cx.accounting.add_migration(row, cx.recorder);
-        migration
-    }
-
-    /// Whether a migration that is over had stalled, or was cut off while it had no prospect of completing.
-    fn is_endless(&self, migration: &Migration, cluster: &Cluster) -> bool {
-        let Move { vm, destination, .. } = migration.route;
-        let is_copying = migration.paused_s.is_none() && self.model.can_stall();
-        migration.progress.has_stalled
-            || is_copying && cluster.migration_time_s(cluster.live(vm), destination).is_none()
     }
 }
 
 fn set_throttle(id: VmId, throttle: f64, cluster: &mut Cluster) {
     cluster.alter(id, |vm| vm.extras_mut().moving = vm.extras().moving.map(|old| Moving { throttle, ..old }));
-}
-
-fn denied_mhz_s(vm: &Vm, now_s: f64) -> f64 {
-    let (demand_mhz_s, served_mhz_s) = vm.integrals_mhz_s(now_s);
-    demand_mhz_s - served_mhz_s
 }
