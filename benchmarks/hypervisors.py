@@ -18,6 +18,8 @@ from scatter import log_scatter
 
 Row = dict[str, str]
 MB = 1e6 / 2**20
+# `hot_share` is one for all VMs, and those of the plans use 2,000 or 3,000 MiB.
+MEAN_USED_MIB = 2500
 
 
 @dataclass(frozen=True)
@@ -76,13 +78,12 @@ def in_qemu(restow: Path, row: Row) -> Pair:
         usage=f"time_s,vm,cpu_cores,memory_mib\n0,a,1,{row['used_mib']}\n",
         moves="time_s,action,vm,host\n1,migrate,a,h1\n",
     )
-    measured_s = float(row["total_s"]) if row["converged"] == "true" else None
-    return Pair(row["feature"] or f"pre-copy, {row['pattern']}", measured_s, times["a"])
+    total_s = float(row["total_s"]) if row["converged"] == "true" else None
+    return Pair(row["feature"] or f"pre-copy, {row['pattern']}", total_s, times["a"])
 
 
-def in_kvm(restow: Path, plan: Sequence[Row]) -> list[Pair]:
-    """The authors say that a VM rewrites 96 MB within 2 s, and 2 MB/s beyond that."""
-    used_mib = float(plan[0]["used_mib"])
+def times_in_kvm(restow: Path, moves: Sequence[tuple[float, Row]], hot_mb_s: float) -> dict[str, float | None]:
+    """Each move has its start. The authors say that a VM rewrites 96 MB within 2 s, and 2 MB/s beyond that."""
     experiment = f"""
         duration = "1h"
         network.model = "tcp"
@@ -92,22 +93,43 @@ def in_kvm(restow: Path, plan: Sequence[Row]) -> list[Pair]:
         ]
         [migration]
         model = "qemu"
-        dirty_mib_s = {(48 + 2) * MB}
+        dirty_mib_s = {(hot_mb_s + 2) * MB}
         working_set = 1
-        hot_share = {96 * MB / used_mib}
-        hot_writes = {48 / (48 + 2)}
+        hot_share = {96 * MB / MEAN_USED_MIB}
+        hot_writes = {hot_mb_s / (hot_mb_s + 2)}
     """
-    vms = [f"{it['vm']},1,{it['memory_mib']},h{it['source']},{it['mbit_s']}\n" for it in plan]
-    usage = [f"0,{it['vm']},1,{it['used_mib']}\n" for it in plan]
-    moves = [f"{1 + float(it['start_s'])},migrate,{it['vm']},h{it['destination']}\n" for it in plan]
-    times = simulate(
+    vms = [f"{it['vm']},1,{it['memory_mib']},h{it['source']},{it['mbit_s']}\n" for _, it in moves]
+    usage = [f"0,{it['vm']},1,{it['used_mib']}\n" for _, it in moves]
+    actions = [f"{1 + start_s},migrate,{it['vm']},h{it['destination']}\n" for start_s, it in moves]
+    return simulate(
         restow,
         experiment,
         vms="vm,vcpus,memory_mib,host,migration_mbit_s\n" + "".join(vms),
         usage="time_s,vm,cpu_cores,memory_mib\n" + "".join(usage),
-        moves="time_s,action,vm,host\n" + "".join(moves),
+        moves="time_s,action,vm,host\n" + "".join(actions),
     )
-    return [Pair("KVM", float(it["end_s"]) - float(it["start_s"]), times[it["vm"]]) for it in plan]
+
+
+def measured_s(move: Row) -> float:
+    return float(move["end_s"]) - float(move["start_s"])
+
+
+def at_measured_starts(restow: Path, plan: Sequence[Row]) -> list[Pair]:
+    """With the hot part, a move that ended late would run into the next, so this leaves it out."""
+    times = times_in_kvm(restow, [(float(it["start_s"]), it) for it in plan], hot_mb_s=0)
+    return [Pair("KVM, at the measured starts", measured_s(it), times[it["vm"]]) for it in plan]
+
+
+def in_planned_order(restow: Path, plan: Sequence[Row]) -> list[Pair]:
+    """A move also waits for those that had ended when it really started."""
+    moves: list[tuple[float, Row]] = []
+    times: dict[str, float | None] = {}
+    for real_s, together in groupby(sorted(plan, key=lambda it: float(it["start_s"])), lambda it: float(it["start_s"])):
+        before = [(start_s, it) for start_s, it in moves if float(it["end_s"]) <= real_s]
+        ready_s = max([real_s] + [start_s + (times[it["vm"]] or measured_s(it)) for start_s, it in before])
+        moves += [(ready_s, it) for it in together]
+        times = times_in_kvm(restow, moves, hot_mb_s=96 / 2)
+    return [Pair("KVM, in the planned order", measured_s(it), times[it["vm"]]) for it in plan]
 
 
 def read(path: str) -> list[Row]:
@@ -119,10 +141,9 @@ def plan_of(row: Row) -> tuple[str, str]:
     return row["scenario"], row["repeat"]
 
 
-def replay(restow: Path) -> tuple[list[Pair], list[list[Pair]]]:
-    """The migrations of QEMU, and those of each plan on KVM."""
-    plans = groupby(sorted(read("data/migrations/kvm-plans.csv"), key=plan_of), key=plan_of)
-    return [in_qemu(restow, row) for row in read("qemu/measured.csv")], [in_kvm(restow, [*it]) for _, it in plans]
+def read_plans() -> list[list[Row]]:
+    rows = sorted(read("data/migrations/kvm-plans.csv"), key=plan_of)
+    return [list(plan) for _, plan in groupby(rows, key=plan_of)]
 
 
 def converged(pairs: Sequence[Pair]) -> list[tuple[float, float]]:
@@ -149,6 +170,7 @@ def chart(qemu: Sequence[Pair], plans: Sequence[Sequence[Pair]]) -> str:
     series["KVM, the mean of a plan"] = [
         (statistics.mean(it[0] for it in times), statistics.mean(it[1] for it in times))
         for times in map(converged, plans)
+        if times
     ]
     return log_scatter(series, "measured time, s", "simulated time, s")
 
@@ -169,11 +191,13 @@ def main() -> None:
     parser.add_argument("--restow", type=Path, default=RESTOW, help="the program to run")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="write the chart, as SVG")
     arguments = parser.parse_args()
-    qemu, plans = replay(arguments.restow)
-    groups = by_group([*qemu, *(pair for plan in plans for pair in plan)])
+    qemu = [in_qemu(arguments.restow, row) for row in read("qemu/measured.csv")]
+    plans = [at_measured_starts(arguments.restow, plan) for plan in read_plans()]
+    ordered = [in_planned_order(arguments.restow, plan) for plan in read_plans()]
+    groups = by_group([*qemu, *(pair for plan in plans + ordered for pair in plan)])
     print(json.dumps({group: errors(pairs) for group, pairs in groups.items()}, indent=2))
     if arguments.chart:
-        arguments.chart.write_text(chart(qemu, plans))
+        arguments.chart.write_text(chart(qemu, ordered))
 
 
 if __name__ == "__main__":

@@ -15,8 +15,9 @@ fn the_qemu_model_gives_the_measured_times() {
         ("auto-converge", "median", 0.2),
         ("postcopy", "median", 0.2),
         ("xbzrle", "median", 0.2),
-        ("KVM", "mean", 0.1),
-        ("KVM", "wrong_about_converging", 0.0),
+        ("KVM, at the measured starts", "mean", 0.1),
+        ("KVM, at the measured starts", "wrong_about_converging", 0.0),
+        ("KVM, in the planned order", "mean", 0.1),
     ];
     for (group, statistic, limit) in limits {
         assert!(errors[group][statistic].as_f64().unwrap() <= limit, "{group}: {}", errors[group]);
