@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Holds the `qemu` model to real migrations. Run alone, it prints the errors as JSON, and can draw the manual's chart."""
+"""Holds the `qemu` model to real migrations. Run alone, it prints the errors, and can draw the manual's chart."""
 
 import argparse
 import csv

@@ -11,6 +11,7 @@ import hypervisors
 import kernel
 import large_trace
 import networks
+import package
 import partitions
 import planner
 import rivals
@@ -29,6 +30,8 @@ BENCHMARKS = {
         consolidation.service_target,
         consolidation.packing,
         hypervisors.cost_of_qemu,
+        package.python_policy,
+        package.environment,
         batches.throughput,
         batches.many_runs,
         networks.fat_tree,

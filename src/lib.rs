@@ -33,9 +33,13 @@ mod results;
 mod slurm;
 
 pub use batch::{Cancellation, Progress};
+#[doc(hidden)]
+pub use batch::{Episode, Testbed};
 pub use cli::CommandLine;
 pub use error::{Error, Result};
 pub use experiment::Experiment;
+#[doc(hidden)]
+pub use library::record_batches;
 pub use library::{Batch, ExperimentBuilder, FailedRun, Finished, TraceFrames, Update, open_results, write_report};
 /// The version of polars that the frames are of.
 pub use polars;

@@ -48,6 +48,12 @@ impl<'a> Simulation<'a> {
         self.engine.cluster()
     }
 
+    /// For taking readings. Only the simulation may advance it.
+    #[doc(hidden)]
+    pub fn engine_mut(&mut self) -> &mut Engine {
+        &mut self.engine
+    }
+
     /// What the run has used so far.
     pub fn consumed(&self) -> Consumption {
         self.engine.consumed()

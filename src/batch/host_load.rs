@@ -1,12 +1,13 @@
 //! A coarse picture of the hosts over time, whose size does not grow with the platform.
 
-use restow_sim::{HostId, Simulation};
+use restow_sim::{Engine, HostId};
 
 use crate::results::HostLoad;
 
 const MAX_GROUPS: usize = 40;
 const INTERVALS: usize = 40;
 
+#[derive(Clone)]
 pub(crate) struct HostLoads<'a> {
     hosts: usize,
     /// Where only some hosts are simulated here, their numbers. The rows then have their contribution.
@@ -38,7 +39,7 @@ impl<'a> HostLoads<'a> {
         self.boundary_s(self.intervals_done + 1)
     }
 
-    pub fn read(&mut self, simulation: &Simulation<'_>) {
+    pub fn read(&mut self, engine: &Engine) {
         let start_s = self.boundary_s(self.intervals_done);
         let end_s = self.next_s();
         self.intervals_done += 1;
@@ -50,7 +51,7 @@ impl<'a> HostLoads<'a> {
             while let Some((index, before)) =
                 own.next_if(|(index, _)| self.part.map_or(*index, |part| part[*index].index()) < first_host + hosts)
             {
-                let host = simulation.host_record(HostId::new(index));
+                let host = engine.host_record(HostId::new(index));
                 let now = [host.cpu_served_core_s, host.powered_s, host.violation_s];
                 let [served, powered, overloaded] = std::mem::replace(before, now);
                 sums = [

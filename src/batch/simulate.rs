@@ -44,12 +44,6 @@ pub(crate) fn simulate(
         progress(next_s / scenario.duration_s)?;
     }
     let summary = simulation.finish(scenario.duration_s)?;
-    let (active_hosts, energy_kwh) = demand.bounds(scenario.duration_s);
-    let figures = Totals {
-        money: readings.bill.total(&summary),
-        summary,
-        active_hosts_bound: Some(active_hosts),
-        energy_bound_kwh: Some(energy_kwh),
-    };
+    let figures = readings.totals(summary, demand.bounds(scenario.duration_s));
     Ok((figures, tables.close(&readings.loads.rows)?.publish()?))
 }

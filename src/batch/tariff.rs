@@ -11,6 +11,7 @@ use crate::experiment::{Point, Rate};
 use crate::results::Money;
 
 /// A value from each of some times on. The first is at or before 0.
+#[derive(Clone)]
 struct Steps {
     rows: Arc<[(f64, f64)]>,
     period_s: Option<f64>,
@@ -30,7 +31,7 @@ impl Steps {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Tariff {
     /// Of the electricity price and of the carbon intensity.
     steps: [Option<Steps>; 2],
@@ -86,8 +87,9 @@ impl Tariff {
 }
 
 /// Reads the meter whenever a rate changes, so that the sums are exact.
-pub(crate) struct Bill<'a> {
-    tariff: &'a Tariff,
+#[derive(Clone)]
+pub(crate) struct Bill {
+    tariff: Tariff,
     /// Each with its time, which rate it is of, and the new value. The next is last.
     changes: Vec<(f64, usize, f64)>,
     rates: [f64; 2],
@@ -95,8 +97,8 @@ pub(crate) struct Bill<'a> {
     last_kwh: f64,
 }
 
-impl<'a> Bill<'a> {
-    pub fn new(tariff: &'a Tariff, start_s: f64, end_s: f64) -> Self {
+impl Bill {
+    pub fn new(tariff: &Tariff, start_s: f64, end_s: f64) -> Self {
         let mut changes = Vec::new();
         for (which, steps) in tariff.steps.iter().enumerate() {
             let Some(steps) = steps else { continue };
@@ -105,7 +107,7 @@ impl<'a> Bill<'a> {
         }
         changes.sort_by(|a, b| a.0.total_cmp(&b.0));
         changes.reverse();
-        Self { tariff, changes, rates: [0.0; 2], sums: [0.0; 2], last_kwh: 0.0 }
+        Self { tariff: tariff.clone(), changes, rates: [0.0; 2], sums: [0.0; 2], last_kwh: 0.0 }
     }
 
     pub fn next_s(&self) -> f64 {
@@ -124,7 +126,7 @@ impl<'a> Bill<'a> {
     }
 
     pub fn total(&self, summary: &Summary) -> Money {
-        let Tariff { steps, pue, price_per_vm_hour } = self.tariff;
+        let Tariff { steps, pue, price_per_vm_hour } = &self.tariff;
         let sum = |which: usize| steps[which].as_ref().map(|_| self.sums[which] * pue.unwrap_or(1.0));
         Money {
             facility_energy_kwh: pue.map(|pue| pue * summary.energy_kwh),

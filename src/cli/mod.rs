@@ -8,6 +8,7 @@ mod goal;
 mod info;
 mod init;
 mod interruption;
+mod invocation;
 mod output;
 mod partition;
 mod plan;
@@ -149,6 +150,13 @@ impl CommandLine {
     /// Does what the process's arguments say. The status is 1 if a run failed, and 2 for bad input.
     pub fn run(self) -> ExitCode {
         self.run_on(std::env::args_os())
+    }
+
+    /// The same in an interpreter, where this script stands for the command.
+    #[doc(hidden)]
+    pub fn run_as(self, script: PathBuf, arguments: Vec<OsString>) -> ExitCode {
+        invocation::set_script(script, arguments.clone());
+        self.run_on(["restow".into()].into_iter().chain(arguments))
     }
 
     /// The same with other arguments, for the fuzzer. Workers would still be started with those of the process.

@@ -9,6 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Changes;
 use super::check::show_notes;
+use super::invocation;
 use super::output::{say, say_bytes, warn};
 use crate::batch::Prepared;
 use crate::error::{Error, Result};
@@ -133,7 +134,7 @@ impl Job<'_> {
     fn script(&self) -> Result<String> {
         let Self { name, experiment, shards, arguments, .. } = self;
         let program =
-            std::env::current_exe().map_err(|error| Error::Run(format!("cannot find this program: {error}")))?;
+            invocation::program().map_err(|error| Error::Run(format!("cannot find this program: {error}")))?;
         let logs = self.folder.join(SLURM_FOLDER);
         let hash = format!("{:016x}", xxh3_64(experiment.as_bytes()));
         let copy = logs.join(format!("experiment-{hash}.toml"));

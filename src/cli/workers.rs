@@ -7,6 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 use restow_sim::units::Seconds;
 use restow_traces::read_worker_list;
 
+use super::invocation;
 use super::output::warn;
 use crate::error::{Error, Result};
 use crate::partition::Seat;
@@ -127,8 +128,9 @@ impl Deployment {
 
     fn start(&self, machine: &str, seat: [String; 2]) -> Result<Child> {
         let unusable = |what: &str| Error::Input(format!("{what} cannot be passed to a worker's shell"));
-        let own = [std::env::current_dir(), std::env::current_exe()].map(|path| path.ok().map(PathBuf::into_os_string));
-        let words = own.into_iter().chain(std::env::args_os().skip(1).map(Some)).map(|word| word?.into_string().ok());
+        let own = [std::env::current_dir(), invocation::program()].map(|path| path.ok().map(PathBuf::into_os_string));
+        let words =
+            own.into_iter().chain(invocation::arguments().into_iter().map(Some)).map(|word| word?.into_string().ok());
         let words = words.chain(["--seat".to_owned()].into_iter().chain(seat).map(Some));
         let words: Vec<String> = words
             .map(|word| shlex::try_quote(&word?).ok().map(String::from))

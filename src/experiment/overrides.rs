@@ -21,8 +21,10 @@ pub(crate) enum Setting {
     Typed(String),
     /// A dotted key and its value. None removes it.
     Value(String, Option<Value>),
-    /// One more `[[policy]]`, of this kind.
-    Policy(String),
+    /// One more `[[policy]]`.
+    Policy(Table),
+    /// Takes out every `[[policy]]`, and what the sweep has of them.
+    NoPolicies,
 }
 
 impl Override {
@@ -52,10 +54,18 @@ pub(super) fn apply_override(document: &mut Document, Override { setting, typed 
     let (key, value) = match setting {
         Setting::Typed(setting) => parse_setting(setting, kinds).ok_or_else(malformed)?,
         Setting::Value(dotted, value) => (key_of(dotted), value.clone()),
-        Setting::Policy(kind) => {
+        Setting::Policy(policy) => {
             if let Value::Array(policies) = document.table.entry("policy").or_insert_with(|| Value::Array(Vec::new())) {
                 document.origins.push((key_of(&format!("policy.{}", policies.len())), origin));
-                policies.push(Table::from_iter([("kind".to_owned(), kind.as_str().into())]).into());
+                policies.push(policy.clone().into());
+            }
+            return Ok(());
+        }
+        Setting::NoPolicies => {
+            document.table.remove("policy");
+            flatten_sweep(document);
+            if let Some(Value::Table(sweep)) = document.table.get_mut("sweep") {
+                sweep.retain(|key, _| !key.starts_with("policy."));
             }
             return Ok(());
         }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::TraceFrames;
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Kinds, Override, Setting, Source};
+use crate::experiment::{Experiment, Kinds, Override, Setting, Source, plain_text};
 
 /// Makes an [`Experiment`]. The keys are those of an experiment file, and all are checked by [`build`](Self::build).
 ///
@@ -78,7 +78,19 @@ impl ExperimentBuilder {
 
     /// Adds a `[[policy]]` of a kind, with its defaults.
     pub fn add_policy(self, kind: &str) -> Self {
-        self.change(Override { setting: Setting::Policy(kind.to_owned()), typed: format!("policy {kind}") })
+        self.add_policy_table(toml::Table::from_iter([("kind".to_owned(), kind.into())]))
+    }
+
+    /// Adds a `[[policy]]` with these keys.
+    #[doc(hidden)]
+    pub fn add_policy_table(self, table: toml::Table) -> Self {
+        let name = table.get("name").or(table.get("kind")).map(plain_text).unwrap_or_default();
+        self.change(Override { setting: Setting::Policy(table), typed: format!("policy {name}") })
+    }
+
+    /// Takes out the policies so far, and the swept keys that concern them.
+    pub fn without_policies(self) -> Self {
+        self.change(Override { setting: Setting::NoPolicies, typed: "removing the policies".to_owned() })
     }
 
     /// Keeps only the policies with these names.

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
 use polars::prelude::{BooleanChunked, Column, DataFrame, DataType, PolarsResult, TimeUnit};
 use restow_analysis::data_frame;
 use restow_traces::{ReadOptions, Rows, Trace, write_plain};
@@ -57,9 +57,14 @@ impl TraceFrames {
 
     /// Reads a folder, an archive or a file, through the cache that the command line uses.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read_with(path, &Self::usual_options())
+    }
+
+    /// Those that [`Self::read`] has.
+    pub fn usual_options() -> ReadOptions {
         let mut options = ReadOptions::default();
         options.cache = trace_cache();
-        Self::read_with(path, &options)
+        options
     }
 
     /// The same with other options.
@@ -113,13 +118,17 @@ impl TraceFrames {
         let present = optional.into_iter().filter(|(_, frame)| frame.height() > 0);
         let mut tables = Vec::new();
         for (name, frame) in [("vms", &self.vms), ("usage", &self.usage)].into_iter().chain(present) {
-            tables.push((name, rows_of(frame).map_err(|cause| Error::Input(format!("the frame `{name}`: {cause}")))?));
+            tables.push((
+                name,
+                record_batches(frame).map_err(|cause| Error::Input(format!("the frame `{name}`: {cause}")))?,
+            ));
         }
         Ok(write_plain(folder.as_ref(), &tables, self.format.as_deref())?)
     }
 }
 
-fn rows_of(frame: &DataFrame) -> std::result::Result<Rows, Box<dyn std::error::Error>> {
+/// A frame as Arrow has it, in at least one batch.
+pub fn record_batches(frame: &DataFrame) -> std::result::Result<Rows, Box<dyn std::error::Error>> {
     let mut batches = Vec::new();
     for start in (0..frame.height().max(1)).step_by(ROWS_PER_BATCH) {
         let mut columns = Vec::new();
@@ -144,6 +153,7 @@ fn array_of(column: &Column) -> PolarsResult<ArrayRef> {
             let ticks = column.to_physical_repr();
             Arc::new(ticks.i64()?.iter().map(|ticks| Some(ticks? as f64 / per_second)).collect::<Float64Array>())
         }
+        DataType::Boolean => Arc::new(column.bool()?.iter().collect::<BooleanArray>()),
         kind if kind.is_integer() => {
             Arc::new(column.strict_cast(&DataType::Int64)?.i64()?.iter().collect::<Int64Array>())
         }

@@ -9,7 +9,7 @@ mod stored;
 pub(crate) use batch::Shard;
 pub use batch::{Batch, FailedRun, Finished};
 pub use builder::ExperimentBuilder;
-pub use frames::TraceFrames;
+pub use frames::{TraceFrames, record_batches};
 pub use remarks::Update;
 pub(crate) use remarks::{describe_notes, tell_of_inputs};
 pub use stored::{open_results, write_report};

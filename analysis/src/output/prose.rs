@@ -32,6 +32,21 @@ fn in_markdown(table: Table) -> String {
     format!("{}:\n\n{}|{rule}\n{}", markdown(&table.caption), line(&table.header), rows.trim_end())
 }
 
+fn html(text: &str) -> String {
+    maud::html! { (text) }.into_string()
+}
+
+fn in_html(table: Table) -> String {
+    let markup = maud::html! {
+        table {
+            caption { (table.caption) }
+            thead { tr { @for title in &table.header { th { (title) } } } }
+            tbody { @for row in &table.rows { tr { @for cell in row { td { (squeezed(cell)) } } } } }
+        }
+    };
+    markup.into_string()
+}
+
 /// How a format marks things up.
 struct Markup {
     escape: fn(&str) -> String,
@@ -53,6 +68,13 @@ const MARKDOWN: Markup = Markup {
     heading: |title| format!("## {title}"),
     strong: |text| format!("**{text}**"),
     list: |basis, items| items.iter().fold(format!("{basis}\n"), |list, item| format!("{list}\n- {item}")),
+};
+
+const HTML: Markup = Markup {
+    escape: html,
+    heading: |title| format!("<h4>{title}</h4>"),
+    strong: |text| format!("<strong>{text}</strong>"),
+    list: |basis, items| format!("{basis}<ul><li>{}</li></ul>", items.join("</li><li>")),
 };
 
 const LATEX: Markup = Markup {
@@ -140,7 +162,14 @@ impl Comparison<'_> {
         self.document(usize::MAX, &PLAIN, |found| self.tables(found).into_iter().map(in_terminal).collect())
     }
 
-    /// The same in GitHub's Markdown.
+    /// The summary as a piece of HTML, for a notebook.
+    #[doc(hidden)]
+    pub fn to_html(&self) -> String {
+        let text = self.document(MOST_SETTINGS_IN_SUMMARY, &HTML, |found| vec![in_html(self.means_table(found))]);
+        text.split("\n\n").map(|part| format!("<div style=\"margin: 0.8em 0\">{part}</div>")).collect()
+    }
+
+    /// The recommendation, all tables and the verdict, in GitHub's Markdown.
     pub fn to_markdown(&self) -> String {
         self.document(usize::MAX, &MARKDOWN, |found| self.tables(found).into_iter().map(in_markdown).collect())
     }

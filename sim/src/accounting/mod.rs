@@ -23,6 +23,7 @@ pub(crate) struct Accounting {
     counted: Counted,
     timeline: Timeline,
     consumed: Consumption,
+    hosts_short_of_memory: f64,
     events: u64,
     digest: u64,
 }
@@ -44,6 +45,7 @@ impl Accounting {
             counted: Counted::default(),
             timeline: Timeline::new(timeline_interval),
             consumed: Consumption::default(),
+            hosts_short_of_memory: 0.0,
             events: 0,
             digest: 0,
         }
@@ -88,7 +90,13 @@ impl Accounting {
         }
         self.counted.summary.stopped_vm_s += cluster.shortfall.stopped_vms * elapsed_s;
         self.counted.slow_cores_mhz_s += cluster.shortfall.slow_cores_mhz * elapsed_s;
-        self.consumed.energy_kwh += self.timeline.rates.power_w * elapsed_s * (1.0 / JOULES_PER_KWH);
+        let rates = &self.timeline.rates;
+        self.consumed.energy_kwh += rates.power_w * elapsed_s * (1.0 / JOULES_PER_KWH);
+        let served_to_vms_mhz = rates.cpu_served_mhz - cluster.overhead_mhz;
+        self.consumed.unserved_mhz_s += (rates.cpu_demand_mhz - served_to_vms_mhz).max(0.0) * elapsed_s;
+        self.consumed.violation_host_s += rates.overloaded_hosts * elapsed_s;
+        self.consumed.memory_overload_host_s += self.hosts_short_of_memory * elapsed_s;
+        self.consumed.waited_vm_s += rates.waiting_vms * elapsed_s;
         self.consumed.vm_hours += cluster.placed_count as f64 * elapsed_s * (1.0 / 3600.0);
         self.timeline.pass_time(cluster.now_s, to_s, recorder);
     }
@@ -110,6 +118,10 @@ impl Accounting {
 
     pub fn count_refusal(&mut self, refusal: Refusal) {
         *self.counted.refusals.entry(refusal).or_default() += 1;
+    }
+
+    pub fn add_hosts_short_of_memory(&mut self, change: f64) {
+        self.hosts_short_of_memory += change;
     }
 
     pub fn count_crash(&mut self) {

@@ -212,6 +212,17 @@ impl Cluster {
         self.vms.iter().filter(|vm| vm.exists)
     }
 
+    /// For each [index](VmId::index), the VM that has it now.
+    #[doc(hidden)]
+    pub fn vm_slots(&self) -> impl ExactSizeIterator<Item = Option<&Vm>> {
+        self.vms.iter().map(|vm| vm.exists.then_some(vm))
+    }
+
+    #[doc(hidden)]
+    pub fn vm_at(&self, index: usize) -> Option<&Vm> {
+        self.vms.get(index).filter(|vm| vm.exists)
+    }
+
     /// How many VMs exist.
     pub fn vm_count(&self) -> usize {
         self.vm_count

@@ -137,6 +137,21 @@ impl Cluster {
         self.check_admission(vm, host).is_ok()
     }
 
+    /// For each host, whether a VM [fits](Self::fits).
+    #[doc(hidden)]
+    pub fn fits_each_host(&self, vm: &Vm) -> Vec<bool> {
+        let need = vm.booking(&self.admission);
+        let has_room = |at: Listing| need.cpu_mhz <= at.room.cpu_mhz && need.memory_mib <= at.room.memory_mib;
+        let mut fits: Vec<bool> =
+            self.indexes.listings(&self.hosts).iter().map(|at| at.is_some_and(has_room)).collect();
+        if vm.host.is_some() || !self.rules.constraints.is_empty() {
+            for (host, fits) in fits.iter_mut().enumerate() {
+                *fits = *fits && self.fits(vm, HostId::new(host));
+            }
+        }
+        fits
+    }
+
     pub(crate) fn check_admission(&self, vm: &Vm, host: HostId) -> Result<(), Refusal> {
         self.check_possible(vm, host)?;
         if vm.booking(&self.admission).cpu_mhz > self.host(host).room().cpu_mhz {

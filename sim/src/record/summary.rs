@@ -11,6 +11,14 @@ pub struct Consumption {
     pub energy_kwh: f64,
     /// Time on a host, summed over VMs.
     pub vm_hours: f64,
+    /// CPU that was demanded and not served.
+    pub unserved_mhz_s: f64,
+    /// Time with more CPU demanded than offered, summed over hosts.
+    pub violation_host_s: f64,
+    /// Time with more memory booked than offered, summed over hosts.
+    pub memory_overload_host_s: f64,
+    /// Time in the queue, summed over VMs.
+    pub waited_vm_s: f64,
 }
 
 /// The totals of a run, after any warm-up.

@@ -190,6 +190,7 @@ impl Meters {
         rates.powered_hosts += step(old.powered, new.powered);
         rates.active_hosts += step(old.active, new.active);
         rates.overloaded_hosts += step(old.short_of_cpu, new.short_of_cpu);
+        cx.accounting.add_hosts_short_of_memory(step(old.short_of_memory, new.short_of_memory));
         if new.short_of_cpu && !old.short_of_cpu {
             meter.violation_since_s = now_s;
             meter.detected_s.take_if(|&mut detected_s| detected_s < now_s);
