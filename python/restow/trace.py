@@ -70,6 +70,10 @@ def polars_tables(trace: Trace) -> dict[str, pl.DataFrame]:
     for name in TABLES:
         frame = _as_polars(name, getattr(trace, name))
         if frame.width:
+            if unusable := frame.select(pl.selectors.by_dtype(pl.Object)).columns:
+                raise InputError(f"`{name}`: `{unusable[0]}` holds Python objects; make it numbers or text")
+            # Arrow's reader refuses the way that polars hands over a column of nothing.
+            frame = frame.with_columns(pl.selectors.by_dtype(pl.Null).cast(pl.String))
             times = pl.selectors.datetime() | pl.selectors.date()
             tables[name] = frame.with_columns(
                 times.dt.epoch("us") / 1e6, pl.selectors.duration().dt.total_microseconds() / 1e6

@@ -45,7 +45,7 @@ def test_the_first_host_that_admits_a_vm_is_first_fit(study, same_figures, monit
 
 
 @pytest.mark.parametrize("monitoring", [{}, {"sees": "measured", "window": 120}])
-@pytest.mark.parametrize(("name", "agent"), zip(BOTH, [restow.PlacementAgent, restow.ConsolidationAgent], strict=True))
+@pytest.mark.parametrize(("name", "agent"), [(BOTH[0], restow.PlacementAgent), (BOTH[1], restow.ConsolidationAgent)])
 def test_an_agent_does_in_a_batch_what_it_did_in_its_environment(study, same_figures, name, agent, monitoring):
     study = {**study, "monitoring": monitoring, "failures": {"crash_period": "20m"}}
     _, figures = play(gymnasium.make(name, experiment=study, power_off_after=60), by_all_it_sees)
