@@ -145,3 +145,16 @@ def packing() -> Iterator[Figure]:
         f"{used:,} hosts, bounded by {bounds:,}; {false_bounds} false bounds; {slowest_s:.1f} s for up to 250 VMs",
         f"the best heuristics' {theirs:,}; none; 2 s",
     )
+
+
+def huawei() -> Iterator[Figure]:
+    trace = f"workload.trace={REFERENCE / 'data/more-traces/huawei-east-1-first-half.csv.gz'}"
+    targets = {"first-fit": "32.11 hosts in under 1 s", "lifetime": "no more; 3 % fewer", "oracle": "8 % fewer"}
+    hosts: dict[str, float] = {}
+    for policy, target in targets.items():
+        cost, rows = run(shipped("huawei-east-1"), "--set", trace, "--policy", policy)
+        hosts[policy] = rows[0]["mean_active_hosts"]
+        change = f" ({hosts[policy] / hosts['first-fit'] - 1:+.1%})".replace("%", " %") if len(hosts) > 1 else ""
+        yield Figure(
+            f"`{policy}` on the Huawei requests", f"{hosts[policy]:.2f} hosts{change} in {cost.wall_s:.2f} s", target
+        )

@@ -29,6 +29,7 @@ BENCHMARKS = {
         consolidation.on_a_generated_day,
         consolidation.service_target,
         consolidation.packing,
+        consolidation.huawei,
         hypervisors.cost_of_qemu,
         package.python_policy,
         package.environment,

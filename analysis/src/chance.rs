@@ -3,8 +3,10 @@
 use toml::{Table, Value};
 
 /// The kinds of policy that draw nothing, unless one of their keys says so.
-const STEADY_KINDS: [&str; 14] = [
+const STEADY_KINDS: [&str; 16] = [
     "static",
+    "lifetime",
+    "balance",
     "round-robin",
     "first-fit",
     "best-fit",

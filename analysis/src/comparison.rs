@@ -106,8 +106,8 @@ fn find_baseline(results: &Results, settings: &[Setting], name: Option<&str>) ->
         return Err("no run has succeeded; the `error` column of runs.parquet has the causes".to_owned());
     };
     let Some(name) = name else { return Ok(first) };
-    usable.iter().copied().find(|&policy| results.policies[policy] == name).ok_or_else(|| {
-        let names: Vec<&str> = usable.iter().map(|&policy| &*results.policies[policy]).collect();
+    usable.iter().copied().find(|&policy| results.names[policy] == name).ok_or_else(|| {
+        let names: Vec<&str> = usable.iter().map(|&policy| &*results.names[policy]).collect();
         format!("no run of a policy `{name}` has succeeded (the baseline can be: {})", names.join(", "))
     })
 }

@@ -142,9 +142,12 @@ impl<'a> Adviser<'a, '_> {
             Measured::find(self.yardstick.all, column).is_some_and(|it| candidate.sample.mean(&it.values).is_some())
         };
         candidates.retain(|candidate| !candidate.sample.rows.is_empty());
+        let oracles: Vec<String> = candidates.extract_if(.., |it| it.sample.is_oracle).map(|it| it.name()).collect();
+        let on_oracles = format!("Not considered, for knowing the future: {}.", listed(&oracles));
         let lacking = self.yardstick.goal.columns().find(|column| !candidates.iter().any(|it| has_figure(it, column)));
         let cause = match lacking {
             Some(column) if !candidates.is_empty() => format!("No run has a value of `{column}`."),
+            _ if !oracles.is_empty() => on_oracles.clone(),
             _ => "No policy has a run with all the figures that the goal needs.".to_owned(),
         };
         candidates.retain(|candidate| self.yardstick.goal.columns().all(|column| has_figure(candidate, column)));
@@ -171,6 +174,9 @@ impl<'a> Adviser<'a, '_> {
         if !failing.is_empty() {
             let names: Vec<String> = failing.iter().map(Candidate::name).collect();
             text += &format!(" Passed over because of failed runs: {}.", listed(&names));
+        }
+        if !oracles.is_empty() {
+            text += &format!(" {on_oracles}");
         }
         let recommendation = Recommendation {
             policy: qualifies.then_some(first.policy),

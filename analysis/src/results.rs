@@ -25,6 +25,8 @@ pub struct Results {
     /// The swept keys other than the trace.
     pub(crate) setting_keys: Vec<String>,
     /// Those that have runs, in the experiment's order.
+    pub(crate) names: Vec<String>,
+    /// The same as people read them, with each oracle marked.
     pub(crate) policies: Vec<String>,
 }
 
@@ -69,7 +71,21 @@ impl Results {
             runs.groups(&["policy".to_owned()])?.iter().map(|rows| names[rows[0]].to_owned()).collect();
         let order: Vec<&str> = policy_names(&experiment).collect();
         policies.sort_by_key(|name| order.iter().position(|listed| listed == name).unwrap_or(usize::MAX));
-        Ok(Self { folder: folder.to_owned(), runs, experiment_text, experiment, setting_keys, policies })
+        let label = |name: &String| {
+            let mut rows = (0..runs.len()).filter(|&row| names[row] == name);
+            let is_oracle = runs.has("oracle") && rows.all(|row| runs.value("oracle", row) == true);
+            if is_oracle && !name.to_lowercase().contains("oracle") { format!("{name} (oracle)") } else { name.clone() }
+        };
+        let labels = policies.iter().map(label).collect();
+        Ok(Self {
+            folder: folder.to_owned(),
+            runs,
+            experiment_text,
+            experiment,
+            setting_keys,
+            names: policies,
+            policies: labels,
+        })
     }
 
     /// The folder.
@@ -128,6 +144,11 @@ impl Results {
     /// Whether the workload is a trace, of which there could be others.
     pub(crate) fn replays_a_trace(&self) -> bool {
         self.experiment.get("workload").is_none_or(|workload| workload.get("trace").is_some())
+    }
+
+    /// A policy's name in the experiment and in the tables.
+    pub(crate) fn name_of<'a>(&'a self, label: &'a str) -> &'a str {
+        self.policies.iter().position(|known| known == label).map_or(label, |policy| &self.names[policy])
     }
 
     /// The experiment's first policy, whether or not it has run.

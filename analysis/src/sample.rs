@@ -39,6 +39,8 @@ pub(crate) type Block = (usize, i64);
 pub(crate) struct Sample {
     pub rows: BTreeMap<Block, usize>,
     pub failed: usize,
+    /// Whether it knew what no operator could.
+    pub is_oracle: bool,
     /// Whether all seeds give the same figures on each trace, as seen from several or from the experiment.
     pub ignores_seeds: bool,
 }
@@ -53,7 +55,8 @@ pub(crate) struct Setting {
 /// The metrics that any run has.
 pub(crate) fn measure(results: &Results) -> Result<Vec<Measured>> {
     let mut all: Vec<Measured> = Vec::new();
-    for metric in METRICS {
+    let of_resources = results.runs.names().filter(|name| METRICS.iter().all(|it| it.column != *name));
+    for metric in METRICS.iter().chain(of_resources.filter_map(Metric::named)) {
         let values = earlier::completed(results, metric.column, results.column(metric.column)?)?;
         if values.iter().any(Option::is_some) {
             let bounds = metric.bound.map(|bound| results.column(bound)).transpose()?;
@@ -92,14 +95,15 @@ pub(crate) fn settings(results: &Results, measured: &[Measured]) -> Result<Vec<S
             traces[row] = trace;
         }
     }
-    let policies: BTreeMap<&str, usize> = results.policies.iter().map(String::as_str).zip(0..).collect();
+    let policies: BTreeMap<&str, usize> = results.names.iter().map(String::as_str).zip(0..).collect();
     let is_fixed: Vec<bool> =
-        results.policies.iter().map(|policy| !chance::depends_on_seed(&results.experiment, policy)).collect();
+        results.names.iter().map(|policy| !chance::depends_on_seed(&results.experiment, policy)).collect();
     let setting_of = |rows: Vec<usize>| {
         let mut samples: Vec<Sample> = policies.iter().map(|_| Sample::default()).collect();
         for &row in &rows {
             let refuse = |cause: &str| Error::in_file(&runs.path, format_args!("row {}: {cause}", row + 1));
             let sample = &mut samples[policies[names[row]]];
+            sample.is_oracle |= runs.value("oracle", row) == true;
             let seed = seeds[row].ok_or_else(|| refuse("it has no seed"))?;
             if statuses[row] != "ok" {
                 sample.failed += 1;

@@ -95,8 +95,7 @@ impl Comparison<'_> {
             let [done, planned] = [results.runs.len(), results.planned_runs()].map(|count| grouped(count as f64, 0));
             cautions.push(format!("The batch is not finished: it has {done} of its {planned} runs."));
         }
-        if let Some(first) = results.first_policy().filter(|&first| self.baseline == 0 && first != self.baseline_name())
-        {
+        if let Some(first) = results.first_policy().filter(|&first| self.baseline == 0 && first != results.names[0]) {
             cautions.push(format!("The experiment's first policy, {}, has no runs here.", printable(first)));
         }
         if results.experiment.contains_key("precision") {

@@ -23,6 +23,9 @@ class Vm:
     cpu_mhz: float
     memory_mib: float
 
+    def __init__(self) -> None:
+        self.resources: dict[str, float] = {}
+
 
 class Host:
     """A host as it is now. `cpu_mhz` and `memory_mib` are its capacity."""
@@ -43,6 +46,9 @@ class Host:
         self.vms: list[Vm] = []
         self.drafted_mhz = 0.0
         self.drafted_mib = 0.0
+        self.drafted_vms: list[Vm] = []
+        self.resources: dict[str, float] = {}
+        self.resource_loads: dict[str, float] = {}
 
     @property
     def free_mhz(self) -> float:
@@ -53,7 +59,14 @@ class Host:
     def overloaded(self) -> bool:
         return self.state == "on" and self.free_mhz < -1e-9 * self.cpu_mhz
 
+    def free(self, resource: str) -> float:
+        """Of a named resource, such as "gpu". Counts the moves to it that were requested in this review."""
+        drafted = sum(vm.resources[resource] for vm in self.drafted_vms)
+        return self.resources[resource] * (1 + 1e-9) - self.resource_loads[resource] - drafted
+
     def fits(self, vm: Vm) -> bool:
+        if any(amount > self.free(resource) for resource, amount in vm.resources.items()):
+            return False
         free_mib = self.memory_mib - self.memory_load_mib - self.drafted_mib
         return self.takes_vms and vm.host != self.name and vm.cpu_mhz <= self.free_mhz and vm.memory_mib <= free_mib
 
@@ -85,6 +98,7 @@ class Cluster:
             self._drafted.append(self.hosts[vm.host])
         to.drafted_mhz += vm.cpu_mhz
         to.drafted_mib += vm.memory_mib
+        to.drafted_vms.append(vm)
         self._drafted.append(to)
         return self.request("migrate", vm, to, after)
 
@@ -110,6 +124,7 @@ class Cluster:
     def _end_review(self) -> list[dict[str, Any]]:
         for host in self._drafted:
             host.drafted_mhz = host.drafted_mib = 0.0
+            host.drafted_vms.clear()
         actions, self._actions, self._drafted, self.finished = self._actions, [], [], []
         return actions
 

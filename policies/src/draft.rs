@@ -100,9 +100,11 @@ impl<'c> Draft<'c> {
         vm.is_movable() && vm.host() == Some(host) && convergence::can_go_anywhere(self.cluster, vm)
     }
 
-    /// Whether a host has the memory for a VM, and the rules allow it there.
+    /// Whether a host has the memory and the named resources for a VM, and the rules allow it there.
     pub fn can_take(&self, vm: &Vm, host: HostId) -> bool {
-        vm.need().memory_mib <= self.host(host).free_mib && self.cluster.may_move(vm, host)
+        vm.need().memory_mib <= self.host(host).free_mib
+            && self.cluster.may_move(vm, host)
+            && self.cluster.has_resources_for(vm, host, self.host(host).vms.iter().copied())
     }
 
     /// Whether a migration of a VM to a host is expected to end.

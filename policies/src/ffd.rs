@@ -82,8 +82,11 @@ pub(crate) fn repair(
 ) -> (Snapshot<'_>, Solution) {
     let snapshot = Snapshot::of(cluster, hosts, Transit::MemoryOnly);
     let has_rules = !snapshot.problem.rules.list.is_empty();
+    let mut ledger = snapshot.ledger();
     let may_move = |item: usize, bin: usize| {
-        (!has_rules || cluster.may_move(snapshot.vm(item), snapshot.host(bin))) && snapshot.can_reach(item, bin)
+        let vm = snapshot.vm(item);
+        let host = snapshot.host(bin);
+        (!has_rules || cluster.may_move(vm, host)) && snapshot.can_reach(item, bin) && ledger.take(vm, host)
     };
     let moves = first_fit_decreasing(&snapshot.problem, eviction, |item| snapshot.vm(item).name(), may_move);
     let solution = Solution::of(&snapshot.problem, &moves, 0.0);
@@ -93,12 +96,12 @@ pub(crate) fn repair(
 /// Hosts are scanned a block at a time, skipping blocks in which none has enough of a resource.
 const BLOCK: usize = 64;
 
-/// Returns items with their targets. The first VM that fits nowhere ends the pass.
+/// Returns items with their targets. The first VM that fits nowhere ends the pass. A move that `may_move` allows is made.
 pub(crate) fn first_fit_decreasing<'n>(
     problem: &Problem,
     eviction: Eviction,
     name: impl Fn(usize) -> &'n str,
-    may_move: impl Fn(usize, usize) -> bool,
+    mut may_move: impl FnMut(usize, usize) -> bool,
 ) -> Vec<(usize, usize)> {
     let mut evicted = Vec::new();
     let mut free: Vec<Load> = Vec::with_capacity(problem.bins.len());
@@ -125,7 +128,8 @@ pub(crate) fn first_fit_decreasing<'n>(
         let item = &problem.items[index];
         let block_of = |block: usize| block * BLOCK..problem.bins.len().min((block + 1) * BLOCK);
         let mut bins = (0..most.len()).filter(|&block| item.need.fits_in(most[block])).flat_map(block_of);
-        let is_open = |bin: usize| item.home == Some(bin) || problem.bins[bin].takes_arrivals && may_move(index, bin);
+        let mut is_open =
+            |bin: usize| item.home == Some(bin) || problem.bins[bin].takes_arrivals && may_move(index, bin);
         let Some(bin) = bins.find(|&bin| item.need.fits_in(free[bin]) && is_open(bin)) else { break };
         free[bin] -= item.need;
         most[bin / BLOCK] = most_in(&free[block_of(bin / BLOCK)]);

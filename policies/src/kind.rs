@@ -33,6 +33,11 @@ pub trait PolicyKind: Serialize + DeserializeOwned + Send + Sync + 'static {
         None
     }
 
+    /// Whether it uses what no operator could know. It is then marked as an oracle, and never recommended.
+    fn is_oracle(&self) -> bool {
+        false
+    }
+
     /// Checks the values, before any run starts.
     fn validate(&self) -> Result<(), SettingError> {
         Ok(())
@@ -74,6 +79,8 @@ pub struct Setup<'a> {
     pub trace_start_s: f64,
     /// Whether the workload says on which of these hosts its VMs ran.
     pub has_recorded_hosts: bool,
+    /// Whether any of them has a predicted lifetime.
+    pub has_predicted_lifetimes: bool,
     /// Whether the workload has a VM of this name at any time.
     pub has_vm: &'a dyn Fn(&str) -> bool,
     #[doc(hidden)]
@@ -92,6 +99,7 @@ impl<'a> Setup<'a> {
             settings,
             trace_start_s: 0.0,
             has_recorded_hosts: true,
+            has_predicted_lifetimes: true,
             has_vm: &|_| true,
             subcluster: Subcluster::default(),
             loaded_files: LoadedFiles::default(),

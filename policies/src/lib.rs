@@ -4,6 +4,7 @@
 //! [`Policy`](restow_sim::Policy) for each run. What is hidden from this documentation is for
 //! restow's own crates, and can change in any release.
 
+mod balance;
 mod beloglazov;
 #[doc(hidden)]
 pub mod btrplace;
@@ -11,6 +12,7 @@ mod changes;
 #[doc(hidden)]
 pub mod cloudsim;
 mod convergence;
+mod dimensions;
 mod draft;
 mod dvms;
 mod entropy;
@@ -19,6 +21,7 @@ mod ffd;
 mod forecast;
 mod inner;
 mod kind;
+mod lifetime;
 mod maintenance;
 mod models;
 mod network_aware;
@@ -58,6 +61,8 @@ pub fn register_built_in(registry: &mut impl Registry) {
     registry.add::<snooze::Snooze>("snooze");
     registry.add::<dvms::Dvms>("dvms");
     registry.add::<forecast::Forecast>("forecast");
+    registry.add::<lifetime::Lifetime>("lifetime");
+    registry.add::<balance::Balance>("balance");
     registry.add::<network_aware::NetworkAware>("network-aware");
     registry.add::<external::External>("external");
 }

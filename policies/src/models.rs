@@ -1,6 +1,6 @@
 //! Hosts that are alike, of which an index need weigh only one.
 
-use restow_sim::{Host, PowerCurve, Resources};
+use restow_sim::{Host, NamedAmounts, PowerCurve, Resources};
 use rustc_hash::FxHashMap;
 
 /// What such hosts have in common.
@@ -9,12 +9,19 @@ pub(crate) struct Model {
     pub core_mhz: f64,
     pub physical_mhz: f64,
     pub power: PowerCurve,
+    resources: NamedAmounts,
 }
 
 impl Model {
     fn of(host: &Host) -> Self {
         let physical_mhz = host.cores() * host.core_mhz();
-        Self { capacity: host.capacity(), core_mhz: host.core_mhz(), physical_mhz, power: host.power().clone() }
+        Self {
+            capacity: host.capacity(),
+            core_mhz: host.core_mhz(),
+            physical_mhz,
+            power: host.power().clone(),
+            resources: host.resources().clone(),
+        }
     }
 
     fn sizes(&self) -> [u64; 4] {
@@ -50,7 +57,8 @@ impl Models {
         }
         let model = Model::of(host);
         let of_size = self.by_sizes.entry(model.sizes()).or_default();
-        let number = of_size.iter().copied().find(|&known| self.all[known].power == model.power).unwrap_or_else(|| {
+        let is_same = |known: &Model| known.power == model.power && known.resources == model.resources;
+        let number = of_size.iter().copied().find(|&known| is_same(&self.all[known])).unwrap_or_else(|| {
             of_size.push(self.all.len());
             self.all.push(model);
             self.all.len() - 1

@@ -99,10 +99,12 @@ impl Outlook<'_> {
     fn has_room(&self, vm: &Vm, id: HostId, vcpus_per_core: f64) -> bool {
         let host = self.cluster.host(id);
         let (vcpus, memory_mib) = self.coming.get(&id).copied().unwrap_or_default();
+        let moving_there = self.moves.iter().filter(|it| *it.1 == id).filter_map(|it| self.cluster.vm(*it.0));
         let there = host.vms().iter().chain(host.incoming()).filter_map(|&other| self.cluster.vm(other));
         there.map(|other| other.size().vcpus).sum::<f64>() + vcpus + vm.size().vcpus <= vcpus_per_core * host.cores()
             && vm.need().memory_mib + memory_mib <= host.room().memory_mib
             && self.cluster.may_move(vm, id)
+            && self.cluster.has_resources_for(vm, id, moving_there)
             && convergence::can_go_to(self.cluster, vm, id)
     }
 }

@@ -1,12 +1,11 @@
 //! Turns some hosts of a cluster into a placement problem, and its plan into requests.
 
-use std::convert::Infallible;
-
 use restow_sim::rules::{Constraint, Rule};
-use restow_sim::{Action, Cluster, Decision, HostId, HostState, RequestId, Resources, Vm, VmId};
+use restow_sim::{Action, Cluster, Decision, HostId, HostState, RequestId, Vm, VmId};
 use rustc_hash::FxHashMap;
 
 use crate::convergence::{self, Turns};
+use crate::dimensions::{Dimensions, Ledger};
 use crate::planner::{Bin, Item, KeptOn, Load, Plan, Problem, Solution, Step};
 use crate::rounds::{Hop, request_in_rounds};
 
@@ -26,27 +25,24 @@ pub(crate) enum Transit {
 pub(crate) struct Snapshot<'c> {
     pub problem: Problem,
     cluster: &'c Cluster,
+    dimensions: Dimensions,
     hosts: Vec<HostId>,
     vms: Vec<&'c Vm>,
-}
-
-fn load(resources: Resources) -> Load {
-    Load::new(&[resources.cpu_mhz, resources.memory_mib])
 }
 
 /// What the migrations that are already planned will do to a host.
 #[derive(Default)]
 struct Traffic {
-    arriving: Resources,
+    arriving: Load,
     has_arrivals: bool,
     has_departures: bool,
 }
 
-fn traffic(cluster: &Cluster) -> FxHashMap<HostId, Traffic> {
+fn traffic(cluster: &Cluster, dimensions: &Dimensions) -> FxHashMap<HostId, Traffic> {
     let mut by_host: FxHashMap<HostId, Traffic> = FxHashMap::default();
     for (vm, to) in cluster.planned_moves() {
         let destination = by_host.entry(to).or_default();
-        destination.arriving += vm.load();
+        destination.arriving += dimensions.of_vm([vm.load().cpu_mhz, vm.load().memory_mib], vm, cluster);
         destination.has_arrivals = true;
         if let Some(from) = vm.source() {
             by_host.entry(from).or_default().has_departures = true;
@@ -75,16 +71,17 @@ impl<'c> Snapshot<'c> {
     }
 
     fn of_all(cluster: &'c Cluster, hosts: Vec<HostId>, transit: Transit) -> Self {
-        let traffic = traffic(cluster);
+        let dimensions = Dimensions::of(cluster, &hosts);
+        let traffic = traffic(cluster, &dimensions);
         let mut bins = Vec::with_capacity(hosts.len());
         let mut items = Vec::new();
         let mut vms = Vec::new();
         for (index, &id) in hosts.iter().enumerate() {
             let host = cluster.host(id);
             let traffic = traffic.get(&id);
-            let capacity = host.capacity() * (1.0 + ROUNDING) - traffic.map(|t| t.arriving).unwrap_or_default();
+            let arriving = traffic.map(|traffic| traffic.arriving).unwrap_or_default();
             bins.push(Bin {
-                capacity: load(capacity),
+                capacity: dimensions.of_host(id, cluster).times(1.0 + ROUNDING) - arriving,
                 takes_arrivals: !host.is_closed() && !traffic.is_some_and(|traffic| traffic.has_departures),
                 is_asleep: !host.state().is_awake(),
                 kept_on: if traffic.is_some_and(|traffic| traffic.has_arrivals) {
@@ -95,35 +92,46 @@ impl<'c> Snapshot<'c> {
             });
             for vm in cluster.vms_on(id).filter(|vm| vm.is_movable()) {
                 let cpu_mhz = if transit == Transit::MemoryOnly { 0.0 } else { vm.load().cpu_mhz };
-                let mut item =
-                    Item::new(Some(index), Load::new(&[cpu_mhz, vm.load().memory_mib]), vm.size().memory_mib);
-                item.need = load(vm.need());
+                let present = dimensions.of_vm([cpu_mhz, vm.load().memory_mib], vm, cluster);
+                let mut item = Item::new(Some(index), present, vm.size().memory_mib);
+                item.need = dimensions.of_vm([vm.need().cpu_mhz, vm.need().memory_mib], vm, cluster);
                 item.is_movable = host.state() == HostState::On && convergence::can_go_anywhere(cluster, vm);
                 items.push(item);
                 vms.push(vm);
             }
         }
         let rules = if cluster.rules().next().is_some() {
-            rules_among(cluster, &hosts, &mut vms, &mut items)
+            rules_among(cluster, &dimensions, &hosts, &mut vms, &mut items)
         } else {
             Vec::new()
         };
-        Self { problem: Problem::new(bins, items).with_rules(rules), cluster, hosts, vms }
+        Self { problem: Problem::new(bins, items).with_rules(rules), cluster, dimensions, hosts, vms }
     }
 
-    /// Solves the problem, and again while the plan sends a VM over a route that is too slow for it. Such routes are
-    /// rare, and looking at all of them beforehand would cost a route for each VM and host.
+    /// Solves the problem, and again while the plan sends a VM over a route that is too slow for it, or to a host without
+    /// a resource that the problem lacks. Those are rare, and looking at all of them beforehand would cost a route for
+    /// each VM and host.
     pub fn solve(&mut self, mut solver: impl FnMut(&Self) -> Solution) -> Solution {
         for _ in 0..MOST_RETRIES {
             let solution = solver(self);
-            let stuck = solution.plan.steps.iter().filter(|step| !self.can_reach(step.item, step.to));
-            let bans: Vec<Constraint> = stuck.map(|step| self.ban_unreachable(step.item)).collect();
-            if bans.is_empty() {
+            let mut ledger = self.ledger();
+            let mut stuck = Vec::new();
+            for step in &solution.plan.steps {
+                if !(self.can_reach(step.item, step.to) && ledger.take(self.vms[step.item], self.hosts[step.to])) {
+                    stuck.push(step.item);
+                }
+            }
+            if stuck.is_empty() {
                 return solution;
             }
+            let bans: Vec<Constraint> = stuck.into_iter().map(|item| self.ban_impossible(item, &ledger)).collect();
             self.add_rules(bans);
         }
         solver(self)
+    }
+
+    pub fn ledger(&self) -> Ledger<'c> {
+        Ledger::new(self.cluster, &self.dimensions)
     }
 
     pub fn can_reach(&self, item: usize, bin: usize) -> bool {
@@ -131,8 +139,9 @@ impl<'c> Snapshot<'c> {
             || convergence::can_go_to(self.cluster, self.vms[item], self.hosts[bin])
     }
 
-    fn ban_unreachable(&self, item: usize) -> Constraint {
-        let hosts = (0..self.hosts.len()).filter(|&bin| !self.can_reach(item, bin)).collect();
+    fn ban_impossible(&self, item: usize, ledger: &Ledger<'_>) -> Constraint {
+        let is_possible = |bin: usize| self.can_reach(item, bin) && ledger.has_room(self.vms[item], self.hosts[bin]);
+        let hosts = (0..self.hosts.len()).filter(|&bin| !is_possible(bin)).collect();
         Constraint::new(Rule::Ban { vms: vec![item], hosts }, Some(true))
     }
 
@@ -184,6 +193,7 @@ impl Plan {
 /// nothing and cannot move, so that the rules see them. What lies elsewhere is left to the simulator.
 fn rules_among<'c>(
     cluster: &'c Cluster,
+    dimensions: &Dimensions,
     hosts: &[HostId],
     vms: &mut Vec<&'c Vm>,
     items: &mut Vec<Item>,
@@ -196,17 +206,18 @@ fn rules_among<'c>(
         vms.push(vm);
     }
     for (item, vm) in items.iter_mut().zip(&*vms) {
-        item.allocation = Some(Load::new(&cluster.allocation(vm)));
+        item.allocation = Some(dimensions.of_vm(cluster.allocation(vm), vm, cluster));
     }
     let numbers: FxHashMap<VmId, usize> = vms.iter().enumerate().map(|(item, vm)| (vm.id(), item)).collect();
 
     let mut rules = Vec::new();
     for Constraint { rule, continuous, .. } in cluster.rules() {
-        let Ok(rule) = rule.translate(
-            |vm| Ok::<_, Infallible>(numbers.get(vm).copied()),
+        let translated = rule.translate(
+            |vm| Ok(numbers.get(vm).copied()),
             |host| Ok(bins.get(host).copied()),
-            |&resource| Ok(resource),
+            |&resource| dimensions.of_rule(resource).ok_or(()),
         );
+        let Ok(rule) = translated else { continue };
         match rule {
             Rule::Overbook { hosts: overbooked, resource, ratio } => rules.extend(overbooked.into_iter().map(|bin| {
                 let amount = ratio * cluster.physical_capacity(hosts[bin])[resource];

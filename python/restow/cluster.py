@@ -16,6 +16,10 @@ class Table:
     def __init__(self, view: View) -> None:
         self._view = view
 
+    def resource(self, name: str) -> NDArray[np.float64]:
+        """What each host has, or each VM requests, of a named resource such as "gpu"."""
+        return self._view.column(self._is_of_vms, f"amount of {name}")
+
 
 class Column(Generic[T]):
     """An array that is made when it is first looked at. It is a copy: changing it changes nothing in the run."""
@@ -55,6 +59,10 @@ class Hosts(Table):
     idle_w = Column[np.float64]("What it draws when it is on and idle.")
     max_w = Column[np.float64]("What it draws at full load.")
 
+    def resource_load(self, name: str) -> NDArray[np.float64]:
+        """What is booked of a named resource."""
+        return self._view.column(False, f"load of {name}")
+
 
 class Vms(Table):
     """A VM's number is its row for as long as it lives. The row is then vacant, until a later VM takes it."""
@@ -91,6 +99,11 @@ class Cluster:
     def now_s(self) -> float:
         """Simulated seconds since the start of the run."""
         return self._view.now_s()
+
+    @property
+    def resource_names(self) -> list[str]:
+        """The named resources that hosts have."""
+        return self._view.resource_names()
 
     def admits(self, vm: int | Vm) -> NDArray[np.bool_]:
         """For each host, whether admission and the rules would let a VM onto it."""

@@ -1,6 +1,6 @@
 //! The columns of `cluster.hosts` and `cluster.vms`, which `cluster.py` describes.
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, ToPyArray};
 use pyo3::prelude::*;
 use restow::sim::{Cluster, Host, HostId, HostState, Vm, VmState};
 
@@ -14,7 +14,7 @@ pub(crate) enum Column {
 impl Column {
     pub fn into_array(self, py: Python<'_>) -> PyResult<Py<PyAny>> {
         let array = match self {
-            Self::Flags(flags) => flags.into_pyarray(py).into_any(),
+            Self::Flags(flags) => flags.to_pyarray(py).into_any(),
             Self::Whole(numbers) => numbers.into_pyarray(py).into_any(),
             Self::Real(numbers) => numbers.into_pyarray(py).into_any(),
             Self::Text(texts) => py.import("numpy")?.call_method1("array", (texts, "str"))?,
@@ -32,7 +32,13 @@ pub(crate) fn host_column(cluster: &Cluster, name: &str) -> Option<Column> {
         "is_on" => flags(|host| host.state() == HostState::On),
         "is_awake" => flags(|host| host.state().is_awake()),
         "is_closed" => flags(Host::is_closed),
-        "is_overloaded" => flags(Host::is_overloaded),
+        "is_overloaded" => {
+            let mut flags = vec![false; cluster.hosts().len()];
+            for host in cluster.overloaded_hosts() {
+                flags[host.id().index()] = true;
+            }
+            Column::Flags(flags)
+        }
         "takes_vms" => flags(Host::takes_vms),
         "vm_count" => Column::Whole(hosts().map(|host| host.vms().len() as i64).collect()),
         "cores" => real(Host::cores),
@@ -44,8 +50,18 @@ pub(crate) fn host_column(cluster: &Cluster, name: &str) -> Option<Column> {
         "memory_room_mib" => real(|host| host.room().memory_mib),
         "idle_w" => real(|host| host.watts_at(0.0)),
         "max_w" => real(full_watts),
-        _ => return None,
+        _ => {
+            let (kind, resource) = resource_of(cluster, name)?;
+            let amounts = if kind == "load" { Cluster::resource_loads } else { Cluster::resource_capacities };
+            Column::Real(hosts().map(|host| amounts(cluster, host.id())[resource]).collect())
+        }
     })
+}
+
+/// Of a column that is named as in "load of gpu".
+fn resource_of<'a>(cluster: &Cluster, column: &'a str) -> Option<(&'a str, usize)> {
+    let (kind, name) = column.split_once(" of ")?;
+    Some((kind, cluster.resource_names().iter().position(|known| known == name)?))
 }
 
 pub(crate) fn full_watts(host: &Host) -> f64 {
@@ -70,6 +86,9 @@ pub(crate) fn vm_column(cluster: &Cluster, name: &str) -> Option<Column> {
         "memory_mib" => real(|vm| vm.size().memory_mib),
         "cpu_load_mhz" => real(|vm| vm.load().cpu_mhz),
         "memory_load_mib" => real(|vm| vm.load().memory_mib),
-        _ => return None,
+        _ => {
+            let name = &cluster.resource_names()[resource_of(cluster, name)?.1];
+            Column::Real(slots().map(|vm| vm.map_or(0.0, |vm| vm.resources().get(name))).collect())
+        }
     })
 }

@@ -114,7 +114,7 @@ impl State {
     }
 
     fn advance(&mut self, until_s: f64, stops: Stops) -> restow::Result<Halt> {
-        let goal_s = until_s.min(self.episode.next_stop_s()).min(self.episode.duration_s);
+        let goal_s = until_s.min(self.episode.next_stop_s());
         self.offered = None;
         loop {
             let prompt = self.episode.advance(goal_s)?;

@@ -1,7 +1,7 @@
 //! What Python sees of a cluster, and asks of it. Arrays are made only when they are looked at.
 
 use std::cell::Cell;
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -37,7 +37,7 @@ enum Source {
 pub(crate) struct View {
     source: Source,
     /// Those that were made since the cluster last changed, by whether they are of VMs and by name.
-    columns: Mutex<HashMap<(bool, String), Py<PyAny>>>,
+    columns: Mutex<Vec<(bool, String, Py<PyAny>)>>,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -115,15 +115,18 @@ impl View {
         self.read(|cluster| Ok(cluster.now_s()))
     }
 
+    fn resource_names(&self) -> PyResult<Vec<String>> {
+        self.read(|cluster| Ok(cluster.resource_names().to_vec()))
+    }
+
     fn column(&self, py: Python<'_>, is_of_vms: bool, name: String) -> PyResult<Py<PyAny>> {
-        let key = (is_of_vms, name);
-        if let Some(made) = lock(&self.columns).get(&key) {
+        if let Some((.., made)) = lock(&self.columns).iter().find(|made| made.0 == is_of_vms && made.1 == name) {
             return Ok(made.clone_ref(py));
         }
         let column_of: fn(&Cluster, &str) -> Option<Column> = if is_of_vms { vm_column } else { host_column };
-        let missing = || Error::Input(format!("there is no column `{}`", key.1));
-        let made = self.read(|cluster| column_of(cluster, &key.1).ok_or_else(missing))?.into_array(py)?;
-        lock(&self.columns).insert(key, made.clone_ref(py));
+        let missing = || Error::Input(format!("the run has no {name}"));
+        let made = self.read(|cluster| column_of(cluster, &name).ok_or_else(missing))?.into_array(py)?;
+        lock(&self.columns).push((is_of_vms, name, made.clone_ref(py)));
         Ok(made)
     }
 
@@ -185,6 +188,9 @@ pub(crate) struct Vm {
     cpu_load_mhz: f64,
     job: Option<String>,
     priority: Option<i64>,
+    predicted_lifetime_s: Option<f64>,
+    /// What it requests of the named resources.
+    resources: BTreeMap<String, f64>,
 }
 
 impl Vm {
@@ -197,6 +203,8 @@ impl Vm {
             cpu_load_mhz: vm.load().cpu_mhz,
             job: vm.job().map(String::from),
             priority: vm.priority(),
+            predicted_lifetime_s: vm.predicted_lifetime_s(),
+            resources: vm.resources().iter().map(|(name, amount)| (name.to_owned(), amount)).collect(),
         }
     }
 }

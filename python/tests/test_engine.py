@@ -43,3 +43,10 @@ def test_misuse_is_refused():
         engine.advance("soon")
     with pytest.raises(restow.InputError, match="no setting 1"):
         restow.Engine("demo", setting=1)
+
+
+def test_an_engine_waits_for_slowed_vms_as_a_batch_does(study, same_figures):
+    changes = {"duration": None, "workload.progress": "work"}
+    figures = restow.Engine(study, set=changes).figures()
+    same_figures(figures, restow.run(study, set=changes))
+    assert figures["slowdown_mean"] > 1

@@ -119,3 +119,15 @@ print(f.fingerprint(P()))
     prints = [subprocess.check_output([sys.executable, "-c", version]) for version in versions]
     assert prints[0] == prints[1]
     assert len(set(prints)) == 3
+
+
+def test_named_resources_are_seen_and_bind_the_mask():
+    hosts = [{"count": 1, "cores": 4, "memory_mib": 4096, "resources": {"gpu": gpus}} for gpus in (0, 2)]
+    vms = pl.DataFrame({"vm": ["a", "b"], "vcpus": 1, "memory_mib": 1, "resource_gpu": [1.5, 0]})
+    engine = restow.Engine({"duration": 10, "platform": {"hosts": hosts}}, workload=restow.Trace(vms))
+    cluster = engine.cluster
+    engine.advance()
+    assert (engine.vm.resources, cluster.admits(engine.vm).tolist()) == ({"gpu": 1.5}, [False, True])
+    engine.advance()
+    assert (cluster.hosts.resource("gpu") - cluster.hosts.resource_load("gpu")).tolist() == [0, 0.5]
+    assert (cluster.resource_names, cluster.vms.resource("gpu").tolist()) == (["gpu"], [1.5, 0])

@@ -42,6 +42,7 @@ mod event;
 mod ids;
 mod messages;
 mod migration_model;
+mod named_amounts;
 mod network;
 mod outcome;
 #[doc(hidden)]
@@ -70,6 +71,7 @@ pub use engine::{Engine, Prompt};
 pub use error::{PolicyError, PolicyResult, SettingError, SimError};
 pub use event::{Change, Event};
 pub use ids::{HostId, Place, RequestId, VmId};
+pub use named_amounts::NamedAmounts;
 pub use outcome::{Outcome, Refusal};
 pub use policy::{Action, Decision, Notice, Parameters, Policy};
 pub use power::{PowerCurve, PowerStates};
@@ -80,8 +82,8 @@ pub use record::{
 pub use resources::Resources;
 pub use settings::{
     Admission, AutoConverge, Basis, DecisionTime, DiskSpec, MigrationModel, MigrationNetwork, MigrationSettings,
-    Monitoring, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, Plugin, PostCopy, Settings, Sharing,
-    TcpSettings, WritePattern, Xbzrle,
+    Monitoring, NamedConstraint, NetworkModel, NetworkSettings, OnTimeout, PeakPrediction, Plugin, PostCopy, Progress,
+    Settings, Sharing, TcpSettings, WritePattern, Xbzrle,
 };
 pub use sharing::{Flow, SharingRule};
 pub use simulation::Simulation;

@@ -15,6 +15,9 @@ pub(crate) enum Due {
     /// Migrations have ended, and others may have their turn.
     MigrationTurns,
     Window(usize),
+    PeakReading,
+    /// The VM in this lane has reached an event that was held back.
+    Lane(u32),
     HostTransition(HostId),
     IdleTimeout(HostId),
     Decided(RequestId),

@@ -51,6 +51,8 @@ pub enum Refusal {
     OtherPart,
     /// A request that this one was to follow did not succeed.
     EarlierStepFailed,
+    /// The host lacks a [named resource](crate::NamedAmounts).
+    NoResource,
 }
 
 impl Refusal {
@@ -65,6 +67,7 @@ impl Refusal {
             Self::HostUnavailable => "the host is not available",
             Self::HostNotEmpty => "the host is not empty",
             Self::NoMemory => "the host lacks the memory",
+            Self::NoResource => "the host lacks a resource that the VM requests",
             Self::NoCpu => "the host lacks the CPU",
             Self::Rule => "it would break a rule",
             Self::BadValue => "a value is out of range",

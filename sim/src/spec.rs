@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{PowerCurve, SettingError};
+use crate::{NamedAmounts, PowerCurve, SettingError};
 
 /// A physical machine.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,6 +27,8 @@ pub struct HostSpec {
     pub present: bool,
     /// False for a service node, which runs a policy's agents and no VM.
     pub takes_vms: bool,
+    /// What it has beyond CPU and memory.
+    pub resources: NamedAmounts,
 }
 
 impl HostSpec {
@@ -42,6 +44,7 @@ impl HostSpec {
             power: PowerCurve::default(),
             present: true,
             takes_vms: true,
+            resources: NamedAmounts::default(),
         }
     }
 
@@ -51,6 +54,7 @@ impl HostSpec {
         SettingError::positive("core_mhz", self.core_mhz)?;
         SettingError::positive("memory_mib", self.memory_mib)?;
         SettingError::positive("nic_mbit_s", self.nic_mbit_s)?;
+        self.resources.validate()?;
         let reserved = self.reserved_cores;
         let leaves_some = (0.0..self.cores).contains(&reserved);
         SettingError::unless(leaves_some, "reserved_cores", "0 or more and less than `cores`", reserved)
@@ -83,8 +87,14 @@ pub struct VmSpec {
     pub priority: Option<i64>,
     /// The host where the traced cluster ran it.
     pub recorded_host: Option<Arc<str>>,
-    /// When its trace ends it, if it does. Policies cannot see this.
+    /// When its trace ends it, if it does. Only an oracle may see this.
     pub end_s: Option<f64>,
+    /// How long someone expects it to live, from its arrival.
+    #[serde(default)]
+    pub predicted_lifetime_s: Option<f64>,
+    /// What it requests beyond CPU and memory.
+    #[serde(default)]
+    pub resources: NamedAmounts,
 }
 
 impl VmSpec {
@@ -103,12 +113,16 @@ impl VmSpec {
             priority: None,
             recorded_host: None,
             end_s: None,
+            predicted_lifetime_s: None,
+            resources: NamedAmounts::default(),
         }
     }
 
     /// Checks that such a VM can exist.
     pub fn validate(&self) -> Result<(), SettingError> {
         self.size.validate()?;
+        self.resources.validate()?;
+        SettingError::not_negative("predicted_lifetime_s", self.predicted_lifetime_s.unwrap_or(0.0))?;
         SettingError::positive("core_mhz", self.core_mhz.unwrap_or(1.0))?;
         SettingError::not_negative("dirty_mib_s", self.dirty_mib_s.unwrap_or(0.0))?;
         SettingError::positive("migration_mbit_s", self.migration_mbit_s.unwrap_or(1.0))?;

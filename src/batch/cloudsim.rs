@@ -58,6 +58,9 @@ pub(super) fn check(scenario: &Scenario<'_>, seed: u64) -> Result {
             .document
             .error(table, format_args!("`{table}` does not apply to the CloudSim engine, which has a fixed model")));
     }
+    if point.spec.workload.progress == Some(restow_sim::Progress::Work) {
+        return Err(point.document.error("workload.progress", "the CloudSim engine follows the clock"));
+    }
     if scenario.has_applications() {
         return Err(point.document.error("workload.task_list", "the CloudSim engine runs no tasks"));
     }

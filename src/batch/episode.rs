@@ -7,6 +7,7 @@ use restow_traces::Note;
 use serde_json::{Map, Value};
 
 use super::inputs::Inputs;
+use super::overtime::Overtime;
 use super::{Demand, Readings, Scenario};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Simulator};
@@ -64,7 +65,8 @@ impl Testbed {
             events: Arc::new(events),
             events_given: 0,
             readings: Readings::new(&scenario, None),
-            bounds: demand.bounds(scenario.duration_s),
+            demand: Arc::new(demand),
+            overtime: scenario.overtime(),
             seed,
             is_measured: scenario.monitoring.is_some(),
         })
@@ -76,48 +78,58 @@ impl Testbed {
 pub struct Episode {
     /// To observe and to act. Only [`Self::advance`] may advance it.
     pub engine: Engine,
-    /// When it ends.
+    /// When it ends, as far as is known yet.
     pub duration_s: f64,
     events: Arc<Vec<Event>>,
     events_given: usize,
     readings: Readings<'static>,
-    bounds: (f64, f64),
+    demand: Arc<Demand>,
+    overtime: Option<Overtime>,
     seed: u64,
     is_measured: bool,
 }
 
 impl Episode {
-    /// A time to which advancing takes a part of the run only, and changes no figure. Infinite at the end.
+    /// A time to which advancing takes a part of the run only, and changes no figure.
     pub fn next_stop_s(&self) -> f64 {
-        self.readings.next_s()
+        self.readings.next_s().min(self.duration_s)
     }
 
     /// As [`Engine::advance`], but not past the end.
     pub fn advance(&mut self, until_s: f64) -> Result<Option<Prompt>> {
-        while let stop_s = self.next_stop_s()
-            && stop_s <= self.duration_s
-        {
+        loop {
+            let reading_s = self.readings.next_s();
             let rest = &self.events[self.events_given..];
-            if rest.first().is_some_and(|event| event.time_s < stop_s) {
-                let due = &rest[..rest.partition_point(|event| event.time_s < stop_s)];
+            if rest.first().is_some_and(|event| event.time_s < reading_s) {
+                let due = &rest[..rest.partition_point(|event| event.time_s < reading_s)];
                 self.events_given += due.len();
                 self.engine.add_events(due);
             }
+            let stop_s = self.next_stop_s();
             let prompt = self.engine.advance(until_s.min(stop_s), &mut ())?;
             if prompt.is_some() || until_s < stop_s {
                 return Ok(prompt);
             }
-            self.readings.take(&mut self.engine);
+            if stop_s == reading_s {
+                self.readings.take(&mut self.engine);
+            } else if let Some(end_s) = self.overtime.and_then(|overtime| overtime.next_end_s(&self.engine)) {
+                self.duration_s = end_s;
+            } else {
+                return Ok(None);
+            }
         }
-        Ok(None)
     }
 
     /// Runs to the end with no more decisions, and returns the run's row of `runs`.
     pub fn finish(mut self) -> Result<Map<String, Value>> {
-        while self.advance(self.duration_s)?.is_some() {}
+        while self.advance(f64::INFINITY)?.is_some() {}
+        self.readings.bill.read(self.engine.consumed().energy_kwh);
         let summary = self.engine.finish(self.duration_s, &mut ())?;
         let mut receipt = Receipt::default();
-        receipt.fill_in(&self.readings.totals(summary, self.bounds), Default::default());
+        receipt.fill_in(
+            &self.readings.totals(summary, Demand::clone(&self.demand).bounds(self.duration_s)),
+            Default::default(),
+        );
         if let Some(fault) = receipt.error {
             return Err(Error::Run(fault));
         }
@@ -128,6 +140,7 @@ impl Episode {
             ("seed", self.seed.into()),
             ("status", "ok".into()),
             ("sees", if self.is_measured { "measured" } else { "present" }.into()),
+            ("oracle", false.into()),
             ("repeatable", true.into()),
             ("wall_s", Value::Null),
             ("error", Value::Null),

@@ -10,6 +10,7 @@ mod identity;
 mod infrastructure;
 mod inputs;
 mod memory;
+mod overtime;
 mod precision;
 mod programs;
 mod readings;

@@ -160,6 +160,7 @@ impl<'a> Runner<'a> {
             repeatable: run.policy.common.decision_time != DecisionTime::MEASURED,
             audited: self.options.audit,
             is_measured: self.batch.scenarios[run.scenario].monitoring.is_some(),
+            is_oracle: run.policy.config.is_oracle(),
             wall_s: began.elapsed().as_secs_f64(),
             version: Some(crate::VERSION.to_owned()),
             ..Receipt::default()

@@ -43,7 +43,14 @@ pub(crate) fn simulate(
         readings.take_until(&mut simulation, next_s)?;
         progress(next_s / scenario.duration_s)?;
     }
-    let summary = simulation.finish(scenario.duration_s)?;
-    let figures = readings.totals(summary, demand.bounds(scenario.duration_s));
+    let mut end_s = scenario.duration_s;
+    while let Some(next_s) = scenario.overtime().and_then(|overtime| overtime.next_end_s(simulation.engine_mut())) {
+        simulation.run_unwatched_until(next_s)?;
+        progress(1.0)?;
+        end_s = next_s;
+    }
+    readings.bill.read(simulation.consumed().energy_kwh);
+    let summary = simulation.finish(end_s)?;
+    let figures = readings.totals(summary, demand.bounds(end_s));
     Ok((figures, tables.close(&readings.loads.rows)?.publish()?))
 }

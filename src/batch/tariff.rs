@@ -103,7 +103,8 @@ impl Bill {
         for (which, steps) in tariff.steps.iter().enumerate() {
             let Some(steps) = steps else { continue };
             changes.extend(steps.unrolled(end_s).map(|(time_s, value)| (time_s.max(start_s), which, value)));
-            changes.push((end_s, which, 0.0));
+            // It changes nothing, and has the meter read at the end.
+            changes.extend(changes.last().map(|&(_, which, value)| (end_s, which, value)));
         }
         changes.sort_by(|a, b| a.0.total_cmp(&b.0));
         changes.reverse();

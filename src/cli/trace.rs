@@ -62,6 +62,9 @@ pub(super) struct Input {
     /// The memory that it stands for [default: 131072]
     #[arg(long, value_name = "MIB")]
     largest_memory_mib: Option<f64>,
+    /// Of azure-packing, the machineId whose VMs to keep
+    #[arg(long, value_name = "ID")]
+    machine_type: Option<i64>,
 }
 
 #[derive(clap::Args)]
@@ -92,6 +95,7 @@ impl Input {
     fn options(&self) -> Result<ReadOptions> {
         let mut options = ReadOptions::default();
         options.format = self.format.clone();
+        options.machine_type = self.machine_type;
         options.strict = self.strict;
         options.cache = trace_cache();
         let largest = &mut options.largest_machine;

@@ -33,6 +33,7 @@ pub(crate) const ALL: &[BuiltIn] = &[
     built_in!("krauss"),
     built_in!("google-2011"),
     built_in!("bitbrains"),
+    built_in!("huawei-east-1"),
     built_in!("opendc"),
     built_in!("planetlab"),
     built_in!("planetlab-cloudsim"),

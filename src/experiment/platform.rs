@@ -1,5 +1,6 @@
 //! The `[platform]` table.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -62,6 +63,9 @@ pub(crate) struct Group {
     idle_w: Option<f64>,
     /// With `idle_w`, a linear model in place of `power`.
     max_w: Option<f64>,
+    /// What each has beyond CPU and memory, as in `{ gpu = 8 }`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    resources: BTreeMap<String, f64>,
 }
 
 fn default_prefix() -> String {
@@ -86,6 +90,7 @@ impl Group {
         host.core_mhz = self.core_mhz.unwrap_or(host.core_mhz);
         host.nic_mbit_s = self.nic_mbit_s.unwrap_or(host.nic_mbit_s);
         host.reserved_cores = self.reserved_cores;
+        host.resources = self.resources.iter().map(|(name, amount)| (name.as_str(), *amount)).collect();
         host.power = PowerCurve::from_keys(curve.transpose()?, self.idle_w, self.max_w)?.unwrap_or_default();
         host.validate().map(|()| host)
     }

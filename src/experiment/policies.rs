@@ -16,7 +16,8 @@ use crate::error::{Error, Result};
 
 const COMMON_KEYS: [&str; 4] = ["kind", "name", "decision_time", "power_off_after"];
 
-const PLACING_KINDS: [&str; 7] = ["static", "round-robin", "first-fit", "best-fit", "worst-fit", "random", "recorded"];
+const PLACING_KINDS: [&str; 8] =
+    ["static", "lifetime", "round-robin", "first-fit", "best-fit", "worst-fit", "random", "recorded"];
 
 /// The keys that every policy has.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -38,6 +39,7 @@ pub(crate) trait AnyKind: Send + Sync {
     fn build(&self, setup: &Setup<'_>) -> PolicyResult<Box<dyn Policy>>;
     fn files(&self) -> Vec<PathBuf>;
     fn program(&self) -> Option<String>;
+    fn is_oracle(&self) -> bool;
     fn gives_up_on_stalls(&self) -> bool;
     fn has_agents_in(&self, parts: &Parts, hosts: &[HostSpec]) -> Option<std::result::Result<(), String>>;
     fn to_table(&self) -> Table;
@@ -62,6 +64,10 @@ impl<K: PolicyKind> AnyKind for K {
 
     fn program(&self) -> Option<String> {
         PolicyKind::program(self)
+    }
+
+    fn is_oracle(&self) -> bool {
+        PolicyKind::is_oracle(self)
     }
 
     fn gives_up_on_stalls(&self) -> bool {

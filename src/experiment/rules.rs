@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use restow_sim::rules::{Constraint, Resource, Rule};
 use restow_sim::units::Seconds;
-use restow_sim::{HostId, HostSpec, NamedConstraint};
+use restow_sim::{HostId, HostSpec, NamedAmounts, NamedConstraint};
 use restow_traces::did_you_mean;
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -39,6 +39,11 @@ pub(super) fn parse(document: &Document, index: usize, table: &Table) -> Result<
         deserialize(table.clone()).map_err(|mismatch| document.mismatch(&key_of(&key), &mismatch, &[]))?;
     let mut table = table.clone();
     table.retain(|key, _| !COMMON_KEYS.contains(&key));
+    let is_named = |name: &&str| kind == "resourceCapacity" && NamedAmounts::check_name(name).is_ok();
+    let named_resource = table.get("resource").and_then(Value::as_str).filter(is_named).map(Arc::from);
+    if named_resource.is_some() {
+        table.insert("resource".into(), "memory".into());
+    }
     // The kind becomes the tag, and unlike an internal one that keeps the place of an error.
     let rule: Rule<_, _, _> = deserialize(Table::from_iter([(kind, table.into())])).map_err(|mut mismatch| {
         if mismatch.key.is_empty() && mismatch.message.starts_with("unknown variant") {
@@ -48,7 +53,8 @@ pub(super) fn parse(document: &Document, index: usize, table: &Table) -> Result<
     })?;
     let from_s = common.from.map_or(0.0, |from| from.0);
     let until_s = common.until.map_or(f64::INFINITY, |until| until.0);
-    let written = Constraint::new(rule, common.continuous).during(from_s, until_s);
+    let mut written = Constraint::new(rule, common.continuous).during(from_s, until_s);
+    written.named_resource = named_resource;
     written.check_times().map_err(|error| document.invalid(&key, error))?;
     Ok(written)
 }
@@ -85,6 +91,14 @@ pub(crate) fn resolve(
     hosts: &[HostSpec],
     vms: &[Arc<str>],
 ) -> Result<Vec<NamedConstraint>> {
+    for (index, name) in written.iter().enumerate().filter_map(|(index, it)| Some((index, it.named_resource.as_ref()?)))
+    {
+        if hosts.iter().all(|host| host.resources.get(name) == 0.0) {
+            let known = hosts.iter().flat_map(|host| host.resources.iter().map(|it| it.0)).chain(["cpu", "memory"]);
+            let cause = format!("no host has a resource `{name}`{}", did_you_mean(name, known));
+            return Err(document.error(&format!("rule.{index}.resource"), cause));
+        }
+    }
     let hosts: HashMap<&str, HostId> =
         hosts.iter().enumerate().map(|(index, host)| (&*host.name, HostId::new(index))).collect();
     let vms: HashMap<&str, Arc<str>> = vms.iter().map(|name| (&**name, name.clone())).collect();

@@ -50,6 +50,10 @@ pub(crate) fn schema(kinds: &Kinds) -> Value {
     let rules = variants["oneOf"].as_array().into_iter().flatten().filter_map(|variant| {
         let (kind, keys) = variant["properties"].as_object()?.iter().next()?;
         let mut rule = of_kind(kind, keys.clone(), &of_all_rules["properties"]);
+        if kind == "resourceCapacity" {
+            rule["properties"]["resource"] =
+                json!({ "description": "cpu, memory, or a named resource.", "type": "string" });
+        }
         rule["description"] = variant["description"].clone();
         Some(rule)
     });

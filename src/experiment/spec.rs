@@ -9,8 +9,8 @@ use restow_policies::TaskPrograms;
 use restow_sim::units::Seconds;
 use restow_sim::work::Work;
 use restow_sim::{
-    Admission, Basis, DiskSpec, MigrationModel, MigrationSettings, NetworkSettings, Plugin, PowerStates, SettingError,
-    Settings,
+    Admission, Basis, DiskSpec, MigrationModel, MigrationSettings, NetworkSettings, Plugin, PowerStates, Progress,
+    SettingError, Settings,
 };
 use restow_traces::{Failures, LargestMachine, ReadOptions, Selection, VmPlaces, format_names};
 use schemars::JsonSchema;
@@ -93,6 +93,13 @@ pub(crate) struct Workload {
     /// Refuse a trace that needs repairs.
     pub strict: bool,
     pub largest_machine: LargestMachine,
+    /// Of `azure-packing`, the `machineId` whose VMs to keep.
+    pub machine_type: Option<i64>,
+    /// Named resources whose requests are left out.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ignore_resources: Vec<String>,
+    /// What makes a VM's trace go on. Left out, time.
+    pub progress: Option<Progress>,
     pub select: Selection,
     pub vmplaces: Option<VmPlaces>,
 }
@@ -129,6 +136,8 @@ impl Spec {
         let spanning = [
             ("rule", !self.rule.is_empty()),
             ("disk", self.disk.iter().any(|disk| disk.host.is_some())),
+            ("workload.progress", self.workload.progress == Some(Progress::Work)),
+            ("admission.cpu", self.admission.cpu == Basis::Peak),
             ("migration.max_per_host", self.migration.max_per_host.is_some()),
             ("migration.max_in_all", self.migration.max_in_all.is_some()),
             ("migration.destination_cores_per_gbit_s", self.migration.destination_cores_per_gbit_s.is_some()),
@@ -176,6 +185,7 @@ impl Spec {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         settings.admission = self.admission;
+        settings.progress = self.workload.progress.unwrap_or_default();
         settings.network = self.network.clone();
         settings.migration = self.migration.clone();
         settings.power = self.power.clone();
@@ -219,6 +229,7 @@ impl Workload {
         let mut options = ReadOptions::default();
         options.format = self.format.clone();
         options.largest_machine = self.largest_machine;
+        options.machine_type = self.machine_type;
         options.strict = self.strict;
         options.cache = trace_cache();
         options

@@ -24,6 +24,8 @@ pub(crate) struct Receipt {
     /// Whether the policy saw measurements, and not the present.
     #[serde(default)]
     pub is_measured: bool,
+    #[serde(default)]
+    pub is_oracle: bool,
     pub wall_s: f64,
     pub error: Option<String>,
     /// By column.
@@ -65,6 +67,7 @@ fn warnings_of(run: &Summary) -> BTreeMap<String, u64> {
         ("VMs found no host and never ran", run.vms_rejected),
         ("VMs did not fit the host that the trace names, and were placed by the policy", run.vms_redirected),
         ("submissions failed; the `requests` table has each cause", run.work.requests_failed.unwrap_or(0)),
+        ("VMs had work left at the end; give a longer `duration`, or none", run.vms_overdue.unwrap_or(0)),
         ("seconds passed with a rule broken", run.rules_broken_s.ceil() as u64),
     ];
     let refusals = run.refusals.iter().map(|&(why, count)| (format!("requests were refused because {why}"), count));

@@ -1,6 +1,6 @@
 //! `runs.parquet`: a row for each run.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use toml::Value;
 
@@ -41,7 +41,11 @@ pub(super) fn write_runs(folder: &Folder, manifest: &Manifest, mut receipts: Vec
     let texts: Vec<Vec<String>> = values.iter().map(|column| column.iter().map(plain_text).collect()).collect();
     let swept: Vec<_> = values.iter().zip(&texts).map(|(values, texts)| swept_column(values, texts)).collect();
 
-    let model = cells_of(&Totals::default(), "");
+    let mut model = cells_of(&Totals::default(), "");
+    // The figures of named resources are those of whichever the runs had.
+    let named: BTreeSet<&String> = receipts.iter().flat_map(|run| run.figures.keys()).collect();
+    let named: Vec<&String> = named.into_iter().filter(|&name| model.iter().all(|known| known.0 != name)).collect();
+    model.extend(named.into_iter().map(|name| (name.as_str(), Cell::Float(None))));
     let mut writer = None;
     for run in &receipts {
         let mut row = Vec::from(cells!(run: policy = &*run.policy, kind = &*run.kind, seed));
@@ -50,7 +54,7 @@ pub(super) fn write_runs(folder: &Folder, manifest: &Manifest, mut receipts: Vec
         row.push(("status", if run.error.is_none() { "ok" } else { "failed" }.into()));
         row.extend(model.iter().map(|&(name, cell)| (name, cell.with_json(run.figures.get(name)))));
         row.push(("sees", if run.is_measured { "measured" } else { "present" }.into()));
-        row.extend(cells!(run: repeatable, wall_s, error = run.error.as_deref(), restow_version = run.version()));
+        row.extend(cells!(run: oracle = run.is_oracle, repeatable, wall_s, error = run.error.as_deref(), restow_version = run.version()));
         match &mut writer {
             Some(writer) => writer,
             None => writer.insert(TableWriter::create(folder, "runs.parquet".into(), &row)?),

@@ -126,7 +126,7 @@ fn with_row(record: &Record<'_>, take: &mut dyn FnMut(Table, &Row<'_>)) {
             Table::Vms,
             &cells!(row:
                 vm, host, vcpus, memory_mib, arrival_s, start_s, end_s, waited_s, cpu_demand_core_s, cpu_served_core_s,
-                migrations, evictions
+                migrations, evictions, slowdown
             ),
         ),
         Record::Host(row) => take(

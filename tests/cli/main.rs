@@ -1,6 +1,7 @@
 //! The `restow` command, driven as a user would.
 
 mod accounts;
+mod allocation;
 mod applications;
 mod bad_input;
 mod batches;
@@ -29,12 +30,14 @@ mod plan_states;
 mod planetlab;
 mod policies;
 mod queues;
+mod request_traces;
 mod results;
 mod resume;
 mod saved_again;
 mod selection;
 mod setup;
 mod simgrid;
+mod slowdown;
 mod slurm;
 mod stored;
 #[path = "../support/mod.rs"]

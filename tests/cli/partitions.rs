@@ -30,9 +30,9 @@ fn by(column: &str, rows: Vec<Row>) -> BTreeMap<String, Row> {
 
 #[track_caller]
 fn assert_same(found: &Row, expected: &Row, apart_from: &[&str]) {
-    for (column, text) in
-        expected.0.iter().filter(|(column, _)| *column != "run" && !apart_from.contains(&column.as_str()))
-    {
+    // No part knows when the others have their most hosts.
+    let is_compared = |column: &str| !["run", "peak_active_hosts"].contains(&column) && !apart_from.contains(&column);
+    for (column, text) in expected.0.iter().filter(|(column, _)| is_compared(column)) {
         match text.parse::<f64>() {
             Ok(number) => assert!(
                 (found.number(column) - number).abs() <= 1e-9 * number.abs().max(1.0),

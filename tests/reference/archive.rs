@@ -23,7 +23,7 @@ fn the_archive_runs_every_built_in_experiment_that_needs_no_download() {
             ran += 1;
         }
     }
-    assert_eq!(ran, 10);
+    assert_eq!(ran, 12);
 }
 
 #[test]

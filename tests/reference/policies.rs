@@ -98,3 +98,18 @@ fn a_python_policy_can_place_vms_and_sees_them_end() {
     sandbox.run("out", &["e.toml"]);
     assert_eq!(sandbox.table("out/decisions").iter().map(|row| row.text("status")).collect::<Vec<_>>(), ["1", "0"]);
 }
+
+/// The reference material's notes have the figures of an independent simulation.
+#[test]
+fn on_huaweis_requests_first_fit_needs_the_hosts_that_it_should_and_lifetimes_save_some() {
+    let trace = format!("workload.trace={}", reference("data/more-traces/huawei-east-1-first-half.csv.gz"));
+    let sandbox = Sandbox::new();
+    sandbox.succeed(&["run", "huawei-east-1", "--set", &trace, "--strict", "--no-report", "--out", "out"]);
+    let runs = sandbox.table("out/runs.parquet");
+    let [first_fit, best_fit, history, oracle] = [0, 1, 2, 3].map(|policy| runs[policy].number("mean_active_hosts"));
+    assert_within(runs[0].number("cpu_demand_core_s"), 2_338_717_482.0, 1e-9);
+    for (found, expected) in [(first_fit, 32.11), (best_fit, 34.52), (runs[0].number("active_hosts_bound"), 24.94)] {
+        assert_within(found, expected, 0.01);
+    }
+    assert!(history <= first_fit && oracle <= 0.92 * first_fit, "{history} and {oracle} against {first_fit}");
+}

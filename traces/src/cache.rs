@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use crate::{LargestMachine, format_names};
+use crate::{LargestMachine, ReadOptions, format_names};
 
 /// Ends the name of every entry that this build can use.
 const READERS: &str = concat!(env!("CARGO_PKG_VERSION"), "-", env!("READERS"));
@@ -17,8 +17,10 @@ pub(crate) const STAGING_PREFIX: &str = ".restow-";
 /// A staging folder that is this old belongs to no process any more.
 const DRAFT_LIFE: Duration = Duration::from_hours(7 * 24);
 
-pub(crate) fn entry_name(format: &str, hash: &str, LargestMachine { cores, memory_mib }: LargestMachine) -> String {
-    format!("{format}-{hash}-{cores}-{memory_mib}-{READERS}")
+pub(crate) fn entry_name(format: &str, hash: &str, options: &ReadOptions) -> String {
+    let LargestMachine { cores, memory_mib } = options.largest_machine;
+    let machine_type = options.machine_type.map(|number| format!("-m{number}")).unwrap_or_default();
+    format!("{format}-{hash}-{cores}-{memory_mib}{machine_type}-{READERS}")
 }
 
 /// Only for people to read, so a cache that cannot be written to does without.

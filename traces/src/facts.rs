@@ -34,6 +34,12 @@ pub struct Facts {
     pub vms_without_dirty_rate: u64,
     /// VMs for which it says where they ran.
     pub vms_with_recorded_host: u64,
+    /// VMs that have a `predicted_lifetime_s`.
+    #[serde(default)]
+    pub vms_with_predicted_lifetime: u64,
+    /// For each named resource, how many VMs request it.
+    #[serde(default)]
+    pub resources: BTreeMap<String, u64>,
     /// Counts and sums of the files as they are, to check against the publisher's.
     pub figures: BTreeMap<String, f64>,
     /// What was repaired or assumed.

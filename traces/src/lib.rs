@@ -30,7 +30,7 @@ mod xml;
 
 pub use error::{InputError, Location};
 pub use facts::Facts;
-pub use formats::{LargestMachine, ReadOptions, format_names};
+pub use formats::{LargestMachine, ReadOptions, format_names, has_only_requests};
 pub use notes::{Note, NoteKind};
 pub use replay::Replay;
 pub use trace::Trace;

@@ -110,7 +110,7 @@ fn staging_in(parent: &Path) -> std::io::Result<tempfile::TempDir> {
 }
 
 fn store(mut assembled: Assembled, folder: &Path) -> Result<Facts> {
-    let mut writer = Writer::create(folder);
+    let mut writer = Writer::create(folder, &assembled.facts);
     assembled.drain(|events| writer.add(events))?;
     stored::write_hosts(folder, &assembled.hosts, &assembled.host_events)?;
     writer.finish(&assembled.facts, assembled.start_hosts.iter().map(|(host, _)| host.to_string()).collect())?;
@@ -140,7 +140,7 @@ impl<'a> Source<'a> {
 
     fn open(&self) -> Result<Trace> {
         let format = self.found.format.name;
-        let name = cache::entry_name(format, &self.hash, self.options.largest_machine);
+        let name = cache::entry_name(format, &self.hash, self.options);
         let cache = self.options.cache.clone();
         let cached = cache.as_ref().map(|cache| cache.join(&name));
         if let Some(folder) = cached.as_ref().filter(|folder| folder.exists()) {

@@ -128,6 +128,7 @@ impl Selection {
 #[derive(Clone)]
 struct Alive {
     spec: Arc<VmSpec>,
+    arrival_s: f64,
     size: Size,
     usage: Option<Change>,
     is_suspended: bool,
@@ -169,13 +170,28 @@ impl Filter<'_> {
     }
 
     fn arrival(&self, slot: u32, vm: &Alive) -> Change {
-        if self.round == 0 && vm.size == vm.spec.size {
+        let Selection { start, at_end, .. } = *self.selection;
+        if start.0 == 0.0 && at_end != AtEnd::Repeat && self.selection.end.is_none() && vm.size == vm.spec.size {
             return Change::Arrive { slot, spec: vm.spec.clone() };
         }
         let mut spec = (*vm.spec).clone();
         spec.size = vm.size;
+        spec.end_s = self.end_on_the_runs_clock(vm);
+        let age_s = (start.0 - vm.arrival_s).max(0.0);
+        spec.predicted_lifetime_s = spec.predicted_lifetime_s.map(|lifetime_s| (lifetime_s - age_s).max(0.0));
         spec.name = if self.round == 0 { spec.name } else { format!("{}#{}", spec.name, self.round + 1).into() };
         Change::arrive(slot, spec)
+    }
+
+    fn end_on_the_runs_clock(&self, vm: &Alive) -> Option<f64> {
+        let Selection { start, at_end, .. } = *self.selection;
+        let window_end_s = self.selection.end_s(self.trace);
+        let end_s = match vm.spec.end_s {
+            Some(end_s) if end_s < window_end_s => end_s,
+            _ if at_end == AtEnd::Repeat && vm.arrival_s > start.0 => window_end_s,
+            end_s => end_s.filter(|_| at_end != AtEnd::Repeat && self.selection.end.is_none())?,
+        };
+        Some(f64::from(self.round) * self.selection.length_s(self.trace) + end_s - start.0)
     }
 
     /// Starts, or in a later round resets, the VMs that are alive as the window opens.
@@ -230,6 +246,7 @@ impl Filter<'_> {
             &mut Change::Arrive { slot, ref spec } if self.keeps(spec, event.time_s) => {
                 let vm = Alive {
                     spec: spec.clone(),
+                    arrival_s: event.time_s,
                     size: spec.size,
                     usage: None,
                     is_suspended: false,

@@ -32,7 +32,7 @@ const PUBLISHED_CARBON: [(&str, Option<&str>); 7] = [
 ];
 
 /// The columns of time and value that a file has.
-fn columns_of(file: &Member, own: &'static str, notes: &mut Notes) -> Result<[Column; 2]> {
+fn columns_of(file: &Member, own: &'static str, notes: &mut Notes) -> Result<[Column<'static>; 2]> {
     let glimpse = Glimpse::of(file.clone())?;
     let time = PUBLISHED_TIMES.into_iter().find(|it| glimpse.has_column(it.name) && !glimpse.has_column(OWN_TIME.name));
     let takes_published = own == "carbon_g_per_kwh" && !glimpse.has_column(own);

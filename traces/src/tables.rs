@@ -35,7 +35,7 @@ impl Trace {
         let of_vms = match &self.body {
             Body::Stored(tables, _) => tables.folder(),
             Body::Memory(events) => {
-                let mut writer = Writer::create(scratch.path());
+                let mut writer = Writer::create(scratch.path(), &self.facts);
                 writer.add(events);
                 writer.finish(&self.facts, Vec::new())?;
                 scratch.path()

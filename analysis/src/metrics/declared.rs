@@ -203,6 +203,43 @@ pub(crate) const METRICS: &[Metric] = &[
     figure("migration_wait_s", "queueing of migrations", "s")
         .means("Time that migrations waited because of a limit on how many run at once, summed over them")
         .real(|run| Some(run.summary.migration_wait_s)),
+    figure("packing_density", "packing density", "%")
+        .means("The CPU that VMs request, over the CPU of the hosts that have any VM")
+        .real(|run| run.summary.packing_density)
+        .more_is_better()
+        .packing(),
+    figure("peak_active_hosts", "peak hosts", "")
+        .means("The most hosts that were active at once. A partitioned run has none.")
+        .count(|run| run.summary.peak_active_hosts)
+        .packing(),
+    figure("stranded_cpu", "stranded CPU", "%")
+        .means("The share of those hosts' CPU that is free and [cannot be used](models.md#packing) for lack of memory")
+        .real(|run| run.summary.stranded_cpu)
+        .part_of(Whole::One)
+        .packing(),
+    figure("stranded_memory", "stranded memory", "%")
+        .means("The same of memory, for lack of CPU. Each named resource has a `stranded_NAME` too.")
+        .real(|run| run.summary.stranded_memory)
+        .part_of(Whole::One)
+        .packing(),
+    figure("peak_exceeded", "time above the predicted peak", "%")
+        .means(
+            "Under admission by peak, the share of active host time in which a host's VMs demand more than is booked",
+        )
+        .real(|run| run.summary.peak_exceeded)
+        .part_of(Whole::One)
+        .shown_in(Table),
+    figure("slowdown_mean", "slowdown", "×")
+        .means("Under `progress = \"work\"`, the mean `slowdown` of the VMs that made any progress")
+        .real(|run| run.summary.slowdown_mean)
+        .service(),
+    figure("slowdown_max", "worst slowdown", "×").means("The highest of those").real(|run| run.summary.slowdown_max),
+    figure("vms_overdue", "overdue VMs", "")
+        .means("Under the same, VMs that their trace had ended and that still had work to do at the end")
+        .count(|run| run.summary.vms_overdue)
+        .service()
+        .rare()
+        .part_of(Whole::Vms),
     figure("migrations_unfinished", "unfinished migrations", "")
         .means("Migrations that were under way at the end")
         .count(|run| Some(run.summary.migrations_unfinished))

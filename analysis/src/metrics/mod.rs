@@ -2,7 +2,10 @@
 //! its row of the manual.
 
 mod declared;
+mod of_resources;
 mod totals;
+
+use restow_sim::NamedAmounts;
 
 pub(crate) use declared::*;
 pub use totals::{Money, Totals};
@@ -61,6 +64,8 @@ pub(crate) struct Metric {
     pub is_service: bool,
     /// Whether it is usually zero, and then left out of tables.
     pub is_rare: bool,
+    /// Whether it is in the table of how well the hosts are packed.
+    pub is_packing: bool,
     pub whole: Whole,
     /// The column of the least that the workload allows.
     pub bound: Option<&'static str>,
@@ -78,6 +83,7 @@ const fn figure(column: &'static str, noun: &'static str, unit: &'static str) ->
         is_gain: false,
         is_service: false,
         is_rare: false,
+        is_packing: false,
         whole: Whole::Itself,
         bound: None,
         source: None,
@@ -117,6 +123,10 @@ impl Metric {
         Self { is_service: true, role: Role::Verdict, ..self }
     }
 
+    const fn packing(self) -> Self {
+        Self { is_packing: true, ..self }
+    }
+
     const fn rare(self) -> Self {
         Self { is_rare: true, ..self }
     }
@@ -124,10 +134,12 @@ impl Metric {
 
 /// Each figure of a run, with its column.
 pub fn figures_of(run: &Totals) -> impl Iterator<Item = (&'static str, Figure)> {
-    METRICS.iter().filter_map(|metric| match metric.source? {
+    let declared = METRICS.iter().filter_map(|metric| match metric.source? {
         Source::Real(value) => Some((metric.column, Figure::Real(value(run)))),
         Source::Count(value) => Some((metric.column, Figure::Count(value(run)))),
-    })
+    });
+    let stranded = run.summary.stranded_resources.iter();
+    declared.chain(stranded.map(|(name, share)| (of_resources::stranded(name).column, Figure::Real(*share))))
 }
 
 /// The manual's table of the figures, in Markdown.
@@ -152,7 +164,9 @@ pub fn metric_names() -> impl Iterator<Item = &'static str> {
 
 impl Metric {
     pub fn named(column: &str) -> Option<&'static Self> {
-        METRICS.iter().find(|metric| metric.column == column)
+        let of_a_resource =
+            || column.strip_prefix(of_resources::PREFIX).filter(|name| NamedAmounts::check_name(name).is_ok());
+        METRICS.iter().find(|metric| metric.column == column).or_else(|| of_a_resource().map(of_resources::stranded))
     }
 
     pub fn is_count(&self) -> bool {

@@ -66,7 +66,9 @@ impl<'a> Comparison<'a> {
     fn data_of(&self, model: impl Serialize, rows_at: impl Fn(&Findings<'a>) -> Value) -> Data {
         let row_of = |found: &Findings<'_>, own: Value| {
             let swept = self.results.setting_keys.iter().cloned().zip(found.setting.values.iter().cloned());
-            swept.chain(if let Value::Object(own) = own { own } else { Map::new() }).collect()
+            let mut own = if let Value::Object(own) = own { own } else { Map::new() };
+            self.name_policies_in(&mut own, found);
+            swept.chain(own).collect()
         };
         let mut rows = Vec::new();
         for found in &self.findings {
@@ -75,6 +77,22 @@ impl<'a> Comparison<'a> {
             }
         }
         Data { model: row_of(&self.findings[0], json!(model)), rows }
+    }
+
+    /// Programs get the names that the tables have, and where there are oracles a column that says which.
+    fn name_policies_in(&self, row: &mut Row, found: &Findings<'_>) {
+        if self.findings.iter().flat_map(|found| &found.setting.samples).all(|sample| !sample.is_oracle) {
+            return;
+        }
+        let mut policies = self.results.policies.iter().zip(&found.setting.samples);
+        let is_oracle =
+            policies.any(|(label, sample)| sample.is_oracle && row.get("policy").is_some_and(|it| it == label));
+        row.insert("oracle".into(), is_oracle.into());
+        for key in ["policy", "baseline"] {
+            if let Some(Value::String(label)) = row.get_mut(key) {
+                *label = self.results.name_of(label).to_owned();
+            }
+        }
     }
 
     fn data(&self, part: Part) -> Data {
@@ -100,7 +118,7 @@ impl<'a> Comparison<'a> {
 
     /// The verdict and all tables as one JSON object.
     pub fn to_json(&self) -> String {
-        let mut all = json!({ "baseline": self.baseline_name(), "verdict": self.to_words() });
+        let mut all = json!({ "baseline": self.results.names[self.baseline], "verdict": self.to_words() });
         let parts = [
             ("recommended", Part::Recommended),
             ("judgements", Part::Judgements),

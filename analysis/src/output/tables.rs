@@ -54,12 +54,12 @@ impl Comparison<'_> {
     }
 
     pub(crate) fn means_table(&self, found: &Findings<'_>) -> Table {
-        self.means_at(std::slice::from_ref(found))
+        self.means_at(std::slice::from_ref(found), self.metrics_for(Role::Table))
     }
 
     /// For a sweep of one policy: a row for each of these settings.
     pub(crate) fn settings_table(&self, settings: &[Findings<'_>]) -> Table {
-        let mut table = self.means_at(settings);
+        let mut table = self.means_at(settings, self.metrics_for(Role::Table));
         let keys = &self.results.setting_keys;
         table.header.splice(..1, keys.iter().map(|key| printable(key)));
         for (row, found) in table.rows.iter_mut().zip(settings) {
@@ -69,7 +69,14 @@ impl Comparison<'_> {
         table
     }
 
-    fn means_at(&self, settings: &[Findings<'_>]) -> Table {
+    /// None for results that are older than its figures.
+    fn packing_table(&self, found: &Findings<'_>) -> Option<Table> {
+        let metrics = self.metrics.iter().filter(|metric| metric.is_packing && metric.role < Role::Table);
+        let table = self.means_at(std::slice::from_ref(found), metrics);
+        (table.header.len() > 2).then(|| Table { caption: "Packing of the hosts in use".to_owned(), ..table })
+    }
+
+    fn means_at<'m>(&self, settings: &[Findings<'_>], metrics: impl Iterator<Item = &'m Metric>) -> Table {
         let margin_of = |mean: &Mean<'_>| mean.ci_high.map(|high| high - mean.mean);
         let cells_of = |metric: &Metric| {
             let means = settings.iter().flat_map(|found| found.means_of(metric));
@@ -83,7 +90,7 @@ impl Comparison<'_> {
                     + &margin(mean).map(|margin| format!(" ± {margin:>width$}")).unwrap_or_default()
             }
         };
-        let shown: Vec<_> = self.metrics_for(Role::Table).map(|metric| (metric, cells_of(metric))).collect();
+        let shown: Vec<_> = metrics.map(|metric| (metric, cells_of(metric))).collect();
         let columns: Vec<_> = shown.iter().map(|(metric, show)| (*metric, show as Show<'_>)).collect();
         let has_intervals = settings.iter().flat_map(|found| &found.means).any(|mean| mean.ci_high.is_some());
         Table {
@@ -178,7 +185,8 @@ impl Comparison<'_> {
     }
 
     pub(crate) fn tables(&self, found: &Findings<'_>) -> Vec<Table> {
-        let others = [self.bounds_table(found), self.pairs_table(found), self.ranks_table(found)];
+        let others =
+            [self.bounds_table(found), self.packing_table(found), self.pairs_table(found), self.ranks_table(found)];
         std::iter::once(self.means_table(found)).chain(others.into_iter().flatten()).collect()
     }
 }

@@ -41,6 +41,7 @@ pub(super) fn level(metric: &Metric, amount: &str) -> String {
     match metric.unit {
         _ if amount.split(' ').next() == Some("0") => format!("no {}", metric.noun),
         "" | "%" => format!("{amount} {}", noun_after(metric, amount)),
+        "×" => format!("a {} of {amount}", metric.noun),
         "s" if metric.noun.contains("response") => format!("a {} of {amount}", metric.noun),
         _ => format!("{amount} of {}", metric.noun),
     }

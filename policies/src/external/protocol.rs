@@ -20,10 +20,18 @@ pub(super) struct HostView {
     max_w: f64,
     cpu_load_mhz: f64,
     memory_load_mib: f64,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    resources: BTreeMap<String, f64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    resource_loads: BTreeMap<String, f64>,
+}
+
+fn by_name(cluster: &Cluster, amounts: impl IntoIterator<Item = f64>) -> BTreeMap<String, f64> {
+    cluster.resource_names().iter().cloned().zip(amounts).collect()
 }
 
 impl HostView {
-    fn of(host: &Host) -> Self {
+    fn of(host: &Host, cluster: &Cluster) -> Self {
         let state = match host.state() {
             HostState::On => "on",
             HostState::Off => "off",
@@ -44,6 +52,8 @@ impl HostView {
             max_w: host.watts_at(f64::INFINITY),
             cpu_load_mhz: host.load().cpu_mhz,
             memory_load_mib: host.load().memory_mib,
+            resources: by_name(cluster, cluster.resource_capacities(host.id()).iter().copied()),
+            resource_loads: by_name(cluster, cluster.resource_loads(host.id()).iter().copied()),
         }
     }
 }
@@ -59,6 +69,8 @@ pub(super) struct VmView {
     vcpus: f64,
     cpu_mhz: f64,
     memory_mib: f64,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    resources: BTreeMap<String, f64>,
 }
 
 impl VmView {
@@ -80,6 +92,7 @@ impl VmView {
             vcpus: vm.size().vcpus,
             cpu_mhz: vm.load().cpu_mhz,
             memory_mib: vm.load().memory_mib,
+            resources: by_name(cluster, cluster.resource_names().iter().map(|name| vm.resources().get(name))),
         }
     }
 }
@@ -135,7 +148,7 @@ impl Mirror {
                 .collect(),
         };
         for host in std::mem::take(&mut self.changed_hosts).into_iter().map(|host| cluster.host(host)) {
-            let view = HostView::of(host);
+            let view = HostView::of(host, cluster);
             let (old_view, old_vms) = self.hosts.insert(host.id(), (view.clone(), host.vms().to_vec())).unzip();
             changes.hosts.extend((old_view.as_ref() != Some(&view)).then_some(view));
             suspects.extend(host.vms().iter().chain(old_vms.iter().flatten()));

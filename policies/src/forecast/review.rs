@@ -92,10 +92,14 @@ impl<'c> Market<'c> {
     fn open_hosts(&mut self) {
         let mut waiting = self.by_risk().into_iter();
         let mut sources: Vec<HostId> = Vec::new();
-        while let Some(empty) = self.vacancies.empty_host(0.0, |_| true) {
+        loop {
             sources.extend(waiting.by_ref().take(SOURCES));
             sources.sort_by(|&a, &b| self.risk_j(b).total_cmp(&self.risk_j(a)));
             sources.truncate(SOURCES);
+            let cluster = self.draft.cluster;
+            let vms = || sources.iter().flat_map(|&host| &self.draft.host(host).vms);
+            let could_help = |host: HostId| vms().any(|vm| cluster.has_resources_for(vm, host, std::iter::empty()));
+            let Some(empty) = self.vacancies.empty_host(0.0, could_help) else { return };
             let risk_j: f64 = sources.iter().map(|&host| self.risk_j(host)).sum();
             if risk_j <= self.idle_j(empty) || !self.try_opening(empty, &sources) {
                 return;

@@ -7,7 +7,7 @@ use proptest::prelude::{ProptestConfig, any, proptest};
 use proptest::test_runner::RngSeed;
 use restow_policies::{PolicyKind, Registry, Setup, register_built_in};
 use restow_sim::random::stream;
-use restow_sim::{Engine, Policy, Simulation};
+use restow_sim::{Engine, Policy, Progress, Simulation};
 use serde_json::{Value, json};
 
 use monkey::Monkey;
@@ -42,6 +42,8 @@ fn random_policy(world: &World, seed: u64) -> Box<dyn Policy> {
         ("entropy", json!({ "period": period, "effort": 0.02, "mode": pick(random, &["repair", "consolidate"]) })),
         ("beloglazov", json!({ "period": period, "detector": detector, "selector": selector })),
         ("forecast", json!({ "period": period })),
+        ("lifetime", json!({ "knows": pick(random, &["history", "column", "oracle"]) })),
+        ("balance", json!({ "period": period, "rest": 5 })),
         ("snooze", json!({ "period": period, "solver": solver })),
         ("dvms", json!({ "period": 2, "solver": solver })),
         ("monkey", Value::Null),
@@ -63,7 +65,13 @@ fn digest_of_random_run(seed: u64) -> u64 {
     let mut simulation = Simulation::new(&world.hosts, &world.settings, &mut *policy, &mut recorder).unwrap();
     simulation.feed(&world.events).unwrap();
     let summary = simulation.finish(END_S).unwrap();
-    assert!((summary.cpu_demand_core_s - world.demand_core_s).abs() <= 1e-9 * world.demand_core_s.max(1.0));
+    if world.settings.progress == Progress::Time {
+        assert!((summary.cpu_demand_core_s - world.demand_core_s).abs() <= 1e-9 * world.demand_core_s.max(1.0));
+    } else {
+        // No VM's clock is ahead of the run's, and none is served more than its trace asks for.
+        assert!(summary.cpu_served_core_s <= world.demand_core_s + 1e-6);
+        assert!(summary.slowdown_mean.is_none_or(|slowdown| slowdown >= 1.0 - 1e-9));
+    }
     assert!(summary.cpu_served_core_s <= summary.cpu_demand_core_s * (1.0 + 1e-9) && summary.energy_kwh.is_finite());
     summary.digest
 }

@@ -9,7 +9,7 @@ use restow_sim::rules::{Constraint, Rule};
 use restow_sim::units::Seconds;
 use restow_sim::{
     AutoConverge, Basis, Change, DecisionTime, Event, HostId, HostSpec, MigrationModel, MigrationSettings,
-    NetworkModel, OnTimeout, Settings, Size, VmSpec,
+    NetworkModel, OnTimeout, PeakPrediction, Progress, Settings, Size, VmSpec,
 };
 
 pub const END_S: f64 = 200.0;
@@ -29,6 +29,7 @@ impl World {
         add_random_mishaps(&mut world, random);
         vary_migration(&mut world.settings.migration, random);
         add_timed_rules(&mut world, random);
+        vary_allocation(&mut world, random);
         world.events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
         world
     }
@@ -173,5 +174,28 @@ fn add_timed_rules(world: &mut World, random: &mut Stream) {
         let from_s = f64::from(random.random_range(0..190));
         let until_s = from_s + pick(random, &[1.0, 30.0, f64::INFINITY]);
         world.settings.rules.push(Constraint::new(pick(random, &rules), None).during(from_s, until_s));
+    }
+}
+
+fn vary_allocation(world: &mut World, random: &mut Stream) {
+    world.settings.progress = pick(random, &[Progress::Time, Progress::Time, Progress::Work]);
+    if random.random_bool(0.2) {
+        let mut peak = PeakPrediction::default();
+        peak.period = Seconds(4.0);
+        peak.history = Seconds(20.0);
+        peak.learning = Seconds(8.0);
+        world.settings.admission.cpu = Basis::Peak;
+        world.settings.admission.peak = Some(peak);
+    }
+    let names = &["gpu", "ssd", "nic"][..pick(random, &[0, 0, 1, 3])];
+    for (number, host) in world.hosts.iter_mut().enumerate() {
+        let amounts = if number == 0 { [2.0; 3] } else { [0.0, 1.0, 4.0] };
+        host.resources = names.iter().map(|&name| (name, pick(random, &amounts))).collect();
+    }
+    for event in &mut world.events {
+        if let Change::Arrive { spec, .. } = &mut event.change {
+            Arc::make_mut(spec).resources =
+                names.iter().map(|&name| (name, pick(random, &[0.0, 0.0, 0.3, 1.0]))).collect();
+        }
     }
 }

@@ -23,7 +23,9 @@ pub(crate) struct Accounting {
     counted: Counted,
     timeline: Timeline,
     consumed: Consumption,
-    hosts_short_of_memory: f64,
+    /// How many are so now.
+    pub hosts_short_of_memory: f64,
+    pub hosts_above_predicted_peak: f64,
     events: u64,
     digest: u64,
 }
@@ -34,6 +36,10 @@ struct Counted {
     summary: Summary,
     denied_migrating_mhz_s: f64,
     slow_cores_mhz_s: f64,
+    above_predicted_peak_host_s: f64,
+    peak_active_hosts: f64,
+    /// Their sum and their number.
+    slowdowns: (f64, f64),
     refusals: BTreeMap<Refusal, u64>,
 }
 
@@ -46,6 +52,7 @@ impl Accounting {
             timeline: Timeline::new(timeline_interval),
             consumed: Consumption::default(),
             hosts_short_of_memory: 0.0,
+            hosts_above_predicted_peak: 0.0,
             events: 0,
             digest: 0,
         }
@@ -92,6 +99,10 @@ impl Accounting {
         self.counted.slow_cores_mhz_s += cluster.shortfall.slow_cores_mhz * elapsed_s;
         let rates = &self.timeline.rates;
         self.consumed.energy_kwh += rates.power_w * elapsed_s * (1.0 / JOULES_PER_KWH);
+        self.counted.above_predicted_peak_host_s += self.hosts_above_predicted_peak * elapsed_s;
+        if rates.active_hosts > self.counted.peak_active_hosts && elapsed_s > 0.0 {
+            self.counted.peak_active_hosts = rates.active_hosts;
+        }
         let served_to_vms_mhz = rates.cpu_served_mhz - cluster.overhead_mhz;
         self.consumed.unserved_mhz_s += (rates.cpu_demand_mhz - served_to_vms_mhz).max(0.0) * elapsed_s;
         self.consumed.violation_host_s += rates.overloaded_hosts * elapsed_s;
@@ -118,10 +129,6 @@ impl Accounting {
 
     pub fn count_refusal(&mut self, refusal: Refusal) {
         *self.counted.refusals.entry(refusal).or_default() += 1;
-    }
-
-    pub fn add_hosts_short_of_memory(&mut self, change: f64) {
-        self.hosts_short_of_memory += change;
     }
 
     pub fn count_crash(&mut self) {
@@ -175,7 +182,14 @@ impl Accounting {
             cpu_served_core_s: served_mhz_s / vm.core_mhz,
             migrations: history.migrations.into(),
             evictions: history.evictions.into(),
+            slowdown: vm.slowdown(cluster.now_s),
         };
+        if let Some(slowdown) = row.slowdown {
+            let Counted { slowdowns: (sum, count), summary, .. } = &mut self.counted;
+            *sum += slowdown;
+            *count += 1.0;
+            summary.slowdown_max = Some(slowdown.max(summary.slowdown_max.unwrap_or(1.0)));
+        }
         self.count_vm(vm, cluster.now_s, 1);
         self.counted.summary.vms_rejected += u64::from(row.start_s.is_none() && row.waited_s > 0.0);
         let figures = [row.waited_s, row.cpu_demand_core_s, row.cpu_served_core_s];
@@ -253,6 +267,13 @@ impl Accounting {
             vms_evicted: totals.vms_evicted,
             waited_vm_s: totals.waited_vm_s,
             vm_hours: totals.vm_hours,
+            peak_active_hosts: Some(self.counted.peak_active_hosts as u64),
+            peak_exceeded: Some(share(self.counted.above_predicted_peak_host_s, totals.active_host_s)),
+            slowdown_mean: self
+                .counted
+                .summary
+                .slowdown_max
+                .map(|_| self.counted.slowdowns.0 / self.counted.slowdowns.1),
             refusals: self.counted.refusals.into_iter().collect(),
             events: self.events,
             digest: self.digest,

@@ -23,6 +23,26 @@ pub(crate) struct Extras {
     /// Whether the workload wants it to run, and the policy has shut it down or suspended it.
     pub is_withheld: bool,
     pub setback: Option<Setback>,
+    /// Of a VM of the workload, under [`Progress::Work`](crate::Progress::Work).
+    pub pace: Option<Pace>,
+    /// Under admission by peak, once it has been measured for long enough.
+    pub predicted_peak_mhz: f64,
+}
+
+/// How a VM's own clock, on which its trace runs, follows the run's.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Pace {
+    pub since_s: f64,
+    /// How far it was behind then.
+    pub lag_s: f64,
+    /// From 0 to 1.
+    pub rate: f64,
+}
+
+impl Pace {
+    pub fn lag_at(self, now_s: f64) -> f64 {
+        self.lag_s + (now_s - self.since_s) * (1.0 - self.rate)
+    }
 }
 
 /// A VM's latest migrations, if they stalled or ran out of time.
@@ -50,6 +70,8 @@ pub(super) static NONE: Extras = Extras {
     pinned: None,
     is_withheld: false,
     setback: None,
+    pace: None,
+    predicted_peak_mhz: f64::INFINITY,
 };
 
 impl Extras {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Tasks;
 use crate::cache::prefetch;
 use crate::resources::{SLACK, exceeds};
-use crate::{Admission, HostId, HostSpec, PowerCurve, Resources, VmId};
+use crate::{Admission, HostId, HostSpec, NamedAmounts, PowerCurve, Resources, VmId};
 
 /// Whether a host is there, and switched on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -100,6 +100,7 @@ pub struct Host {
     pub(crate) unsteady_vms: u32,
     /// The CPU that its migrations take, before anything else gets any.
     pub(crate) overhead_mhz: f64,
+    resources: NamedAmounts,
 }
 
 /// In `marks`, for as long as the run lasts.
@@ -122,6 +123,7 @@ impl Host {
             used_mib: 0.0,
             unsteady_vms: 0,
             overhead_mhz: 0.0,
+            resources: spec.resources.clone(),
             sharing: Sharing::General,
             power: spec.power.clone(),
             vms: Vec::new(),
@@ -224,6 +226,11 @@ impl Host {
     /// All of its cores.
     pub fn cores(&self) -> f64 {
         self.cores
+    }
+
+    /// What it has beyond CPU and memory.
+    pub fn resources(&self) -> &NamedAmounts {
+        &self.resources
     }
 
     /// The speed of one core.

@@ -6,6 +6,8 @@ mod fit_tree;
 mod foresight;
 mod host;
 mod monitor;
+mod named;
+mod packing;
 mod peaks;
 mod queue;
 mod room_order;
@@ -29,7 +31,7 @@ use rustc_hash::FxHashMap;
 use slab::Slab;
 
 pub use extras::Setback;
-pub(crate) use extras::{ELSEWHERE, Image, Moving};
+pub(crate) use extras::{ELSEWHERE, Image, Moving, Pace};
 pub use foresight::SharedLink;
 pub(crate) use host::Sharing;
 pub use host::{Host, HostState};
@@ -49,6 +51,9 @@ use crate::topology::Routing;
 use crate::{Admission, HostId, HostSpec, MigrationModel, Place, RequestId, SettingError, Settings, VmId};
 use foresight::Foresight;
 use monitor::Monitor;
+use named::NamedResources;
+use packing::Packing;
+pub(crate) use packing::PackingSums;
 pub(crate) use peaks::Peak;
 use peaks::Peaks;
 use queue::Queue;
@@ -84,6 +89,8 @@ pub struct Cluster {
     /// The CPU that migrations take on all hosts.
     pub(crate) overhead_mhz: f64,
     pub(crate) service: Service,
+    pub(crate) named: NamedResources,
+    packing: Packing,
     seen_service: Service,
     foresight: Foresight,
     traffic: traffic::Traffic,
@@ -117,11 +124,14 @@ impl Cluster {
             hosts.push(Host::new(HostId::new(index), spec, &admission, settings.monitoring.is_some()));
         }
         let default_core_mhz = specs.iter().map(|host| host.core_mhz).fold(f64::INFINITY, f64::min);
-        let rules = Rulebook::new(&settings.rules, hosts.len(), default_core_mhz)?;
+        let named = NamedResources::new(specs, &settings.ignored_resources);
+        let rules = Rulebook::new(&settings.rules, hosts.len(), default_core_mhz, &named)?;
         let routing = settings.routing_for(specs)?;
         let mut cluster = Self {
             now_s: 0.0,
             indexes: Indexes::new(&hosts),
+            packing: Packing::new(hosts.len(), named.count()),
+            named,
             hosts,
             vms: Vec::new(),
             tasks: Slab::new(),

@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::rules::{Constraint, Layout, Resource, Rule};
+use super::named::NamedResources;
+use crate::rules::{Constraint, FIRST_NAMED, Layout, Resource, Rule};
 use crate::{Cluster, HostId, HostState, NamedConstraint, Resources, SettingError, Vm, VmId, VmState};
 
 /// A VM that some rule names.
@@ -37,7 +38,12 @@ pub(crate) struct Rulebook {
 }
 
 impl Rulebook {
-    pub fn new(named: &[NamedConstraint], hosts: usize, core_mhz: f64) -> Result<Self, SettingError> {
+    pub fn new(
+        named: &[NamedConstraint],
+        hosts: usize,
+        core_mhz: f64,
+        resources: &NamedResources,
+    ) -> Result<Self, SettingError> {
         let mut book = Self { core_mhz, touched: (0..named.len()).collect(), ..Self::default() };
         for (index, constraint) in named.iter().enumerate() {
             constraint.check_times().map_err(|error| error.within(&format!("rule.{index}")))?;
@@ -49,8 +55,15 @@ impl Rulebook {
             let host = |host: &HostId| {
                 if host.index() < hosts { Ok([host.index()]) } else { Err(invalid("it names no host of the platform")) }
             };
-            let rule = constraint.rule.translate(member, host, |&resource| Ok(resource as usize))?;
-            rule.fault().map_or(Ok(()), |fault| Err(invalid(fault)))?;
+            let resource = |&resource: &Resource| match &constraint.named_resource {
+                None => Ok(resource as usize),
+                Some(name) => resources
+                    .number_of(name)
+                    .map(|it| FIRST_NAMED + it)
+                    .ok_or_else(|| invalid("no host has its resource")),
+            };
+            let rule = constraint.rule.translate(member, host, resource)?;
+            rule.fault().or(constraint.fault_of_resource()).map_or(Ok(()), |fault| Err(invalid(fault)))?;
             book.members.resize_with(book.members_by_name.len(), Member::default);
             for &member in rule.vm_groups().iter().flatten() {
                 book.members[member].rules.push(index);
@@ -197,7 +210,11 @@ impl Layout for View<'_> {
     }
 
     fn allocated(&self, host: usize, resource: usize) -> f64 {
-        self.guests(host).into_iter().map(|vm| self.cluster.allocation(vm)[resource]).sum()
+        let amount = |vm: &Vm| match resource.checked_sub(FIRST_NAMED) {
+            Some(named) => vm.resources().get(&self.cluster.resource_names()[named]),
+            None => self.cluster.allocation(vm)[resource],
+        };
+        self.guests(host).into_iter().map(amount).sum()
     }
 
     fn capacity(&self, host: usize, resource: usize) -> f64 {
@@ -214,7 +231,8 @@ impl Layout for View<'_> {
 }
 
 impl Cluster {
-    /// The rules that are in force, on the VMs that exist now and on hosts and resources by number.
+    /// The rules that are in force, on the VMs that exist now and on hosts and resources by number. Named resources follow
+    /// CPU and memory.
     pub fn rules(&self) -> impl Iterator<Item = Constraint<VmId>> {
         let all = self.rules.constraints.iter().zip(&self.rules.in_force);
         all.filter(|(_, is_in_force)| **is_in_force).map(|(constraint, _)| {

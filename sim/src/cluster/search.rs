@@ -144,7 +144,7 @@ impl Cluster {
         let has_room = |at: Listing| need.cpu_mhz <= at.room.cpu_mhz && need.memory_mib <= at.room.memory_mib;
         let mut fits: Vec<bool> =
             self.indexes.listings(&self.hosts).iter().map(|at| at.is_some_and(has_room)).collect();
-        if vm.host.is_some() || !self.rules.constraints.is_empty() {
+        if vm.host.is_some() || !self.rules.constraints.is_empty() || !vm.resources().is_empty() {
             for (host, fits) in fits.iter_mut().enumerate() {
                 *fits = *fits && self.fits(vm, HostId::new(host));
             }
@@ -181,6 +181,8 @@ impl Cluster {
             Err(Refusal::Rule)
         } else if vm.memory_booked_mib > target.room().memory_mib {
             Err(Refusal::NoMemory)
+        } else if !self.has_resources_for(vm, host, std::iter::empty()) {
+            Err(Refusal::NoResource)
         } else {
             Ok(())
         }

@@ -1,7 +1,7 @@
 //! Changes to VMs that keep the cluster's sums, queue and indexes true.
 
 use super::{Sharing, Use};
-use crate::{Basis, Cluster, Host, HostId, HostState, Vm, VmId, VmState};
+use crate::{Basis, Cluster, Host, HostId, HostState, Resources, Size, Vm, VmId, VmState};
 
 /// With fewer VMs than this, solving a host in full costs little, and sums it afresh.
 const CROWD: usize = 4;
@@ -172,10 +172,29 @@ impl Cluster {
         self.note_change_for_sharing(id, &former);
         self.gauge(id);
         if bears_on_rules {
+            self.note_seats(id, old_seats, old_size);
             self.touch_rules(Some(id), old_seats);
             self.touch_rules(None, seats);
         }
         result
+    }
+
+    /// Brings up to date what follows from requests alone.
+    fn note_seats(&mut self, id: VmId, old_seats: [Option<HostId>; 2], old_size: Size) {
+        let vm = self.live(id);
+        let seats = [vm.host, vm.other_host()];
+        let changes = [(old_seats[0], vm.request_at(old_size) * -1.0), (vm.host, vm.request_at(vm.size))];
+        if self.named.count() > 0 && !vm.resources().is_empty() && seats != old_seats {
+            for host in old_seats.into_iter().chain(seats).flatten() {
+                self.book_resources(host);
+                self.repack(host, Resources::default());
+            }
+        }
+        for (host, change) in changes {
+            if let Some(host) = host {
+                self.repack(host, change);
+            }
+        }
     }
 
     fn former(&self, id: VmId) -> Former {

@@ -221,6 +221,29 @@ impl Vm {
         self.spec.recorded_host.as_deref()
     }
 
+    /// When it arrived.
+    pub fn arrival_s(&self) -> f64 {
+        self.history.arrival_s
+    }
+
+    /// How long the workload says that it is expected to live, from its arrival.
+    pub fn predicted_lifetime_s(&self) -> Option<f64> {
+        self.spec.predicted_lifetime_s
+    }
+
+    /// When its trace will end it. No operator knows this, so only an oracle may ask.
+    #[doc(hidden)]
+    pub fn true_end_s(&self) -> Option<f64> {
+        self.spec.end_s
+    }
+
+    /// Its time so far, over the time that its work so far would have taken unhindered.
+    pub(crate) fn slowdown(&self, now_s: f64) -> Option<f64> {
+        let life_s = now_s - self.history.arrival_s;
+        let progress_s = life_s - self.extras().pace?.lag_at(now_s);
+        (progress_s > 1e-9 * life_s).then(|| life_s / progress_s)
+    }
+
     /// What it is doing.
     pub fn state(&self) -> VmState {
         self.state
@@ -359,6 +382,7 @@ impl Vm {
         let cpu_mhz = match admission.cpu {
             Basis::Use => self.load().cpu_mhz,
             Basis::Request => self.size.cpu_request_cores * self.core_mhz,
+            Basis::Peak => self.extras().predicted_peak_mhz.min(self.size.cpu_request_cores * self.core_mhz),
         };
         Resources::new(cpu_mhz.max(self.extras().cpu_floor_mhz), self.memory_booked_mib)
     }

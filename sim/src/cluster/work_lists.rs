@@ -2,7 +2,7 @@
 
 use super::Sharing;
 use super::search::Indexes;
-use crate::{Cluster, Host, HostId, VmId};
+use crate::{Cluster, Host, HostId, Resources, VmId};
 
 const UNSHARED: u8 = 1;
 const UNINDEXED: u8 = 2;
@@ -66,6 +66,9 @@ impl Host {
 impl Cluster {
     /// Notes that something about a host has changed.
     pub(crate) fn touch(&mut self, host: HostId) {
+        if !self.host(host).vms.is_empty() {
+            self.repack(host, Resources::default());
+        }
         let host = &mut self.hosts[host.index()];
         host.sharing = Sharing::General;
         self.lists.mark(host);

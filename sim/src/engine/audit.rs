@@ -4,6 +4,7 @@
 //! in proportion to the events, which on a small one is nearly always.
 
 use crate::cluster::{Shortfall, Sums, Supposing, Tasks};
+use crate::resources::exceeds;
 use crate::rules::Constraint;
 use crate::sharing::{Allocation, Claim, Uses, check_max_min};
 use crate::subsystems::compute::{claims_in, claims_on, constraints_of};
@@ -44,6 +45,12 @@ fn check_sums(cluster: &Cluster, host: &Host) -> Finding {
     ensure(cluster.admission.memory == Basis::Use || !host.lacks_memory(), || {
         "more memory is booked than exists".into()
     })?;
+    for (resource, name) in cluster.resource_names().iter().enumerate() {
+        let capacity = cluster.resource_capacities(host.id)[resource];
+        let derived = cluster.sum_of_resource(host.id, name);
+        agree("a named resource", cluster.resource_loads(host.id)[resource], derived, capacity)?;
+        ensure(!exceeds(derived, capacity), || format!("more `{name}` is booked than exists"))?;
+    }
     ensure(host.is_empty() || !matches!(host.state, HostState::Off | HostState::Absent), || {
         "it is off and not empty".into()
     })?;

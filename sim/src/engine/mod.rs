@@ -14,17 +14,19 @@ use crate::subsystems::compute::Compute;
 use crate::subsystems::decisions::Decisions;
 use crate::subsystems::maintenance::Maintenance;
 use crate::subsystems::migration::Migrations;
+use crate::subsystems::pacing::Pacing;
+use crate::subsystems::peak_prediction::PeakPredictor;
 use crate::subsystems::power::Power;
 use crate::subsystems::roster::Roster;
 use crate::subsystems::transfers::{Storage, Transfers};
 use crate::world::World;
 use crate::{
-    Cluster, Consumption, Decision, Event, HostId, HostRecord, HostSpec, Notice, Policy, Recorder, SettingError,
-    Settings, SimError, Summary, VmId,
+    Cluster, Consumption, Decision, Event, HostId, HostRecord, HostSpec, Notice, Policy, Progress, Recorder,
+    SettingError, Settings, SimError, Summary, VmId,
 };
 use audit::Auditor;
 use backlog::Backlog;
-pub(crate) use dispatch::{Dispatcher, Subsystems};
+pub(crate) use dispatch::{Dispatcher, MAX_SLOT, Subsystems};
 
 /// A moment at which an [`Engine`] needs a decision. Each matches a method of [`Policy`].
 #[derive(Clone, Debug, PartialEq)]
@@ -120,6 +122,8 @@ impl Engine {
             maintenance: Maintenance::new(settings, &mut world.context(&mut ())),
             migrations: Migrations::new(settings),
             offers: Offers::default(),
+            pacing: (settings.progress == Progress::Work).then(Pacing::default),
+            peak_predictor: PeakPredictor::new(&settings.admission, &mut world.context(&mut ())),
             power: Power::new(world.cluster.hosts.len(), settings),
             roster: Roster::default(),
             transfers: Transfers::new(Storage::new(&settings.disks, &world.cluster, &mut world.network)?),
@@ -209,6 +213,11 @@ impl Engine {
         self.world.accounting.consumed()
     }
 
+    /// Under [`Progress::Work`], how many VMs the workload has ended that still have work to do.
+    pub fn overdue_vms(&self) -> u64 {
+        self.subsystems.pacing.as_ref().map_or(0, Pacing::overdue)
+    }
+
     /// What a host has served and drawn so far.
     ///
     /// # Panics
@@ -229,6 +238,7 @@ impl Engine {
             roster.record_all(cluster, early, &mut ());
         });
         applications.end_warm_up();
+        cluster.take_packing();
     }
 
     /// Runs until `end_s` with no more decisions, records what is still open, and returns the totals.
@@ -255,7 +265,8 @@ impl Engine {
     pub(crate) fn apply(&mut self, events: &[Event], outside: &mut Outside<'_>) -> Result<usize, SimError> {
         let mut dispatcher = self.dispatcher(outside);
         let now_s = dispatcher.cx.now_s();
-        let reads_ahead = dispatcher.cx.cluster.outgrows_the_cache();
+        let is_paced = dispatcher.on.pacing.is_some();
+        let reads_ahead = dispatcher.cx.cluster.outgrows_the_cache() && !is_paced;
         let mut rest = events;
         while let [event, later @ ..] = rest
             && event.time_s == now_s
@@ -263,7 +274,9 @@ impl Engine {
             if reads_ahead {
                 read_ahead::for_events(rest, dispatcher.cx.cluster, dispatcher.on);
             }
-            dispatcher.apply(&event.change).map_err(|problem| SimError::Workload { time_s: now_s, problem })?;
+            let applied =
+                if is_paced { dispatcher.apply_at_its_pace(&event.change) } else { dispatcher.apply(&event.change) };
+            applied.map_err(|problem| SimError::Workload { time_s: now_s, problem })?;
             rest = later;
         }
         let applied = events.len() - rest.len();
@@ -304,6 +317,9 @@ impl Engine {
         }
         let mut summary = self.world.accounting.close(end_s, outside.recorder);
         summary.busiest_link_load = busiest_link_load;
+        summary.vms_overdue = self.subsystems.pacing.as_ref().map(Pacing::overdue);
+        self.world.cluster.take_packing().fill_in(&mut summary, self.world.cluster.resource_names());
+        summary.peak_exceeded = summary.peak_exceeded.filter(|_| self.subsystems.peak_predictor.is_some());
         summary.vms = self.subsystems.roster.arrivals();
         if self.world.scope.is_part() {
             summary.tally = tally;

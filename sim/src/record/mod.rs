@@ -91,6 +91,8 @@ pub struct VmRecord<'a> {
     pub migrations: u64,
     /// Times that it lost its host and was placed again.
     pub evictions: u64,
+    /// Under [`Progress::Work`](crate::Progress::Work), its time over what its work so far would have taken unhindered.
+    pub slowdown: Option<f64>,
 }
 
 /// One host over the whole run.

@@ -97,6 +97,26 @@ pub struct Summary {
     pub traffic_gib: f64,
     /// The highest [load](super::LinkRecord::load) of a link, with the warm-up.
     pub busiest_link_load: f64,
+    /// The CPU that VMs request over the CPU of the hosts that have any, both summed over time.
+    pub packing_density: Option<f64>,
+    /// The most hosts that were active at once. None in a partitioned run.
+    pub peak_active_hosts: Option<u64>,
+    /// The share of those hosts' CPU that is free and cannot be used for lack of memory. None if requests were
+    /// overcommitted, and so did not decide what fits.
+    pub stranded_cpu: Option<f64>,
+    /// The same of memory, for lack of CPU.
+    pub stranded_memory: Option<f64>,
+    /// The same of each named resource, for lack of either.
+    pub stranded_resources: Vec<(String, Option<f64>)>,
+    pub(crate) packing: crate::cluster::PackingSums,
+    /// Under admission by peak, the share of active host time in which a host's VMs demanded more than was predicted.
+    pub peak_exceeded: Option<f64>,
+    /// The mean of the VMs' [slowdowns](super::VmRecord::slowdown).
+    pub slowdown_mean: Option<f64>,
+    /// The highest.
+    pub slowdown_max: Option<f64>,
+    /// Under [`Progress::Work`](crate::Progress::Work), VMs that their trace had ended and that were not done at the end.
+    pub vms_overdue: Option<u64>,
     /// Of applications and request workflows.
     pub work: WorkSummary,
     /// In its place, in the totals of one part of a run.
@@ -124,6 +144,7 @@ impl Summary {
             add!(host_crashes, host_shutdowns, host_boots, mean_active_hosts, mean_powered_hosts, traffic_gib, events);
             add!(vms, vms_rejected, vms_evicted, vms_redirected, waited_vm_s, vm_hours, rules_broken_s);
             add!(migrations_endless, stopped_vm_s, migration_wait_s);
+            whole.packing.add(&part.packing, 1.0);
             for tally in part.tally.iter() {
                 whole.tally.get_or_insert_default().add(tally);
             }
@@ -142,6 +163,7 @@ impl Summary {
         let pdm = share(whole.pdm, whole.demand_mhz_s);
         let unserved_cpu = share(whole.unserved_cpu, whole.demand_mhz_s);
         whole.unserved_on_slow_cores = share(whole.unserved_on_slow_cores, whole.demand_mhz_s);
+        std::mem::take(&mut whole.packing).fill_in(&mut whole, &[]);
         let work = whole.tally.take().map(Tally::summary).unwrap_or_default();
         Self { work, slatah, pdm, slav: slatah * pdm, unserved_cpu, refusals: refusals.into_iter().collect(), ..whole }
     }

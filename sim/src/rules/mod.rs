@@ -67,6 +67,10 @@ pub enum Resource {
     Memory,
 }
 
+/// The number of the first named resource, in a run.
+#[doc(hidden)]
+pub const FIRST_NAMED: usize = 2;
+
 /// A rule, and when it must hold.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -79,6 +83,8 @@ pub struct Constraint<V = usize, H = usize, R = usize> {
     pub from_s: f64,
     /// When it is lifted. It can be infinite.
     pub until_s: f64,
+    /// In a run, a [named resource](crate::NamedAmounts) that a `resourceCapacity` limits in place of its own.
+    pub named_resource: Option<std::sync::Arc<str>>,
 }
 
 impl<V, H, R> Constraint<V, H, R> {
@@ -94,7 +100,7 @@ impl<V, H, R> Constraint<V, H, R> {
             Rule::Spread { .. } | Rule::Overbook { .. } => continuous.unwrap_or(true),
             _ => continuous.unwrap_or(false),
         };
-        Self { rule, continuous, from_s: 0.0, until_s: f64::INFINITY }
+        Self { rule, continuous, from_s: 0.0, until_s: f64::INFINITY, named_resource: None }
     }
 
     /// The same rule, in force for this time only.
@@ -117,7 +123,14 @@ impl<V, H, R> Constraint<V, H, R> {
     /// Another rule that has this one's mode and times.
     #[doc(hidden)]
     pub fn with_rule<W, I, S>(&self, rule: Rule<W, I, S>) -> Constraint<W, I, S> {
-        Constraint { rule, continuous: self.continuous, from_s: self.from_s, until_s: self.until_s }
+        let Self { continuous, from_s, until_s, .. } = *self;
+        Constraint { rule, continuous, from_s, until_s, named_resource: self.named_resource.clone() }
+    }
+
+    #[doc(hidden)]
+    pub fn fault_of_resource(&self) -> Option<&'static str> {
+        let is_wrong = self.named_resource.is_some() && !matches!(self.rule, Rule::ResourceCapacity { .. });
+        is_wrong.then_some("its `resource` must be \"cpu\" or \"memory\"; only `resourceCapacity` takes a named one")
     }
 
     /// Checks its times.

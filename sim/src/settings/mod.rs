@@ -9,17 +9,19 @@ mod migration;
 mod monitoring;
 mod network;
 mod plugin;
+mod progress;
 mod routing;
 
 use std::sync::Arc;
 
-pub use admission::{Admission, Basis};
+pub use admission::{Admission, Basis, PeakPrediction};
 pub use decision_time::DecisionTime;
 pub use disk::DiskSpec;
 pub use migration::{AutoConverge, MigrationModel, MigrationSettings, OnTimeout, PostCopy, WritePattern, Xbzrle};
 pub use monitoring::Monitoring;
 pub use network::{MigrationNetwork, NetworkModel, NetworkSettings, Sharing, TcpSettings};
 pub use plugin::Plugin;
+pub use progress::Progress;
 
 use crate::rules::{Constraint, Resource};
 use crate::topology::Routing;
@@ -37,6 +39,10 @@ pub type NamedConstraint = Constraint<Arc<str>, HostId, Resource>;
 pub struct Settings {
     /// When a VM fits a host.
     pub admission: Admission,
+    /// Named resources whose requests count for nothing. Any other request that no host could meet is an error.
+    pub ignored_resources: Vec<String>,
+    /// What makes a VM's trace go on.
+    pub progress: Progress,
     /// What the policy sees of the VMs' use. Left out, it sees the present.
     pub monitoring: Option<Monitoring>,
     /// How transfers share links.

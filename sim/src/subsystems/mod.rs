@@ -8,6 +8,8 @@ pub mod compute;
 pub mod decisions;
 pub mod maintenance;
 pub mod migration;
+pub mod pacing;
+pub mod peak_prediction;
 pub mod power;
 pub mod roster;
 pub mod transfers;

@@ -12,6 +12,7 @@ use crate::batch::Scenario;
 const MAX_PRICES: usize = 64;
 
 /// Hosts that are alike.
+#[derive(Clone)]
 struct Class {
     count: usize,
     mhz: f64,
@@ -20,6 +21,7 @@ struct Class {
     points: Vec<(f64, f64)>,
 }
 
+#[derive(Clone)]
 pub(super) struct Fleet {
     pub slowest_core_mhz: f64,
     pub total_mhz: f64,

@@ -1,6 +1,7 @@
 //! Amounts in a fixed order, most of which repeat.
 
 /// So many equal amounts, after all that came before.
+#[derive(Clone)]
 struct Rung {
     amount: f64,
     count: usize,
@@ -8,6 +9,7 @@ struct Rung {
     sum_before: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Ladder(Vec<Rung>);
 
 impl Ladder {

@@ -4,6 +4,7 @@
 
 mod fleet;
 mod ladder;
+mod named;
 
 use std::collections::BTreeMap;
 
@@ -12,6 +13,7 @@ use restow_sim::{Basis, Change, Event, HostId, Size};
 
 use super::Scenario;
 use fleet::Fleet;
+use named::NamedNeeds;
 
 /// How many events ahead a VM is asked into the cache.
 const READ_AHEAD: usize = 48;
@@ -28,8 +30,10 @@ struct Need {
 }
 
 /// Follows the workload's events, whatever the policy does.
+#[derive(Clone)]
 pub(crate) struct Demand {
     fleet: Fleet,
+    named: NamedNeeds,
     books_used_memory: bool,
     needs: Vec<Need>,
     has_reported_memory: Vec<bool>,
@@ -57,6 +61,7 @@ impl Demand {
         needs.try_reserve_exact(scenario.most_vms() as usize).ok();
         Self {
             fleet: Fleet::new(scenario, seed, part),
+            named: NamedNeeds::new(scenario),
             books_used_memory: spec.admission.memory == Basis::Use,
             needs,
             has_reported_memory: Vec::new(),
@@ -111,6 +116,7 @@ impl Demand {
                 self.needs[index].core_mhz = core_mhz;
                 self.has_reported_memory[index] = false;
                 self.vms += 1;
+                self.named.add(slot, &spec.resources);
                 self.resize(slot, &spec.size);
             }
             Change::Resize { slot, ref size } => self.resize(slot, size),
@@ -125,6 +131,7 @@ impl Demand {
             }
             Change::End { slot } => {
                 self.vms -= 1;
+                self.named.remove(slot);
                 self.caps_mhz.remove(&slot);
                 self.suspended_mhz.remove(&slot);
                 self.alter(slot, |need| *need = Need::default());
@@ -162,7 +169,7 @@ impl Demand {
             self.last = self.fleet.fewest_hosts(self.cpu_mhz, self.memory_mib);
             self.last_memory_mib = self.memory_mib;
         }
-        let hosts = if self.vms == 0 { 0 } else { self.last.0 };
+        let hosts = if self.vms == 0 { 0 } else { self.last.0.max(self.named.fewest_hosts()) };
         let (time_s, mhz_s) = &mut self.spells[hosts];
         *time_s += elapsed_s;
         *mhz_s += self.cpu_mhz.clamp(0.0, self.fleet.total_mhz) * elapsed_s;

@@ -1,5 +1,6 @@
 //! Refuses a run that would in effect never end, which is nearly always a slip in a unit.
 
+use restow_sim::Basis;
 use restow_sim::units::Seconds;
 use restow_sim::work::Draw;
 
@@ -42,6 +43,8 @@ impl Scenario<'_> {
                 policy.resolved.get(key).filter(|_| !policy.is_users_code).and_then(|it| it.as_str()?.parse().ok());
             limit(&format!("{}.{key}", policy.key), times(period), "periods", MAX_REVIEWS)?;
         }
+        let peak = (spec.admission.cpu == Basis::Peak).then(|| spec.admission.peak.unwrap_or_default().period);
+        limit("admission.peak.period", times(peak), "readings", MAX_REVIEWS)?;
         limit("monitoring.window", times(self.monitoring.map(|it| it.window)), "windows", MAX_REVIEWS)?;
         let load_period = spec.workload.vmplaces.as_ref().map(|generator| generator.load_period);
         limit("workload.vmplaces.load_period", vms * times(load_period), "changes of load", MAX_EVENTS)?;

@@ -3,6 +3,7 @@
 mod effort;
 mod monitoring;
 mod prepare;
+mod resources;
 
 use std::sync::{Arc, OnceLock};
 
@@ -11,11 +12,12 @@ use restow_sim::rules::{Resource, Rule};
 use restow_sim::topology::Routing;
 use restow_sim::units::Seconds;
 use restow_sim::work::Application;
-use restow_sim::{Event, HostSpec, Monitoring, NamedConstraint, Plugin, Settings};
+use restow_sim::{Event, HostSpec, Monitoring, NamedConstraint, Plugin, Progress, Settings};
 use restow_traces::{Filter, InputError, Note, Replay, Trace, VmPlaces, merge_events};
 
 use super::Cut;
 use super::infrastructure::Infrastructure;
+use super::overtime::Overtime;
 use super::programs::Programs;
 use super::tariff::Tariff;
 use crate::error::Result;
@@ -52,6 +54,7 @@ pub(crate) struct Scenario<'e> {
     infrastructure: Infrastructure,
     cut: OnceLock<Cut>,
     uses_trace_hosts: bool,
+    pub ignored_resources: Vec<String>,
     rules: Vec<NamedConstraint>,
 }
 
@@ -81,6 +84,12 @@ impl<'e> Scenario<'e> {
         self.cut.get_or_init(|| Cut::of(&self.hosts, &*self.routing(), self.point.spec.partitions.count as usize))
     }
 
+    pub fn overtime(&self) -> Option<Overtime> {
+        let spec = &self.point.spec;
+        let waits = spec.workload.progress == Some(Progress::Work) && spec.duration.is_none();
+        waits.then(|| Overtime::after(self.duration_s))
+    }
+
     pub fn warm_up_s(&self) -> f64 {
         self.point.spec.warm_up.map_or(0.0, |warm_up| warm_up.0)
     }
@@ -90,6 +99,7 @@ impl<'e> Scenario<'e> {
         settings.decision_time = policy.common.decision_time;
         settings.power_off_after = policy.common.power_off_after;
         settings.monitoring = self.monitoring;
+        settings.ignored_resources.clone_from(&self.ignored_resources);
         settings.gives_up_on_stalls = policy.config.gives_up_on_stalls();
         settings.routing = Some(Plugin(self.routing()));
         settings.work.clone_from(&self.infrastructure.work);
@@ -101,7 +111,9 @@ impl<'e> Scenario<'e> {
     pub fn setup<'a>(&'a self, policy: &'a PolicyEntry, seed: u64, settings: &'a Settings) -> Setup<'a> {
         let mut setup = Setup::new(&policy.name, seed, &self.hosts, settings);
         setup.loaded_files = self.programs.log_of(&policy.name);
+        setup.has_predicted_lifetimes = false;
         if let Workload::Trace(trace) = &self.workload {
+            setup.has_predicted_lifetimes = trace.facts().vms_with_predicted_lifetime > 0;
             setup.trace_start_s = self.origin_s;
             setup.has_recorded_hosts =
                 trace.facts().vms_with_recorded_host > 0 && (self.uses_trace_hosts || trace.hosts().is_empty());
@@ -167,7 +179,8 @@ impl<'e> Scenario<'e> {
         merge_events(
             &mut *failures.suspend(self.replay(seed)?, self.duration_s, seed),
             &self.platform_events(seed),
-            self.duration_s,
+            // The VMs that end with the trace are among those that overtime waits for.
+            if self.overtime().is_some() { self.duration_s.next_up() } else { self.duration_s },
             deliver,
         )
     }

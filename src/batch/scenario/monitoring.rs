@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use restow_sim::units::Seconds;
 use restow_sim::{Change, Monitoring, Settings};
-use restow_traces::{Note, Trace};
+use restow_traces::{Note, Trace, has_only_requests};
 
 use super::Workload;
 use crate::batch::inputs::Inputs;
@@ -31,7 +31,7 @@ pub(super) fn resolve(
         }
         Some(Sees::Measured) => {}
         None if inputs.sees_present_by_default => return Ok(None),
-        None if !is_cloudsim && format.is_some_and(|format| format != "plain") => {}
+        None if !is_cloudsim && format.is_some_and(|format| format != "plain" && !has_only_requests(format)) => {}
         _ => return Ok(None),
     }
     let window = match (keys.window, format.and_then(published_interval_s), workload) {

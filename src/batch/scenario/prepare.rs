@@ -72,7 +72,9 @@ impl<'e> Scenario<'e> {
         let tariff = Tariff::prepare(point, origin_s, duration_s, inputs, &mut notes)?;
         let infrastructure = Infrastructure::prepare(point, &hosts, of_file, duration_s, inputs)?;
         let monitoring = super::monitoring::resolve(point, &workload, inputs, &mut notes)?;
+        let ignored_resources = super::resources::resolve(point, trace, &hosts, &mut notes)?;
         let mut scenario = Self {
+            ignored_resources,
             monitoring,
             infrastructure,
             cut: OnceLock::new(),

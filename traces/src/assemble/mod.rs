@@ -14,7 +14,7 @@ use restow_sim::{Change, Event, HostSpec, Size, VmSpec};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::notes::Notes;
+use crate::notes::{Assumption, Notes};
 use crate::replay::BATCH;
 use crate::{Facts, Location, Replay};
 pub(crate) use merge::Merger;
@@ -23,6 +23,9 @@ use tally::Tally;
 
 /// From here on, a time is taken to be Unix time: this is in 1973.
 pub(crate) const FIRST_UNIX_TIME_S: f64 = 1e8;
+
+const NO_USAGE: Assumption =
+    Assumption("usage_is_request", "VMs have no usage, and demand all that they request throughout");
 
 /// Tells a VM from the others. Readers count them up from 0.
 pub(crate) type Key = u64;
@@ -112,9 +115,13 @@ pub(crate) struct Assembly {
     pub figures: BTreeMap<String, f64>,
     /// The time at which a run starts, where the format fixes it.
     pub origin_s: Option<f64>,
+    /// The time at which it ends, where the format knows of ends after that.
+    pub end_s: Option<f64>,
     /// What estimates of CPU and of memory are multiplied by. A reader may learn that only at its end.
     pub estimate_factors: (f64, f64),
     span_s: Option<(f64, f64)>,
+    vms_with_predicted_lifetime: u64,
+    resources: BTreeMap<String, u64>,
     vms: Sorter<VmRow>,
     samples: Sorter<Sample>,
     vm_events: Sorter<VmEvent>,
@@ -134,13 +141,14 @@ pub(crate) struct Assembled {
 impl Assembled {
     pub fn drain(&mut self, mut take: impl FnMut(&[Event])) -> Result<()> {
         let mut tally = Tally::default();
+        let end_s = Clock { origin_s: self.facts.start_s }.run_time(self.facts.end_s);
         while let batch @ [_, ..] = self.events.next_batch()? {
-            for event in batch.iter() {
+            for event in batch.iter().filter(|event| event.time_s <= end_s) {
                 tally.add(event);
             }
             take(batch);
         }
-        tally.close(Clock { origin_s: self.facts.start_s }.run_time(self.facts.end_s), &mut self.facts);
+        tally.close(end_s, &mut self.facts);
         if self.facts.vms == 0 {
             self.facts.problem.get_or_insert_with(|| "there are no VMs in these files".to_owned());
         }
@@ -162,7 +170,10 @@ impl Assembly {
             figures: BTreeMap::new(),
             origin_s: None,
             estimate_factors: (1.0, 1.0),
+            end_s: None,
             span_s: None,
+            vms_with_predicted_lifetime: 0,
+            resources: BTreeMap::new(),
             vms: Sorter::new(scratch),
             samples: Sorter::new(scratch),
             vm_events: Sorter::new(scratch),
@@ -186,7 +197,21 @@ impl Assembly {
         for time_s in [vm.start_s, vm.end_s].into_iter().flatten() {
             self.cover(time_s);
         }
+        self.vms_with_predicted_lifetime += u64::from(vm.spec.predicted_lifetime_s.is_some());
+        for (name, _) in vm.spec.resources.iter() {
+            match self.resources.get_mut(name) {
+                Some(count) => *count += 1,
+                None => _ = self.resources.insert(name.to_owned(), 1),
+            }
+        }
         self.vms.push(vm)
+    }
+
+    /// A VM of a trace that has no usage.
+    pub fn add_request(&mut self, vm: VmRow) -> Result<()> {
+        self.notes.assumption(&NO_USAGE);
+        self.add_sample(Sample::new(vm.start_s.unwrap_or(0.0), vm.key, vm.spec.size.vcpus, None))?;
+        self.add_vm(vm)
     }
 
     #[inline]
@@ -247,7 +272,9 @@ impl Assembly {
             hosts: self.hosts.len() as u64,
             samples: self.samples_read,
             start_s: origin_s,
-            end_s: end_s.max(origin_s),
+            end_s: self.end_s.unwrap_or(end_s).max(origin_s),
+            vms_with_predicted_lifetime: self.vms_with_predicted_lifetime,
+            resources: self.resources,
             figures: self.figures,
             notes: self.notes.0,
             hash,

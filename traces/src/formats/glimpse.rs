@@ -11,6 +11,7 @@ pub(crate) struct Glimpse {
     /// The names in its header, its schema or its first JSON object, if that is what it starts with.
     columns: Vec<String>,
     pub dialect: Dialect,
+    is_sqlite: bool,
     /// What it is packed as, if restow cannot open that.
     pub foreign_packing: Option<&'static str>,
 }
@@ -34,6 +35,9 @@ fn foreign_packing(head: &[u8]) -> Option<&'static str> {
 impl Glimpse {
     pub fn of(member: Member) -> Result<Self> {
         let head = member.head(HEAD_BYTES)?;
+        if head.starts_with(b"SQLite format 3\0") {
+            return Ok(Self { is_sqlite: true, ..Self::unseen(member) });
+        }
         let foreign_packing = foreign_packing(&head);
         let is_whole = (head.len() as u64) < HEAD_BYTES;
         let (text, _) = decode_text(head).map_err(|error| member.location.unreadable(error))?;
@@ -49,12 +53,23 @@ impl Glimpse {
         let dialect = Dialect::of(if names.is_none() && foreign_packing.is_none() { &text } else { "" }, is_whole);
         let columns =
             names.map_or(dialect.names.clone(), |names| names.iter().map(|it| table::normalised(it)).collect());
-        Ok(Self { member, text, columns, dialect, foreign_packing })
+        Ok(Self { member, text, columns, dialect, is_sqlite: false, foreign_packing })
     }
 
     /// Of a file that is known by its name, and whose faults its reader reports.
     pub fn unseen(member: Member) -> Self {
-        Self { member, text: String::new(), columns: Vec::new(), dialect: Dialect::of("", true), foreign_packing: None }
+        Self {
+            member,
+            text: String::new(),
+            columns: Vec::new(),
+            dialect: Dialect::of("", true),
+            is_sqlite: false,
+            foreign_packing: None,
+        }
+    }
+
+    pub fn is_sqlite(&self) -> bool {
+        self.is_sqlite
     }
 
     pub fn has_column(&self, name: &str) -> bool {

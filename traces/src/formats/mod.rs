@@ -2,9 +2,11 @@
 
 mod alibaba;
 mod azure;
+mod azure_packing;
 mod glimpse;
 mod google;
 mod gwa;
+mod huawei;
 mod identify;
 mod left_out;
 mod look_alikes;
@@ -26,13 +28,15 @@ use crate::files::Member;
 pub(crate) use glimpse::Glimpse;
 pub(crate) use identify::{Found, identify};
 
-const FORMATS: [&Format; 10] = [
+const FORMATS: [&Format; 12] = [
     &plain::FORMAT,
     &google::v2011::FORMAT,
     &google::v2019::FORMAT,
     &azure::V1,
     &azure::V2,
+    &azure_packing::FORMAT,
     &alibaba::FORMAT,
+    &huawei::FORMAT,
     &gwa::BITBRAINS,
     &gwa::MATERNA,
     &opendc::FORMAT,
@@ -42,6 +46,12 @@ const FORMATS: [&Format; 10] = [
 /// The values that `format` can take.
 pub fn format_names() -> impl Iterator<Item = &'static str> {
     FORMATS.iter().map(|format| format.name)
+}
+
+/// Whether a format has requests and no usage.
+#[doc(hidden)]
+pub fn has_only_requests(format: &str) -> bool {
+    [azure_packing::FORMAT.name, huawei::FORMAT.name].contains(&format)
 }
 
 /// What a normalised trace's 1.0 stands for.
@@ -77,6 +87,8 @@ pub struct ReadOptions {
     pub format: Option<String>,
     /// The scale of a normalised trace.
     pub largest_machine: LargestMachine,
+    /// Of `azure-packing`, the `machineId` whose VMs to keep.
+    pub machine_type: Option<i64>,
     /// Refuse a trace that needs repairs.
     pub strict: bool,
     /// Where conversions are kept from one use to the next.

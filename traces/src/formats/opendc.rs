@@ -105,6 +105,7 @@ fn task(row: &Row<'_>, key: Key) -> Result<Task> {
     let mut spec = VmSpec::new(id_of(row)?, vcpus, needed(12..15)? / 1000.0);
     // The oldest layout has no speeds, and then a core is 1000 MHz.
     spec.core_mhz = Some(first_of(row, 10..12)?.filter(|&mhz| mhz > 0.0).map_or(1000.0, |mhz| mhz / vcpus));
+    spec.resources = first_of(row, 15..17)?.map(|gpus| ("gpu", gpus)).into_iter().collect();
     spec.validate().map_err(|error| row.error(error))?;
     if end < start {
         Err(row.error("the task ends before it starts"))
@@ -124,8 +125,6 @@ fn read_tasks(file: &Member, notes: &mut Notes) -> Result<Tasks> {
             (!has_speed).into(),
             "tasks have no CPU capacity, and count in cores of 1000 MHz",
         );
-        let has_gpus = first_of(row, 15..17)?.is_some_and(|gpus| gpus > 0.0);
-        notes.repairs("tasks_with_gpus", has_gpus.into(), "tasks have GPUs, which are left out");
         let name = id_of(row)?;
         let task = task(row, tasks.len() as Key)?;
         tasks

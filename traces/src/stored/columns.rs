@@ -27,7 +27,7 @@ impl<'a> Columns<'a> {
         Some(self.0.column_by_name(name)?.as_primitive_opt::<T>().filter(|column| column.null_count() == 0)?.values())
     }
 
-    pub fn floats(&self, name: &str) -> Option<impl Fn(usize) -> Option<f64> + 'a> {
+    pub fn floats(&self, name: &str) -> Option<impl Fn(usize) -> Option<f64> + use<'a>> {
         let column = self.0.column_by_name(name)?.as_primitive_opt::<Float64Type>()?;
         Some(move |row| column.is_valid(row).then(|| column.value(row)))
     }

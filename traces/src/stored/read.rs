@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use arrow_array::types::{Float64Type, Int64Type};
+use arrow_schema::FieldRef;
 use parquet::arrow::ProjectionMask;
 use restow_sim::{Size, VmSpec};
 
@@ -13,6 +14,7 @@ use super::columns::Columns;
 use super::manifest::{Manifest, open};
 use crate::assemble::{Key, Merger, Sample, VmChange, VmEvent, VmRow};
 use crate::error::Result;
+use crate::formats::plain::resources::PREFIX;
 use crate::table::{damaged, next_batch};
 use crate::{Filter, Location, Replay};
 
@@ -109,6 +111,10 @@ fn vms(
         [columns.texts("vm")?, columns.texts("host")?, columns.texts("job")?, columns.texts("recorded_host")?];
     let size = sizes(columns)?;
     let priority = columns.integers("priority")?;
+    let predicted_s = columns.floats("predicted_lifetime_s");
+    let resource =
+        |field: &FieldRef| Some((Arc::<str>::from(field.name().strip_prefix(PREFIX)?), columns.floats(field.name())?));
+    let resources: Vec<_> = columns.0.schema_ref().fields().iter().filter_map(resource).collect();
     let mut vm = |row: usize| {
         let mut spec = VmSpec::new(name(row)?, 1.0, 0.0);
         spec.size = size(row)?;
@@ -118,6 +124,11 @@ fn vms(
         spec.core_mhz = core_mhz(row);
         spec.dirty_mib_s = dirty(row);
         spec.migration_mbit_s = mbit_s(row);
+        spec.predicted_lifetime_s = predicted_s.as_ref().and_then(|predicted_s| predicted_s(row));
+        if !resources.is_empty() {
+            spec.resources =
+                resources.iter().map(|(name, amount)| (name.clone(), amount(row).unwrap_or(0.0))).collect();
+        }
         let given = [host(row), job(row), recorded(row)];
         [spec.host, spec.job, spec.recorded_host] = std::array::from_fn(|at| Some(shared(&mut texts[at], given[at]?)));
         Some(VmRow { key: rows_before + row as Key, start_s: start_s(row), end_s: end_s(row), spec })

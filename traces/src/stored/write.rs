@@ -1,5 +1,6 @@
 //! Writes a stream of events as an imported trace.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,30 +14,32 @@ use parquet::basic::{Compression, Encoding};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use restow_sim::{Change, Event, HostSpec, Size, VmSpec};
+use restow_sim::{Change, Event, HostSpec, NamedAmounts, Size, VmSpec};
 
 use super::columns::{floats, integers, texts};
 use super::manifest::{MANIFEST_KEY, Manifest, Seal, VERSION, VERSION_KEY};
 use crate::error::Result;
+use crate::formats::plain::resources::PREFIX;
 use crate::{Facts, Location};
 
 const ROWS_PER_BATCH: usize = 32_768;
 const ROWS_PER_GROUP: usize = 1 << 19;
 
 type Columns = Vec<(&'static str, ArrayRef)>;
+type NamedColumns = Vec<(String, ArrayRef)>;
 type Encoder = JoinHandle<std::result::Result<Option<ArrowWriter<File>>, ParquetError>>;
 
 /// A Parquet file that is encoded on a thread of its own. Its first batch gives it its schema.
 struct Table {
     path: PathBuf,
-    batches: SyncSender<Columns>,
+    batches: SyncSender<NamedColumns>,
     encoder: Encoder,
 }
 
 impl Table {
     fn create(folder: &Path, name: &str) -> Self {
         let path = folder.join(format!("{name}.parquet"));
-        let (batches, received) = sync_channel::<Columns>(4);
+        let (batches, received) = sync_channel::<NamedColumns>(4);
         let file = path.clone();
         let mut properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
         properties = properties
@@ -71,8 +74,13 @@ impl Table {
     }
 
     fn write(&self, columns: Columns) {
+        self.write_with(columns, Vec::new());
+    }
+
+    fn write_with(&self, columns: Columns, more: NamedColumns) {
+        let fixed = columns.into_iter().map(|(name, column)| (name.to_owned(), column));
         // If the encoder has failed, `close` says why.
-        self.batches.send(columns).ok();
+        self.batches.send(fixed.chain(more).collect()).ok();
     }
 
     /// Returns its name and seal, unless nothing was written or it is to hold the manifest.
@@ -117,6 +125,8 @@ struct UsageRows {
 pub(crate) struct Writer {
     /// `vms`, `usage` and `vm_events`.
     tables: [Table; 3],
+    resources: Vec<String>,
+    has_predictions: bool,
     by_slot: Vec<Known>,
     vm_count: i64,
     vms: Vec<(f64, Arc<VmSpec>)>,
@@ -125,10 +135,12 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub fn create(folder: &Path) -> Self {
+    pub fn create(folder: &Path, facts: &Facts) -> Self {
         let tables = ["vms", "usage", "vm_events"].map(|name| Table::create(folder, name));
         Self {
             tables,
+            resources: facts.resources.keys().cloned().collect(),
+            has_predictions: facts.vms_with_predicted_lifetime > 0,
             by_slot: Vec::new(),
             vm_count: 0,
             vms: Vec::new(),
@@ -173,7 +185,13 @@ impl Writer {
     /// Writes each table that has at least so many rows waiting.
     fn flush(&mut self, least: usize) {
         if self.vms.len() >= least {
-            self.tables[0].write(vm_columns(&std::mem::take(&mut self.vms)));
+            let rows = &std::mem::take(&mut self.vms);
+            let mut columns = vm_columns(rows);
+            if self.has_predictions {
+                columns.push(("predicted_lifetime_s", floats(rows, |(_, vm)| vm.predicted_lifetime_s)));
+            }
+            let resources = self.resources.iter().map(String::as_str);
+            self.tables[0].write_with(columns, resource_columns(rows, resources, |(_, vm)| &vm.resources));
         }
         if self.usage.times.len() >= least {
             let UsageRows { times, names, cores, memory, rows } = &mut self.usage;
@@ -210,6 +228,15 @@ fn size_columns<T>(rows: &[T], size: impl Fn(&T) -> Option<Size>) -> [(&'static 
     ]
 }
 
+fn resource_columns<'a, T>(
+    rows: &[T],
+    names: impl IntoIterator<Item = &'a str>,
+    amounts: impl Fn(&T) -> &NamedAmounts,
+) -> NamedColumns {
+    let column = |name: &str| (format!("{PREFIX}{name}"), floats(rows, |row| Some(amounts(row).get(name))));
+    names.into_iter().map(column).collect()
+}
+
 fn vm_columns(rows: &[(f64, Arc<VmSpec>)]) -> Columns {
     let mut columns = vec![("vm", texts(rows, |(_, vm)| Some(&vm.name)))];
     columns.extend(size_columns(rows, |(_, vm)| Some(vm.size)));
@@ -232,7 +259,8 @@ fn vm_columns(rows: &[(f64, Arc<VmSpec>)]) -> Columns {
 pub(crate) fn write_hosts(folder: &Path, hosts: &[HostSpec], events: &[Event]) -> Result<()> {
     let [host_table, event_table] = ["hosts", "host_events"].map(|name| Table::create(folder, name));
     if !hosts.is_empty() {
-        host_table.write(vec![
+        let names: BTreeSet<&str> = hosts.iter().flat_map(|host| host.resources.iter()).map(|it| it.0).collect();
+        let columns = vec![
             ("host", texts(hosts, |host| Some(&host.name))),
             ("cores", floats(hosts, |host| Some(host.cores))),
             ("memory_mib", floats(hosts, |host| Some(host.memory_mib))),
@@ -246,7 +274,8 @@ pub(crate) fn write_hosts(folder: &Path, hosts: &[HostSpec], events: &[Event]) -
                 }),
             ),
             ("idle_w", floats(hosts, |host| Some(host.power.watts(0.0)))),
-        ]);
+        ];
+        host_table.write_with(columns, resource_columns(hosts, names, |host| &host.resources));
     }
     // The table has no column for it, so a host's first event has to say whether it is there at the start.
     let mut starts_absent = vec![false; hosts.len()];

@@ -12,7 +12,7 @@ use crate::files::{Member, lines};
 
 struct JsonRow<'a> {
     file: &'a Location,
-    columns: &'a [Column],
+    columns: &'a [Column<'a>],
     line: u64,
     fields: Map<String, Value>,
 }

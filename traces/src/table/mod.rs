@@ -44,24 +44,24 @@ pub(crate) fn date_time_s(text: &str) -> std::result::Result<f64, Cow<'static, s
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Column {
-    pub name: &'static str,
+pub(crate) struct Column<'n> {
+    pub name: &'n str,
     pub kind: Kind,
     pub is_required: bool,
     /// The column of objects, and the key, under which it may lie instead.
     pub object: Option<(&'static str, &'static str)>,
 }
 
-pub(crate) const fn required(name: &'static str, kind: Kind) -> Column {
+pub(crate) const fn required(name: &str, kind: Kind) -> Column<'_> {
     Column { name, kind, is_required: true, object: None }
 }
 
-pub(crate) const fn optional(name: &'static str, kind: Kind) -> Column {
+pub(crate) const fn optional(name: &str, kind: Kind) -> Column<'_> {
     Column { name, kind, is_required: false, object: None }
 }
 
 /// A number that is the column `name`, or lies under `key` in the objects of the column `outer`.
-pub(crate) const fn nested(name: &'static str, outer: &'static str, key: &'static str) -> Column {
+pub(crate) const fn nested(name: &'static str, outer: &'static str, key: &'static str) -> Column<'static> {
     Column { object: Some((outer, key)), ..optional(name, Kind::Number) }
 }
 
@@ -76,7 +76,7 @@ trait Cells {
 /// One row. Columns go by their place in the list given to [`read`], and an empty cell is `None`.
 pub(crate) struct Row<'a> {
     cells: &'a dyn Cells,
-    columns: &'a [Column],
+    columns: &'a [Column<'a>],
 }
 
 impl Row<'_> {

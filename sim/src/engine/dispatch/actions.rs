@@ -93,6 +93,9 @@ impl Dispatcher<'_> {
         self.take_off_host(id, VmState::Stopped, Abort::VmEnded);
         self.cx.cluster.remove_vm(id);
         self.on.roster.keep_destroyed(slot, id, last_host, self.cx.cluster);
+        if let Some(pacing) = &mut self.on.pacing {
+            pacing.let_go(slot, &mut self.cx);
+        }
         Ok(())
     }
 

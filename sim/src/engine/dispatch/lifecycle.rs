@@ -88,5 +88,8 @@ impl Dispatcher<'_> {
             vm.host = None;
             vm.state = state;
         });
+        if let Some(pacing) = &mut self.on.pacing {
+            pacing.follow(id, &self.on.roster, &mut self.cx);
+        }
     }
 }

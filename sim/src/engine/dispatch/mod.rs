@@ -8,6 +8,8 @@ mod actions;
 mod lifecycle;
 mod workload;
 
+pub(crate) use workload::MAX_SLOT;
+
 use super::audit::Auditor;
 use super::{Prompt, read_ahead};
 use crate::cluster::Supposing;
@@ -18,6 +20,8 @@ use crate::subsystems::compute::Compute;
 use crate::subsystems::decisions::Decisions;
 use crate::subsystems::maintenance::Maintenance;
 use crate::subsystems::migration::Migrations;
+use crate::subsystems::pacing::Pacing;
+use crate::subsystems::peak_prediction::PeakPredictor;
 use crate::subsystems::power::Power;
 use crate::subsystems::roster::Roster;
 use crate::subsystems::transfers::Transfers;
@@ -32,6 +36,8 @@ pub(crate) struct Subsystems {
     pub maintenance: Maintenance,
     pub migrations: Migrations,
     pub offers: Offers,
+    pub pacing: Option<Pacing>,
+    pub peak_predictor: Option<PeakPredictor>,
     pub power: Power,
     pub roster: Roster,
     pub transfers: Transfers,
@@ -73,7 +79,7 @@ impl Dispatcher<'_> {
                     return Ok(Some(Prompt::Place(vm)));
                 }
             } else if let Some(due) = self.cx.agenda.pop_due(now_s) {
-                self.handle(due);
+                self.handle(due).map_err(|problem| SimError::Workload { time_s: now_s, problem })?;
             } else if self.cx.requests.has_ready() {
                 self.begin_next_request();
             } else if !self.cx.cluster.rules.touched.is_empty() {
@@ -104,7 +110,8 @@ impl Dispatcher<'_> {
         work(applications, Services { cx: &mut self.cx, compute, transfers, drivers: self.drivers })
     }
 
-    fn handle(&mut self, due: Due) {
+    /// An error is what is wrong with a change of the workload that was held back.
+    fn handle(&mut self, due: Due) -> Result<(), String> {
         let Self { cx, on, .. } = self;
         cx.accounting.count_events(1);
         match due {
@@ -137,7 +144,14 @@ impl Dispatcher<'_> {
             Due::Signal(signal) => cx.inbox.signals.push_back(signal),
             Due::MemoryCheck(station) => on.applications.end_memory_timer(station, cx.inbox),
             Due::Call(call) => cx.inbox.calls.push_back(call),
+            Due::PeakReading => {
+                if let Some(predictor) = &mut on.peak_predictor {
+                    predictor.read_all(cx);
+                }
+            }
+            Due::Lane(lane) => return self.end_lane_timer(lane),
         }
+        Ok(())
     }
 
     fn end_window_timer(&mut self, window: usize) {
@@ -239,6 +253,9 @@ impl Dispatcher<'_> {
                 }
             }
             on.power.meters.set(host, share.served_mhz, cx);
+            if let Some(pacing) = &mut on.pacing {
+                pacing.follow_host(host, &on.roster, cx);
+            }
             if is_audited {
                 Auditor::check_shares(host, cx.cluster, &on.power.meters)?;
             }

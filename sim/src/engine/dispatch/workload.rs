@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::Dispatcher;
 use crate::subsystems::compute::Compute;
 use crate::subsystems::migration::Abort;
+use crate::subsystems::pacing::{Pacing, Taken};
 use crate::{Basis, Change, HostId, HostState, Place, SettingError, Size, VmId, VmSpec};
 
 /// Slots index an array, so a stray huge one would exhaust memory.
-const MAX_SLOT: u32 = 100_000_000;
+pub(crate) const MAX_SLOT: u32 = 100_000_000;
 
 fn explain(error: SettingError) -> String {
     error.to_string()
@@ -22,6 +23,35 @@ impl Dispatcher<'_> {
             Change::Usage { slot, cores, memory_mib } => self.set_usage(slot, cores, Some(memory_mib)),
             _ => self.apply_rare(change),
         }
+    }
+
+    /// The same where each VM's trace runs on its own clock.
+    pub fn apply_at_its_pace(&mut self, change: &Change) -> Result<(), String> {
+        let Some(pacing) = &mut self.on.pacing else { return self.apply(change) };
+        match pacing.take(change, self.cx.now_s())? {
+            Taken::Now(change) => self.apply(&change),
+            Taken::Held(lane) => self.apply_those_reached(lane),
+            Taken::Arrival(lane, change) => {
+                self.apply(&change)?;
+                Pacing::begin(self.vm_in(lane)?, &mut self.cx);
+                Ok(())
+            }
+        }
+    }
+
+    pub(super) fn end_lane_timer(&mut self, lane: u32) -> Result<(), String> {
+        if let Some(pacing) = &mut self.on.pacing {
+            pacing.end_timer(lane);
+        }
+        self.apply_those_reached(lane)
+    }
+
+    fn apply_those_reached(&mut self, lane: u32) -> Result<(), String> {
+        while let Some(change) = self.on.pacing.as_mut().and_then(|it| it.release(lane, &self.on.roster, &mut self.cx))
+        {
+            self.apply(&change)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
@@ -110,6 +140,9 @@ impl Dispatcher<'_> {
         }
         if let Some(host) = spec.host.as_deref().filter(|host| self.cx.cluster.find_host(host).is_none()) {
             return Err(format!("VM `{name}` starts on `{host}`, which is no host of the platform"));
+        }
+        if let Some(resource) = self.cx.cluster.named.lacks(spec) {
+            return Err(format!("VM `{name}` requests `{resource}`, which no host has"));
         }
         self.on.roster.add(spec.clone(), Some(slot), self.cx.cluster);
         Ok(())

@@ -5,7 +5,7 @@ use crate::cache::prefetch_at;
 use crate::resources::exceeds;
 use crate::units::JOULES_PER_KWH;
 use crate::world::Context;
-use crate::{Host, HostId, HostRecord, HostState, PowerStates, Record, ViolationRecord};
+use crate::{Basis, Host, HostId, HostRecord, HostState, PowerStates, Record, ViolationRecord};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Condition {
@@ -13,6 +13,7 @@ struct Condition {
     active: bool,
     short_of_cpu: bool,
     short_of_memory: bool,
+    above_predicted_peak: bool,
 }
 
 #[derive(Clone, Default)]
@@ -121,6 +122,9 @@ impl Meters {
             active: powered && meter.occupied,
             short_of_cpu: powered && exceeds(host.demand_mhz, host.capacity.cpu_mhz),
             short_of_memory: powered && exceeds(host.memory_in_use_mib(), host.capacity.memory_mib),
+            above_predicted_peak: cx.cluster.admission.cpu == Basis::Peak
+                && powered
+                && exceeds(host.demand_mhz, host.booked.cpu_mhz + 1e-6),
         };
         if condition.short_of_cpu {
             meter.peak_load = meter.peak_load.max(host.demand_mhz / host.capacity.cpu_mhz);
@@ -190,7 +194,8 @@ impl Meters {
         rates.powered_hosts += step(old.powered, new.powered);
         rates.active_hosts += step(old.active, new.active);
         rates.overloaded_hosts += step(old.short_of_cpu, new.short_of_cpu);
-        cx.accounting.add_hosts_short_of_memory(step(old.short_of_memory, new.short_of_memory));
+        cx.accounting.hosts_short_of_memory += step(old.short_of_memory, new.short_of_memory);
+        cx.accounting.hosts_above_predicted_peak += step(old.above_predicted_peak, new.above_predicted_peak);
         if new.short_of_cpu && !old.short_of_cpu {
             meter.violation_since_s = now_s;
             meter.detected_s.take_if(|&mut detected_s| detected_s < now_s);

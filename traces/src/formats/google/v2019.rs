@@ -100,7 +100,7 @@ impl Sortable for Usage {
 
 struct Table<'a> {
     files: Vec<Member>,
-    columns: &'a [Column],
+    columns: &'a [Column<'a>],
 }
 
 impl Table<'_> {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use restow_sim::{Change, Event, HostId, HostSpec, PowerCurve};
 use rustc_hash::FxHashMap;
 
+use super::resources::ResourceColumns;
 use crate::Note;
 use crate::error::{Result, excerpt};
 use crate::files::Member;
@@ -43,7 +44,8 @@ pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSp
     let mut seen = FxHashMap::default();
     let mut defaults = [0; 3];
     let mut last_power: Option<(Option<String>, _, Option<PowerCurve>)> = None;
-    table::read(table, &HOSTS, notes, |row| {
+    let resources = ResourceColumns::of(table)?;
+    table::read(table, &resources.after(&HOSTS), notes, |row| {
         let mut host = HostSpec::new(row.name(0)?, row.needed_number(1)?, row.needed_number(2)?);
         // Neighbours tend to be alike, and then share one table.
         let text = row.text(6);
@@ -61,6 +63,7 @@ pub(super) fn read_table(table: &Member, notes: &mut Notes) -> Result<Vec<HostSp
         host.core_mhz = core_mhz.unwrap_or(host.core_mhz);
         host.nic_mbit_s = nic_mbit_s.unwrap_or(host.nic_mbit_s);
         host.reserved_cores = row.number(5)?.unwrap_or(0.0);
+        host.resources = resources.amounts(row, HOSTS.len())?;
         host.power = power.unwrap_or(host.power);
         host.validate().map_err(|error| row.error(error))?;
         if let Some(first) = seen.insert(host.name.clone(), row.location()) {

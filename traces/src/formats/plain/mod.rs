@@ -2,6 +2,7 @@
 
 mod actions;
 mod hosts;
+pub(crate) mod resources;
 mod vms;
 
 pub use actions::{ActionRow, read_actions};

@@ -7,6 +7,7 @@ use compact_str::CompactString;
 use restow_sim::{Size, VmSpec};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::resources::ResourceColumns;
 use crate::Location;
 use crate::assemble::{Assembly, FIRST_UNIX_TIME_S, Key, Sample, VmChange, VmEvent, VmRow};
 use crate::error::{Result, excerpt};
@@ -14,7 +15,7 @@ use crate::files::Member;
 use crate::notes::Repair;
 use crate::table::{self, Column, Kind, Row, optional, required, serial_date_s};
 
-const VMS: [Column; 15] = [
+const VMS: [Column; 16] = [
     required("vm", Kind::Text),
     required("vcpus", Kind::Number),
     required("memory_mib", Kind::Number),
@@ -30,6 +31,7 @@ const VMS: [Column; 15] = [
     optional("job", Kind::Text),
     optional("priority", Kind::Number),
     optional("recorded_host", Kind::Text),
+    optional("predicted_lifetime_s", Kind::Number),
 ];
 
 const USAGE: [Column; 4] = [
@@ -130,7 +132,7 @@ fn size(row: &Row<'_>) -> Result<Size> {
     Ok(size)
 }
 
-fn spec(row: &Row<'_>, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
+fn spec(row: &Row<'_>, resources: &ResourceColumns, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
     let mut share = |column: usize| {
         let text = row.text(column)?;
         shared
@@ -148,6 +150,8 @@ fn spec(row: &Row<'_>, shared: &mut FxHashSet<Arc<str>>) -> Result<VmSpec> {
     spec.migration_mbit_s = row.number(9)?;
     spec.cpu_priority = row.number(10)?.unwrap_or(1.0);
     spec.cpu_cap_cores = row.number(11)?;
+    spec.predicted_lifetime_s = row.number(15)?;
+    spec.resources = resources.amounts(row, VMS.len())?;
     spec.priority = match row.signed(13)? {
         Some(priority) if priority.fract() != 0.0 => {
             return Err(row.error(format_args!("`priority` is {priority}, and must be a whole number")));
@@ -163,8 +167,9 @@ pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
     let mut shared = FxHashSet::default();
     let mut hosts = FxHashSet::default();
     let mut notes = std::mem::take(&mut trace.notes);
-    table::read(table, &VMS, &mut notes, |row| {
-        let spec = spec(row, &mut shared)?;
+    let resources = ResourceColumns::of(table)?;
+    table::read(table, &resources.after(&VMS), &mut notes, |row| {
+        let mut spec = spec(row, &resources, &mut shared)?;
         let time = |column: usize| row.signed(column)?.map(|time_s| vms.check_clock(row, time_s)).transpose();
         let key = vms.lives.len() as Key;
         let start_s = time(4)?;
@@ -179,6 +184,7 @@ pub(super) fn read_vms(table: &Member, trace: &mut Assembly) -> Result<Vms> {
         }
         let is_over = life.is_over_at_zero();
         let is_early = life.start_s < 0.0;
+        spec.predicted_lifetime_s = spec.predicted_lifetime_s.map(|it| from_zero(it + life.start_s.min(0.0)));
         if vms.lives.insert(spec.name.as_ref().into(), life).is_some() {
             return Err(
                 row.error(format_args!("VM {} is a duplicate: an earlier row has that name", excerpt(&spec.name)))
