@@ -30,6 +30,7 @@ mod experiment;
 mod library;
 mod partition;
 mod results;
+mod service;
 mod slurm;
 
 pub use batch::{Cancellation, Progress};

@@ -14,6 +14,7 @@ mod frame;
 mod goal;
 mod metrics;
 mod output;
+mod playback;
 mod recommendation;
 mod report;
 mod results;

@@ -1,4 +1,4 @@
-//! A coarse picture of the hosts over time, whose size does not grow with the platform.
+//! Pictures of the hosts over time: a coarse one whose size does not grow with the platform, and one for playback.
 
 use restow_sim::{Engine, HostId};
 
@@ -7,9 +7,15 @@ use crate::results::HostLoad;
 const MAX_GROUPS: usize = 40;
 const INTERVALS: usize = 40;
 
+/// Playback has up to five times as many intervals, within about so many rows, and beyond so many hosts has groups too.
+const PLAYBACK_ROWS: usize = 1_600_000;
+const PLAYBACK_GROUPS: usize = 40_000;
+
 #[derive(Clone)]
 pub(crate) struct HostLoads<'a> {
     hosts: usize,
+    group_size: usize,
+    intervals: usize,
     /// Where only some hosts are simulated here, their numbers. The rows then have their contribution.
     part: Option<&'a [HostId]>,
     pub rows: Vec<HostLoad>,
@@ -23,6 +29,8 @@ impl<'a> HostLoads<'a> {
     pub fn new(hosts: usize, part: Option<&'a [HostId]>, duration_s: f64) -> Self {
         Self {
             hosts,
+            group_size: hosts.div_ceil(MAX_GROUPS),
+            intervals: INTERVALS,
             part,
             rows: Vec::new(),
             before: vec![[0.0; 3]; part.map_or(hosts, <[HostId]>::len)],
@@ -31,8 +39,13 @@ impl<'a> HostLoads<'a> {
         }
     }
 
+    pub fn for_playback(hosts: usize, duration_s: f64) -> Self {
+        let intervals = INTERVALS * (PLAYBACK_ROWS / (INTERVALS * hosts)).clamp(1, 5);
+        Self { group_size: hosts.div_ceil(PLAYBACK_GROUPS), intervals, ..Self::new(hosts, None, duration_s) }
+    }
+
     fn boundary_s(&self, number: usize) -> f64 {
-        if number > INTERVALS { f64::INFINITY } else { self.duration_s * (number as f64 / INTERVALS as f64) }
+        if number > self.intervals { f64::INFINITY } else { self.duration_s * (number as f64 / self.intervals as f64) }
     }
 
     pub fn next_s(&self) -> f64 {
@@ -43,7 +56,7 @@ impl<'a> HostLoads<'a> {
         let start_s = self.boundary_s(self.intervals_done);
         let end_s = self.next_s();
         self.intervals_done += 1;
-        let group_size = self.hosts.div_ceil(MAX_GROUPS);
+        let group_size = self.group_size;
         let mut own = self.before.iter_mut().enumerate().peekable();
         for first_host in (0..self.hosts).step_by(group_size) {
             let hosts = group_size.min(self.hosts - first_host);

@@ -20,7 +20,7 @@ const LEAST_BYTES: (u64, u64) = (800, 480);
 const SMALL_BYTES: u64 = 64 * MIB;
 
 /// The memory that could be taken now, within the limit of a container.
-fn available_bytes() -> u64 {
+pub(crate) fn available_bytes() -> u64 {
     let mut system = System::new();
     system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
     let in_container = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));

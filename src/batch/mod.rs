@@ -30,7 +30,7 @@ pub(crate) use bound::Demand;
 pub use control::{Cancellation, Progress};
 pub(crate) use cut::Cut;
 pub use episode::{Episode, Testbed};
-pub(crate) use memory::Room;
+pub(crate) use memory::{Room, available_bytes};
 pub(crate) use precision::{Next, next_seeds};
 pub(crate) use readings::Readings;
 pub(crate) use runner::{OnProgress, Options, Runner, Simulate, describe_panic};

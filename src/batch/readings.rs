@@ -13,6 +13,7 @@ pub(crate) struct Readings<'a> {
     warm_up_s: Option<f64>,
     pub bill: Bill,
     pub loads: HostLoads<'a>,
+    pub playback: Option<HostLoads<'a>>,
 }
 
 impl<'a> Readings<'a> {
@@ -23,11 +24,13 @@ impl<'a> Readings<'a> {
             warm_up_s: Some(warm_up_s).filter(|&warm_up_s| warm_up_s > 0.0),
             bill: Bill::new(&scenario.tariff, warm_up_s, scenario.duration_s),
             loads: HostLoads::new(scenario.hosts.len(), part, scenario.duration_s),
+            playback: None,
         }
     }
 
     pub fn next_s(&self) -> f64 {
-        self.warm_up_s.unwrap_or(f64::INFINITY).min(self.bill.next_s()).min(self.loads.next_s())
+        let playback_s = self.playback.as_ref().map_or(f64::INFINITY, HostLoads::next_s);
+        self.warm_up_s.unwrap_or(f64::INFINITY).min(self.bill.next_s()).min(self.loads.next_s()).min(playback_s)
     }
 
     /// The engine's clock must be at [`Self::next_s`].
@@ -39,8 +42,8 @@ impl<'a> Readings<'a> {
         if self.bill.next_s() == now_s {
             self.bill.read(engine.consumed().energy_kwh);
         }
-        if self.loads.next_s() == now_s {
-            self.loads.read(engine);
+        for loads in self.playback.iter_mut().chain([&mut self.loads]).filter(|loads| loads.next_s() == now_s) {
+            loads.read(engine);
         }
     }
 

@@ -11,8 +11,9 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 use restow_sim::DecisionTime;
 
 use super::memory::Gate;
-use super::{Cancellation, Prepared, Progress, Run};
+use super::{Cancellation, Prepared, Progress, Run, Scenario};
 use crate::error::{Error, Result};
+use crate::experiment::Simulator;
 use crate::results::{Folder, Receipt, Totals};
 
 /// How finely the progress of one run is told.
@@ -38,7 +39,16 @@ pub(crate) struct Options {
     pub jobs: Option<usize>,
     pub memory_mib: Option<u64>,
     pub audit: bool,
+    /// The seed whose runs are recorded for playback.
+    pub playback_seed: Option<u64>,
     pub cancellation: Cancellation,
+}
+
+impl Options {
+    pub fn records_playback(&self, run: &Run<'_>, scenario: &Scenario<'_>) -> bool {
+        let spec = &scenario.point.spec;
+        self.playback_seed == Some(run.seed) && spec.engine == Simulator::Restow && spec.partitions.count == 1
+    }
 }
 
 pub(crate) struct Runner<'a> {
@@ -107,6 +117,9 @@ impl<'a> Runner<'a> {
 
     fn reusable(&self, run: &Run<'_>) -> Option<Receipt> {
         let receipt = self.folder.finished(&run.id).filter(|receipt| receipt.audited || !self.options.audit)?;
+        if self.options.records_playback(run, &self.batch.scenarios[run.scenario]) && !receipt.has_playback() {
+            return None;
+        }
         self.reused.fetch_add(1, Relaxed);
         Some(receipt)
     }

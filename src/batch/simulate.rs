@@ -4,26 +4,28 @@ use std::collections::BTreeMap;
 
 use restow_sim::Simulation;
 
-use super::{Demand, OnProgress, Readings, Run, Scenario, cloudsim};
+use super::host_load::HostLoads;
+use super::{Demand, OnProgress, Options, Readings, Run, Scenario, cloudsim};
 use crate::error::Result;
 use crate::experiment::Simulator;
-use crate::results::{Folder, RunTables, Totals};
+use crate::results::{Features, Folder, RunTables, Totals};
 
 /// Returns the run's figures and the sizes of its files. `progress` is told the share that is done.
 pub(crate) fn simulate(
     scenario: &Scenario<'_>,
     run: &Run<'_>,
     folder: &Folder,
-    audit: bool,
+    options: &Options,
     progress: OnProgress<'_>,
 ) -> Result<(Totals, BTreeMap<String, u64>)> {
-    let mut tables = RunTables::create(folder, &run.id, scenario.features())?;
+    let features = Features { playback: options.records_playback(run, scenario), ..scenario.features() };
+    let mut tables = RunTables::create(folder, &run.id, features)?;
     if scenario.point.spec.engine == Simulator::CloudSim {
         let summary = cloudsim::run(scenario, run.policy, run.seed, &mut tables)?;
         return Ok((Totals { summary, ..Totals::default() }, tables.close(&[])?.publish()?));
     }
     let mut settings = scenario.settings(run.policy);
-    settings.audit = audit;
+    settings.audit = options.audit;
     settings.seed = run.seed;
     let mut policy = run.policy.build(&scenario.setup(run.policy, run.seed, &settings), false)?;
     let mut simulation = Simulation::new(&scenario.hosts, &settings, &mut *policy, &mut tables)?;
@@ -31,6 +33,7 @@ pub(crate) fn simulate(
 
     let mut demand = Demand::new(scenario, run.seed, None);
     let mut readings = Readings::new(scenario, None);
+    readings.playback = features.playback.then(|| HostLoads::for_playback(scenario.hosts.len(), scenario.duration_s));
     scenario.play(run.seed, |events| {
         readings.feed(&mut simulation, events)?;
         demand.follow(events);
@@ -52,5 +55,6 @@ pub(crate) fn simulate(
     readings.bill.read(simulation.consumed().energy_kwh);
     let summary = simulation.finish(end_s)?;
     let figures = readings.totals(summary, demand.bounds(end_s));
+    tables.add_playback(readings.playback.as_ref().map_or(&[], |playback| &playback.rows));
     Ok((figures, tables.close(&readings.loads.rows)?.publish()?))
 }

@@ -14,6 +14,7 @@ const EXAMPLES: &[(&str, &str)] = &[
     ("Make a table for a paper", "compare study --metric energy_kwh --out energy.tex"),
     ("Draw the report against another baseline", "report study --baseline entropy"),
     ("See what would be sent to Slurm", "submit demo.toml --shards 8 --sbatch=--time=1:00:00 --dry-run"),
+    ("Serve a folder on this machine, and print a link to the page", "serve --root shared-studies"),
     ("See the parts and the links between them", "partition demo.toml --parts 4"),
     ("Solve an instance of BtrPlace", "plan instance.json --json"),
     ("Make up a small trace in Google's layout", "trace generate --format google-2011 --duration 6h --out cell"),

@@ -14,6 +14,7 @@ mod partition;
 mod plan;
 mod progress;
 mod run;
+mod serve;
 mod setup;
 mod submit;
 mod ticker;
@@ -53,6 +54,10 @@ enum Command {
     Report(compare::ReportArguments),
     /// Run an experiment on Slurm
     Submit(submit::Arguments),
+    /// Run experiments for others over HTTP, with a page to edit and watch them on
+    Serve(serve::Arguments),
+    #[command(hide = true)]
+    ServeBatch(serve::BatchArguments),
     /// Show how one run would be split
     Partition(partition::Arguments),
     /// Solve one placement problem
@@ -171,6 +176,8 @@ impl CommandLine {
             Command::Compare(arguments) => compare::compare(&arguments),
             Command::Report(arguments) => compare::report(&arguments),
             Command::Submit(arguments) => submit::submit(&arguments, &self.kinds),
+            Command::Serve(arguments) => serve::serve(&arguments),
+            Command::ServeBatch(arguments) => serve::serve_batch(&arguments, &self.kinds),
             Command::Partition(arguments) => partition::partition(&arguments, &self.kinds),
             Command::Plan(arguments) => plan::plan(&arguments),
             Command::Trace(command) => trace::run(&command),

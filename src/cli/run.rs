@@ -33,6 +33,9 @@ pub(super) struct Arguments {
     /// Re-derive the simulator's invariants throughout each run
     #[arg(long)]
     audit: bool,
+    /// Record each host over time in the runs of the first seed, for `restow serve` to play back
+    #[arg(long)]
+    playback: bool,
     /// Write the result tables and nothing else
     #[arg(long)]
     no_report: bool,
@@ -68,7 +71,7 @@ impl Arguments {
     }
 
     fn batch<'a>(&self, experiment: &'a Experiment) -> Batch<'a> {
-        let mut batch = Batch::of(experiment).audit(self.audit);
+        let mut batch = Batch::of(experiment).audit(self.audit).playback(self.playback);
         if let Some(out) = &self.out {
             batch = batch.out(out);
         }

@@ -2,6 +2,7 @@
 
 pub(crate) mod built_in;
 mod capacity;
+mod confinement;
 mod cost;
 mod document;
 mod migration;
@@ -23,6 +24,7 @@ use restow_traces::Note;
 use toml::{Table, Value};
 
 pub(crate) use capacity::{Capacity, Subject};
+pub(crate) use confinement::Confinement;
 pub(crate) use cost::{Cost, Rate};
 pub(crate) use document::Document;
 pub(crate) use monitoring::{MonitoringKeys, Sees};
@@ -76,6 +78,7 @@ impl Experiment {
             || Note::assumption("windows_1252", 1, "experiment file is not UTF-8, and was read as Windows-1252");
         let mut notes: Vec<Note> = source.is_code_page.then(code_page).into_iter().collect();
         let folder = source.folder().to_owned();
+        let confinement = source.confinement.clone();
         let mut document = Document::parse(source)?;
         kinds.fill_in_directories(&mut document.table);
         kinds.visit_paths(&mut document.table, &mut |path| {
@@ -91,6 +94,7 @@ impl Experiment {
         let mut platform_configs = PlatformConfigs::default();
         let points = sweep.combinations().into_iter().map(|values| {
             let mut document = sweep.apply(&document, &values, kinds)?;
+            confinement.as_ref().map_or(Ok(()), |it| it.check_platform(&document))?;
             platform_configs.apply(&mut document)?;
             migration::fit_to_model(&mut document, &sweep);
             let spec = Spec::of(&document)?;
@@ -101,7 +105,8 @@ impl Experiment {
                 .enumerate()
                 .map(|(index, table)| rules::parse(&document, index, table))
                 .collect::<Result<_>>()?;
-            Ok(Point { values, document, spec, rules, policies })
+            let point = Point { values, document, spec, rules, policies };
+            confinement.as_ref().map_or(Ok(()), |it| it.check(&point)).map(|()| point)
         });
         let points: Vec<Point> = points.collect::<Result<_>>()?;
         let names = |point: &Point| Vec::from_iter(point.policies.iter().map(|policy| policy.name.clone()));

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use restow_traces::{Location, did_you_mean, read_text};
 use toml::de::{DeTable, DeValue};
 
+use super::Confinement;
 use super::built_in::{self, BuiltIn};
 use crate::error::{Error, Result};
 
@@ -16,6 +17,7 @@ pub(crate) struct Source {
     pub(super) text: String,
     /// Whether it had to be read as Windows-1252.
     pub(super) is_code_page: bool,
+    pub(super) confinement: Option<Confinement>,
 }
 
 impl Source {
@@ -50,7 +52,7 @@ impl Source {
             return Err(at.error("the file is over the limit of 16 MiB for an experiment").into());
         }
         let (text, is_code_page) = read_text(path)?;
-        Ok(Self { path: path.to_owned(), text, is_code_page })
+        Ok(Self { path: path.to_owned(), text, is_code_page, confinement: None })
     }
 
     pub fn built_in(experiment: &BuiltIn) -> Self {
@@ -59,7 +61,12 @@ impl Source {
 
     /// As though the text were in a file.
     pub fn of_text(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
-        Self { path: path.into(), text: text.into(), is_code_page: false }
+        Self { path: path.into(), text: text.into(), is_code_page: false, confinement: None }
+    }
+
+    /// As though it had this name in the working directory, and came from someone who is held to a folder.
+    pub fn submitted_as(self, name: &str, confinement: Confinement) -> Self {
+        Self { path: name.into(), confinement: Some(confinement), ..self }
     }
 
     pub(super) fn name(&self) -> &str {

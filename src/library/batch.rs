@@ -124,6 +124,12 @@ impl<'a> Batch<'a> {
         self
     }
 
+    /// Whether the runs of the first seed record each host over time, for the service's page to play back.
+    pub fn playback(mut self, records: bool) -> Self {
+        self.options.playback_seed = records.then(|| self.experiment.seeds[0]);
+        self
+    }
+
     /// Ends with [`Error::Cancelled`] soon after this is cancelled.
     pub fn cancel_with(mut self, cancellation: &Cancellation) -> Self {
         self.options.cancellation = cancellation.clone();
@@ -162,7 +168,7 @@ impl<'a> Batch<'a> {
             outcome
         } else {
             self.complete(&batch, &folder, &|run, progress| {
-                simulate(&batch.scenarios[run.scenario], run, &folder, self.options.audit, progress)
+                simulate(&batch.scenarios[run.scenario], run, &folder, &self.options, progress)
             })
         };
         let merged = folder.merge();

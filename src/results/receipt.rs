@@ -11,6 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::manifest::FIRST_RELEASE;
 use super::table::Cell;
+use super::tables::{Table, table_file};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Receipt {
@@ -78,6 +79,10 @@ fn warnings_of(run: &Summary) -> BTreeMap<String, u64> {
 impl Receipt {
     pub fn version(&self) -> &str {
         self.version.as_deref().unwrap_or(FIRST_RELEASE)
+    }
+
+    pub fn has_playback(&self) -> bool {
+        self.table_bytes.contains_key(&table_file(Table::Playback.name(), &self.run, None))
     }
 
     pub(super) fn to_file(&self) -> String {

@@ -25,6 +25,7 @@ pub(super) use cells;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Table {
     HostLoad,
+    Playback,
     Vms,
     Hosts,
     Migrations,
@@ -42,11 +43,13 @@ pub(super) enum Table {
 pub(crate) struct Features {
     pub applications: bool,
     pub maintenance: bool,
+    pub playback: bool,
 }
 
 impl Table {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::HostLoad,
+        Self::Playback,
         Self::Vms,
         Self::Hosts,
         Self::Migrations,
@@ -62,6 +65,7 @@ impl Table {
     pub fn name(self) -> &'static str {
         match self {
             Self::HostLoad => "host_load",
+            Self::Playback => "playback",
             Self::Vms => "vms",
             Self::Hosts => "hosts",
             Self::Migrations => "migrations",
@@ -79,6 +83,7 @@ impl Table {
         match self {
             Self::Tasks | Self::Requests => features.applications,
             Self::Evacuations => features.maintenance,
+            Self::Playback => features.playback,
             _ => true,
         }
     }
@@ -235,6 +240,7 @@ impl<'a> RunTables<'a> {
             );
         };
         create(Table::HostLoad, &HostLoad::default().cells());
+        create(Table::Playback, &HostLoad::default().cells());
         for model in models.iter() {
             with_row(model, &mut create);
         }
@@ -244,6 +250,12 @@ impl<'a> RunTables<'a> {
     fn push(&mut self, table: Table, row: &Row<'_>) {
         if let Some((_, writer)) = &mut self.writers[table as usize] {
             writer.push(self.run, row);
+        }
+    }
+
+    pub fn add_playback(&mut self, loads: &[HostLoad]) {
+        for load in loads {
+            self.push(Table::Playback, &load.cells());
         }
     }
 

@@ -102,18 +102,18 @@ fn packing_figures_follow_their_definitions() {
     assert!(sandbox.succeed(&["compare", "out", "--limit", "stranded_gpu=70%"]).stdout.contains("stranded gpu %"));
 }
 
-/// Every 10,000 s bring VMs that fill four hosts. Every other one, of another job, stays thirty times as long.
+/// Every 10,000 s bring VMs that fill 128 hosts. Every other one, of another job, stays thirty times as long.
 fn long_and_short_lives() -> Sandbox {
     let mut vms = "vm,vcpus,memory_mib,start_s,end_s,job,predicted_lifetime_s\n".to_owned();
-    for number in 0..320 {
-        let start_s = 10_000 * (number / 16);
+    for number in 0..20 * 512 {
+        let start_s = 10_000 * (number / 512);
         let (job, life_s) = if number % 2 == 0 { ("short", 300) } else { ("long", 9000) };
         vms += &format!("v{number},2,1000,{start_s},{},{job},{life_s}\n", start_s + life_s);
     }
     let policies = ["history", "column", "oracle"]
         .map(|it| format!("{{ kind = 'lifetime', name = '{}', knows = '{it}' }}", &it[..3]));
     let experiment = format!(
-        "admission.cpu = 'request'\nplatform.hosts = {{ count = 40, cores = 8, memory_mib = 8000 }}\n\
+        "admission.cpu = 'request'\nplatform.hosts = {{ count = 150, cores = 8, memory_mib = 8000 }}\n\
          goal.minimize = 'mean_active_hosts'\npolicy = [{{ kind = 'first-fit' }}, {}]",
         policies.join(", ")
     );
@@ -125,9 +125,9 @@ fn knowing_lifetimes_saves_hosts_and_the_oracle_is_marked_and_never_recommended(
     let sandbox = long_and_short_lives();
     let runs = sandbox.run("out", &["e.toml"]);
     let [first_fit, history, column, oracle] = [0, 1, 2, 3].map(|policy| runs[policy].number("mean_active_hosts"));
-    // The run ends with the last VM. Apart, each kind fills two hosts.
-    assert_within(first_fit, 20.0 * 4.0 * 9000.0 / 199_000.0, 1e-9);
-    assert_within(oracle, 20.0 * 2.0 * 9300.0 / 199_000.0, 1e-9);
+    // The run ends with the last VM. Apart, each kind fills 64 hosts.
+    assert_within(first_fit, 20.0 * 128.0 * 9000.0 / 199_000.0, 1e-9);
+    assert_within(oracle, 20.0 * 64.0 * 9300.0 / 199_000.0, 1e-9);
     assert!(history < 0.8 * first_fit, "{history}");
     assert_eq!((column, runs[2].text("oracle"), runs[3].text("oracle")), (oracle, "false", "true"));
 

@@ -4,6 +4,7 @@ mod archive;
 mod false_alarms;
 mod hypervisors;
 mod manual;
+mod page;
 mod platforms;
 mod policies;
 mod python;

@@ -13,7 +13,18 @@ policy = [{ kind = "static" }, { kind = "entropy" }]
 "#;
 
 /// Commands that need a network, other machines or a build. Other tests do what they do.
-const ELSEWHERE: [&str; 7] = ["cargo ", "git clone", "srun ", "--workers ", "benchmarks/", "fuzz/", "packaging/"];
+const ELSEWHERE: [&str; 10] = [
+    "restow serve",
+    "curl ",
+    "pip ",
+    "cargo ",
+    "git clone",
+    "srun ",
+    "--workers ",
+    "benchmarks/",
+    "fuzz/",
+    "packaging/",
+];
 
 /// A sandbox with the files that the manual tells its readers to have.
 fn readers_folder() -> Sandbox {

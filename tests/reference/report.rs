@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::support::{BATCH, Sandbox, project};
 
-fn python(sandbox: &Sandbox, arguments: &[&str]) -> String {
+pub fn python(sandbox: &Sandbox, arguments: &[&str]) -> String {
     let output = Command::new("python3").args(arguments).current_dir(sandbox.path("")).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()

@@ -4,7 +4,7 @@
 
 use restow_sim::{Cluster, Host, HostId, Policy, PolicyResult, Vm};
 
-use super::{GRAIN_S, Prospect, cheapest, shares};
+use super::{GRAIN_S, Prospect, Suitability, cheapest, shares};
 
 /// Ends further off than this, about a month, are all alike.
 const HORIZON_S: f64 = 3e6;
@@ -41,7 +41,7 @@ impl ByEnds {
         }
         let delay = libm::log(own_s / host_s);
         let cost = SLACK_WEIGHT * slack + if delay > 0.0 { DELAY_WEIGHT * delay } else { -delay };
-        Prospect { cost, outlasting: own_s / host_s }
+        Prospect { suitability: Suitability::by(own_s / host_s), cost }
     }
 }
 

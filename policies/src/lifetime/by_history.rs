@@ -7,7 +7,7 @@ use restow_sim::{Cluster, Decision, Host, HostId, Notice, Policy, PolicyResult, 
 use rustc_hash::FxHashMap;
 
 use super::survival::{Curve, Groups, LOOKS, Survival, expected_s, look_s};
-use super::{GRAIN_S, Prospect, cheapest, shares};
+use super::{GRAIN_S, MOST_OUTLASTING, Prospect, Suitability, cheapest, shares};
 use crate::changes::ChangedHosts;
 
 /// Between revisions of what is known of lifetimes, and of a host's outlook if nothing happens on it.
@@ -19,6 +19,12 @@ const JOB_MEMORY_S: f64 = 86_400.0;
 
 const EMPTINESS_WEIGHT: f64 = 8.0;
 
+/// The share of a predictable kind of VM that may stay far longer than expected. Each of those keeps a host on.
+const MOST_SURPRISES: f64 = 0.001;
+
+/// The share of its stay for which a VM may be expected to be the last on a host that is alike.
+const MOST_PROLONGING: f64 = 0.5;
+
 /// At each look ahead: the shares of a host that are expected to be taken, and the chance that it is empty.
 struct Outlook {
     made_s: f64,
@@ -26,6 +32,30 @@ struct Outlook {
     emptiness: Curve,
     /// For how long it is expected to have a VM.
     use_s: f64,
+}
+
+/// What is known of how long a new VM will be there.
+struct Stay {
+    curve: Curve,
+    /// The curve, with each look's weight.
+    presence: Curve,
+    expected_s: f64,
+    /// Whether it will hardly ever be far longer than expected.
+    is_predictable: bool,
+}
+
+impl Stay {
+    fn of(curve: Curve) -> Self {
+        let expected_s = expected_s(&curve);
+        let far_look = (0..LOOKS).find(|&look| look_s(look) > MOST_OUTLASTING * expected_s);
+        Self {
+            curve,
+            // Later looks stand for longer times, and are less sure.
+            presence: std::array::from_fn(|look| look_s(look).sqrt() * curve[look]),
+            expected_s,
+            is_predictable: far_look.is_some_and(|look| curve[look] < MOST_SURPRISES),
+        }
+    }
 }
 
 struct Tenant {
@@ -70,8 +100,6 @@ pub(super) struct ByHistory {
     /// By host.
     tenants: Vec<Vec<Tenant>>,
     outlooks: Vec<Option<Box<Outlook>>>,
-    /// Later looks stand for longer times, and are less sure.
-    weights: Curve,
 }
 
 impl ByHistory {
@@ -83,13 +111,12 @@ impl ByHistory {
             changed: ChangedHosts::all_of(hosts),
             tenants: (0..hosts).map(|_| Vec::new()).collect(),
             outlooks: (0..hosts).map(|_| None).collect(),
-            weights: std::array::from_fn(|look| look_s(look).sqrt()),
         }
     }
 
-    /// A VM that has gone since the last call counts as ending now.
     fn catch_up(&mut self, cluster: &Cluster) {
         let now_s = cluster.now_s();
+        let ends_s: FxHashMap<VmId, f64> = cluster.just_ended_vms().iter().copied().collect();
         self.changed.collect(cluster);
         while let Some(host) = self.changed.pop() {
             let tenants = &mut self.tenants[host.index()];
@@ -98,8 +125,8 @@ impl ByHistory {
             }
             self.outlooks[host.index()] = None;
             for gone in tenants.extract_if(.., |tenant| cluster.vm(tenant.vm).and_then(Vm::host) != Some(host)) {
-                if cluster.vm(gone.vm).is_none() {
-                    self.survival.add_end(gone.groups, now_s - gone.arrival_s);
+                if let Some(end_s) = ends_s.get(&gone.vm) {
+                    self.survival.add_end(gone.groups, end_s - gone.arrival_s);
                 }
             }
             for vm in cluster.vms_on(host) {
@@ -145,8 +172,7 @@ impl ByHistory {
         })
     }
 
-    /// `presence` weighs each look by how likely the VM is to be there, and `stay_s` is how long it is expected to be.
-    fn prospect(&mut self, vm: &Vm, presence: &Curve, stay_s: f64, host: &Host, cluster: &Cluster) -> Prospect {
+    fn prospect(&mut self, vm: &Vm, stay: &Stay, host: &Host, cluster: &Cluster) -> Prospect {
         let [cpu, memory] = shares(vm, host);
         // Concave, so that the same VM adds less to a fuller host.
         let fullness = |cpu: f64, memory: f64| (cpu * cpu + memory * memory).sqrt().sqrt();
@@ -154,10 +180,17 @@ impl ByHistory {
         let at = |look: usize| {
             let [taken_cpu, taken_memory] = outlook.taken[look];
             let added = fullness(taken_cpu + cpu, taken_memory + memory) - fullness(taken_cpu, taken_memory);
-            presence[look]
+            stay.presence[look]
                 * (added / (cpu + memory).max(f64::MIN_POSITIVE) + EMPTINESS_WEIGHT * outlook.emptiness[look])
         };
-        Prospect { cost: (0..LOOKS).map(at).sum(), outlasting: stay_s / (outlook.use_s + GRAIN_S) }
+        let outlasting = stay.expected_s / (outlook.use_s + GRAIN_S);
+        let prolonging_s = || expected_s(&std::array::from_fn(|look| stay.curve[look] * outlook.emptiness[look]));
+        // A short life that a short-lived host can take should not use up room that long ones will need.
+        let is_alike = stay.is_predictable
+            && outlasting > 1.0 / MOST_OUTLASTING
+            && prolonging_s() < MOST_PROLONGING * stay.expected_s;
+        let suitability = if is_alike { Suitability::Alike } else { Suitability::by(outlasting) };
+        Prospect { suitability, cost: (0..LOOKS).map(at).sum() }
     }
 }
 
@@ -175,9 +208,13 @@ impl Policy for ByHistory {
     fn place(&mut self, vm: &Vm, cluster: &Cluster) -> PolicyResult<Option<HostId>> {
         self.catch_up(cluster);
         let groups = self.groups.of(vm, cluster.now_s());
-        let curve = self.survival.curve(groups, cluster.now_s() - vm.arrival_s());
-        let presence = std::array::from_fn(|look| self.weights[look] * curve[look]);
-        let stay_s = expected_s(&curve);
-        Ok(cheapest(vm, cluster, |host| self.prospect(vm, &presence, stay_s, host, cluster)))
+        let stay = Stay::of(self.survival.curve(groups, cluster.now_s() - vm.arrival_s()));
+        let chosen = cheapest(vm, cluster, |host| self.prospect(vm, &stay, host, cluster));
+        if let Some(host) = chosen {
+            // It may well end before the next call.
+            self.tenants[host.index()].push(Tenant { vm: vm.id(), groups, arrival_s: vm.arrival_s() });
+            self.outlooks[host.index()] = None;
+        }
+        Ok(chosen)
     }
 }

@@ -59,11 +59,25 @@ impl PolicyKind for Lifetime {
     }
 }
 
-/// What a host in use would mean for a VM.
+/// Of a host in use, for a VM. The best comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Suitability {
+    Alike,
+    Fair,
+    FarOutlasted,
+}
+
+impl Suitability {
+    /// `outlasting` is how long the VM is expected to stay, over how long the host would be in use without it.
+    fn by(outlasting: f64) -> Self {
+        if outlasting > MOST_OUTLASTING { Self::FarOutlasted } else { Self::Fair }
+    }
+}
+
+/// What a host in use would mean for a VM. The cost decides among hosts that suit it equally.
 struct Prospect {
+    suitability: Suitability,
     cost: f64,
-    /// How long the VM is expected to stay, over how long the host would be in use without it.
-    outlasting: f64,
 }
 
 /// Of the hosts in use that admit a VM, the one that costs least. It gets an empty one if there is none, or if it would
@@ -72,12 +86,14 @@ fn cheapest(vm: &Vm, cluster: &Cluster, mut prospect: impl FnMut(&Host) -> Prosp
     let fitting = || cluster.fitting_hosts(vm, HostId::new(0)).map(|host| cluster.host(host));
     let awake = fitting().take_while(|host| host.state().is_awake()).take(MOST_HOSTS_WEIGHED);
     let ranked = awake.filter(|host| !host.vms().is_empty()).map(|host| {
-        let Prospect { cost, outlasting } = prospect(host);
-        (outlasting > MOST_OUTLASTING, cost, host.id())
+        let Prospect { suitability, cost } = prospect(host);
+        (suitability, cost, host.id())
     });
     match ranked.min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))) {
-        Some((false, _, host)) => Some(host),
-        Some((true, _, host)) => fitting().find(|host| host.vms().is_empty()).map(Host::id).or(Some(host)),
+        Some((Suitability::FarOutlasted, _, host)) => {
+            fitting().find(|host| host.vms().is_empty()).map(Host::id).or(Some(host))
+        }
+        Some((_, _, host)) => Some(host),
         None => cluster.first_fit(vm),
     }
 }

@@ -1,6 +1,6 @@
 //! How likely a VM is to live on, from how long those like it have lived.
 //!
-//! The rate at which VMs end is taken to be constant within each band of age. Those that still run count too, or long lives
+//! It is a life table: of those that reach a band of age, the share that ends in it. Those that still run count too, or long lives
 //! would be missed for as long as they last.
 
 use rustc_hash::FxHashMap;
@@ -40,11 +40,11 @@ pub(super) type Groups = [Option<usize>; 3];
 #[derive(Clone)]
 struct Lives {
     ends: [f64; BANDS],
-    /// The time that was spent in each band.
-    exposure_s: [f64; BANDS],
+    /// How many reached each band. One that is still in it counts by how far it has come.
+    at_risk: [f64; BANDS],
 }
 
-const NO_LIVES: Lives = Lives { ends: [0.0; BANDS], exposure_s: [0.0; BANDS] };
+const NO_LIVES: Lives = Lives { ends: [0.0; BANDS], at_risk: [0.0; BANDS] };
 
 pub(super) struct Survival {
     edges_s: [f64; BANDS + 1],
@@ -63,15 +63,18 @@ impl Survival {
 
     fn expose(edges_s: &[f64], lives: &mut Lives, age_s: f64) {
         for band in 0..=band_of(age_s) {
-            lives.exposure_s[band] += age_s.min(edges_s[band + 1]) - edges_s[band];
+            lives.at_risk[band] += ((age_s - edges_s[band]) / (edges_s[band + 1] - edges_s[band])).min(1.0);
         }
     }
 
     pub fn add_end(&mut self, groups: Groups, age_s: f64) {
         for group in groups.into_iter().flatten() {
             let lives = self.ended.entry(group).or_insert(NO_LIVES);
-            lives.ends[band_of(age_s)] += 1.0;
-            Self::expose(&self.edges_s, lives, age_s);
+            let band = band_of(age_s);
+            lives.ends[band] += 1.0;
+            for reached in &mut lives.at_risk[..=band] {
+                *reached += 1.0;
+            }
         }
     }
 
@@ -110,13 +113,13 @@ impl Survival {
 
     fn rate(&self, groups: Groups, band: usize) -> f64 {
         let width_s = self.edges_s[band + 1] - self.edges_s[band];
-        let mut rate = PRIOR_RATE / self.edges_s[band].midpoint(self.edges_s[band + 1]);
+        let mut chance = PRIOR_RATE * width_s / self.edges_s[band].midpoint(self.edges_s[band + 1]);
         for (level, group) in groups.into_iter().enumerate() {
             let lives = group.and_then(|group| self.evidence.get(&group)).unwrap_or(&NO_LIVES);
-            let prior_s = if level == 0 { width_s } else { PRIOR_VMS * width_s };
-            rate = (lives.ends[band] + rate * prior_s) / (lives.exposure_s[band] + prior_s);
+            let prior_vms = if level == 0 { 1.0 } else { PRIOR_VMS };
+            chance = (lives.ends[band] + chance * prior_vms) / (lives.at_risk[band] + prior_vms);
         }
-        rate
+        -libm::log1p(-chance) / width_s
     }
 }
 

@@ -58,6 +58,9 @@ impl Cluster {
             by_name.remove(vm.name());
         }
         self.vm_count -= 1;
+        if let Some(ended) = self.lists.ended.get_mut() {
+            ended.push((id, self.now_s));
+        }
     }
 
     /// Sets the demand of the VM in a slot, if it is steady. Most events of a replay end here.

@@ -3,6 +3,7 @@
 use super::Sharing;
 use super::search::Indexes;
 use crate::{Cluster, Host, HostId, Resources, VmId};
+use std::cell::OnceCell;
 
 const UNSHARED: u8 = 1;
 const UNINDEXED: u8 = 2;
@@ -26,6 +27,8 @@ pub(crate) struct WorkLists {
     pub(super) unreviewed: Vec<HostId>,
     /// Hosts that its next call of any kind is told about.
     pub(super) unseen: Vec<HostId>,
+    /// The VMs that have ended since then, each with the time. Kept from when they are first asked for.
+    pub(super) ended: OnceCell<Vec<(VmId, f64)>>,
     /// Hosts that may now admit a waiting VM.
     pub freed: Vec<HostId>,
     /// VMs to offer to the policy whether or not a host has gained room.
@@ -131,7 +134,16 @@ impl Cluster {
         }
     }
 
+    /// The VMs that have ended since the policy was last called, each with the time. The first call starts the list.
+    #[doc(hidden)]
+    pub fn just_ended_vms(&self) -> &[(VmId, f64)] {
+        self.lists.ended.get_or_init(Vec::new)
+    }
+
     pub(crate) fn mark_seen(&mut self) {
+        if let Some(ended) = self.lists.ended.get_mut() {
+            ended.clear();
+        }
         for host in self.lists.unseen.drain(..) {
             self.hosts[host.index()].marks &= !UNSEEN;
         }

@@ -67,6 +67,7 @@ impl<'e> Scenario<'e> {
         Features {
             applications: self.has_applications(),
             maintenance: self.rules.iter().any(NamedConstraint::is_maintenance),
+            playback: false,
         }
     }
 
