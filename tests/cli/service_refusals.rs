@@ -72,6 +72,7 @@ fn an_experiment_names_nothing_outside_the_root() {
         format!("{inside}cost.carbon_g_per_kwh = \"../prices.csv\""),
         inside.replace("{ count = 2, cores = 4, memory_mib = 4096 }", "\"../hosts.csv\""),
         inside.replace("{ count = 2, cores = 4, memory_mib = 4096 }", "\"../platform.xml\""),
+        inside.replace("\"first-fit\"", "\"script\", actions = \"../hosts.csv\""),
         inside.replace("workload.trace = \"traces/inside\"", "workload.task_list = \"../hosts.csv\""),
     ] {
         server.offer(&experiment).assert_refused(422, OUTSIDE);

@@ -5,22 +5,40 @@ import { isOff, isOverloaded, loadOf } from "./recording.js";
 
 const LIGHTEST = [214, 230, 244];
 const DARKEST = [8, 48, 107];
-const OVERLOAD = "#ff9d1e";
+const OVERLOAD = [255, 157, 30];
+const WHITE = [255, 255, 255];
 
 /** Below this size a cell has no room for a gap or a cross. */
 const ROOMY_PX = 9;
 
-/** More lines than this would hide the hosts. */
-const MOST_LINES = 200;
+/** More lines than this would hide the hosts. The legend says so too. */
+const MOST_LINES = 30;
 
-export const LOAD_COLOURS = Array.from({ length: 101 }, (_, percent) => {
-  return `rgb(${LIGHTEST.map((light, at) => Math.round(light + ((DARKEST[at] - light) * percent) / 100))})`;
+/** More overloads than this are plain to see without a mark. */
+const MOST_MARKS = 500;
+
+const SHADES = Array.from({ length: 101 }, (_, percent) => {
+  return LIGHTEST.map((light, at) => Math.round(light + ((DARKEST[at] - light) * percent) / 100));
 });
+export const LOAD_COLOURS = SHADES.map((shade) => `rgb(${shade})`);
+
+function shadeOf(cell) {
+  if (isOff(cell)) return WHITE;
+  return isOverloaded(cell) ? OVERLOAD : SHADES[loadOf(cell)];
+}
+
+/** Evenly spread over all of them. */
+function someOf(items, most) {
+  if (most <= 0) return [];
+  const stride = Math.ceil(items.length / most);
+  return items.filter((_, at) => at % stride === 0);
+}
 
 export class HostMap {
   constructor(canvas) {
     this.canvas = canvas;
     this.picture = document.createElement("canvas");
+    this.pictureSize = [0, 0];
     this.painted = null;
     this.columns = 1;
     this.side = 1;
@@ -45,66 +63,94 @@ export class HostMap {
     return Math.floor(y / this.side) * this.columns + Math.floor(x / this.side);
   }
 
-  /** The hosts change only from frame to frame, so their picture is kept. */
-  paint(cells) {
-    this.picture.width = this.canvas.width;
-    this.picture.height = this.canvas.height;
-    const context = this.picture.getContext("2d");
-    context.scale(devicePixelRatio, devicePixelRatio);
-    const isRoomy = this.side >= ROOMY_PX;
-    const side = isRoomy ? this.side - 2 : this.side + 0.3;
-    const cross = new Path2D();
-    context.strokeStyle = "#aab2ba";
+  /** A pixel for each host, to be enlarged. */
+  paintSmall(cells) {
+    const image = new ImageData(this.columns, Math.ceil(cells.length / this.columns));
     cells.forEach((cell, group) => {
-      const [x, y] = this.cornerOf(group).map((edge) => edge + isRoomy);
-      if (isOff(cell)) {
-        if (isRoomy) context.strokeRect(x + 0.5, y + 0.5, side - 1, side - 1);
-        return;
-      }
-      context.fillStyle = isOverloaded(cell) ? OVERLOAD : LOAD_COLOURS[loadOf(cell)];
-      context.fillRect(x, y, side, side);
-      if (isRoomy && isOverloaded(cell)) {
-        for (const [from, to] of [[0.3, 0.7], [0.7, 0.3]]) {
-          cross.moveTo(x + from * side, y + 0.3 * side);
-          cross.lineTo(x + to * side, y + 0.7 * side);
-        }
-      }
+      const [red, green, blue] = shadeOf(cell);
+      const { data } = image;
+      data[4 * group] = red;
+      data[4 * group + 1] = green;
+      data[4 * group + 2] = blue;
+      data[4 * group + 3] = 255;
     });
-    context.strokeStyle = "black";
-    context.lineWidth = 1.5;
-    context.stroke(cross);
+    Object.assign(this.picture, { width: image.width, height: image.height });
+    this.picture.getContext("2d").putImageData(image, 0, 0);
+    this.pictureSize = [image.width * this.side, image.height * this.side];
   }
 
-  drawMoves(context, recording, moves, width) {
+  paintRoomy(cells, width, height) {
+    Object.assign(this.picture, { width: this.canvas.width, height: this.canvas.height });
+    this.pictureSize = [width, height];
+    const context = this.picture.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    const side = this.side - 2;
+    const crosses = new Path2D();
+    context.strokeStyle = "#aab2ba";
+    cells.forEach((cell, group) => {
+      const [x, y] = this.cornerOf(group).map((edge) => edge + 1);
+      context.fillStyle = `rgb(${shadeOf(cell)})`;
+      context.fillRect(x, y, side, side);
+      if (isOff(cell)) context.strokeRect(x + 0.5, y + 0.5, side - 1, side - 1);
+      if (!isOverloaded(cell)) return;
+      for (const [from, to] of [[0.3, 0.7], [0.7, 0.3]]) {
+        crosses.moveTo(x + from * side, y + 0.3 * side);
+        crosses.lineTo(x + to * side, y + 0.7 * side);
+      }
+    });
+    Object.assign(context, { strokeStyle: "black", lineWidth: 1.5 }).stroke(crosses);
+  }
+
+  /** Among small cells, a colour alone would be missed. */
+  markOverloads(context, cells) {
+    Object.assign(context, { fillStyle: `rgb(${OVERLOAD})`, strokeStyle: "black", lineWidth: 1 });
+    const side = Math.max(this.side, 5);
+    const overloaded = [];
+    cells.forEach((cell, group) => isOverloaded(cell) && overloaded.push(group));
+    if (overloaded.length > MOST_MARKS) return;
+    for (const group of overloaded) {
+      const [x, y] = this.centreOf(group).map((centre) => centre - side / 2);
+      context.fillRect(x, y, side, side);
+      context.strokeRect(x, y, side, side);
+    }
+  }
+
+  drawMove(context, recording, move, width) {
+    const [x, y] = this.centreOf(recording.groupOf(move.to));
     const path = new Path2D();
-    for (const move of moves.slice(-MOST_LINES)) {
-      const [x, y] = this.centreOf(recording.groupOf(move.to));
-      path.moveTo(...this.centreOf(recording.groupOf(move.from)));
-      path.lineTo(x, y);
-      path.moveTo(x + width, y);
-      path.arc(x, y, width, 0, 2 * Math.PI);
-    }
+    path.moveTo(...this.centreOf(recording.groupOf(move.from)));
+    path.lineTo(x, y);
+    path.arc(x, y, width, 0, 2 * Math.PI);
     // A light edge keeps a line visible on a dark host.
-    for (const [colour, extra] of [["#fffa", 1.5], ["black", 0]]) {
-      context.strokeStyle = colour;
-      context.lineWidth = width + extra;
-      context.stroke(path);
+    for (const [strokeStyle, extra] of [["#fffa", 1.5], ["black", 0]]) {
+      Object.assign(context, { strokeStyle, lineWidth: width + extra }).stroke(path);
     }
+  }
+
+  drawMoves(context, recording, time, moves) {
+    const inFlight = someOf(moves.filter((move) => move.end > time), MOST_LINES);
+    const ended = someOf(moves.filter((move) => move.end <= time), MOST_LINES - inFlight.length);
+    for (const move of ended) this.drawMove(context, recording, move, 0.6);
+    for (const move of inFlight) this.drawMove(context, recording, move, this.side >= ROOMY_PX ? 2 : 1.2);
   }
 
   draw(recording, time, moves, chosenGroup) {
     const { context, width, height } = fitCanvas(this.canvas);
     if (width === 0) return;
     const frame = recording.frameAt(time);
+    const cells = recording.cellsOf(frame);
     const { painted } = this;
+    // The hosts change only from frame to frame, so their picture is kept.
     if (painted?.recording !== recording || painted.frame !== frame || painted.width !== this.canvas.width) {
       this.layOut(recording.groups, width, height);
-      this.paint(recording.cellsOf(frame));
+      if (this.side >= ROOMY_PX) this.paintRoomy(cells, width, height);
+      else this.paintSmall(cells);
       this.painted = { recording, frame, width: this.canvas.width };
     }
-    context.drawImage(this.picture, 0, 0, width, height);
-    this.drawMoves(context, recording, moves.filter((move) => move.end <= time), 0.6);
-    this.drawMoves(context, recording, moves.filter((move) => move.end > time), 2);
+    context.imageSmoothingEnabled = false;
+    context.drawImage(this.picture, 0, 0, ...this.pictureSize);
+    if (this.side < ROOMY_PX) this.markOverloads(context, cells);
+    this.drawMoves(context, recording, time, moves);
     if (chosenGroup !== null) {
       const side = Math.max(this.side, ROOMY_PX);
       const [x, y] = this.centreOf(chosenGroup).map((centre) => centre - side / 2);

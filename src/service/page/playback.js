@@ -44,7 +44,7 @@ function describeHost(recording, time, moves, group) {
   const named = own.slice(-MOST_MOVES_NAMED).map(({ vm, from, to, end }) => {
     return ` ${vm} ${end > time ? "is moving" : "has moved"} from ${recording.hosts[from]} to ${recording.hosts[to]}.`;
   });
-  return `${recording.nameOf(group)} is ${state}.${named.join("")}`;
+  return `${recording.groupSize === 1 ? "Host" : "The group"} ${recording.nameOf(group)} is ${state}.${named.join("")}`;
 }
 
 function draw() {
