@@ -1,5 +1,6 @@
 """An agent that was trained in an environment, as a policy of a batch."""
 
+import threading
 from collections.abc import Callable
 from typing import SupportsIndex
 
@@ -18,12 +19,20 @@ Act = Callable[[Observation, Mask], SupportsIndex]
 
 CANDIDATES = 16
 
+# Runs go on side by side and share a model, which may keep its mask between calls, as sb3-contrib's does.
+ONE_AT_A_TIME = threading.RLock()
+
 
 def check_action(action: SupportsIndex, mask: Mask) -> int:
     number = action.__index__()
     if not 0 <= number < len(mask):
         raise InputError(f"there is no action {number}; they are 0 to {len(mask) - 1}")
     return number
+
+
+def ask(act: Act, observation: Observation, mask: Mask) -> int:
+    with ONE_AT_A_TIME:
+        return check_action(act(observation, mask), mask)
 
 
 def consolidate(view: View, action: int, mask: Mask, vms: list[int], hosts: int) -> None:
@@ -51,7 +60,7 @@ class PlacementAgent(Policy):
 
     def place(self, vm: Vm, cluster: Cluster) -> int | None:
         hosts, new, mask = cluster._view.placement(vm)
-        return check_action(self.act({"hosts": hosts, "vm": new}, mask), mask) if mask.any() else None
+        return ask(self.act, {"hosts": hosts, "vm": new}, mask) if mask.any() else None
 
 
 class ConsolidationAgent(Policy):
@@ -76,5 +85,5 @@ class ConsolidationAgent(Policy):
 
     def review(self, cluster: Cluster) -> None:
         (hosts, rows, mask), vms = cluster._view.consolidation(self.candidates)
-        action = check_action(self.act({"hosts": hosts, "vms": rows}, mask), mask)
+        action = ask(self.act, {"hosts": hosts, "vms": rows}, mask)
         consolidate(cluster._view, action, mask, vms, len(hosts))

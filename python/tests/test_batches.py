@@ -1,6 +1,7 @@
 import _thread
 import dataclasses
 import json
+import signal
 import subprocess
 import sys
 import threading
@@ -106,6 +107,8 @@ class Interrupts(restow.Policy):
 
 
 def test_ctrl_c_keeps_the_finished_runs_and_the_same_call_does_the_rest(study, capsys):
+    # A shell's background job starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     experiment = {**study, "seeds": 4, "policy": [Interrupts]}
     with pytest.raises(KeyboardInterrupt):
         restow.run(experiment, out="out", jobs=1)

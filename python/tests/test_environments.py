@@ -1,3 +1,5 @@
+import time
+
 import gymnasium
 import numpy as np
 import pytest
@@ -51,6 +53,19 @@ def test_an_agent_does_in_a_batch_what_it_did_in_its_environment(study, same_fig
     _, figures = play(gymnasium.make(name, experiment=study, power_off_after=60), by_all_it_sees)
     same_figures(figures, restow.run({**study, "policy": [agent(by_all_it_sees, power_off_after=60)]}))
     assert (figures["migrations"] > 0) == (agent is restow.ConsolidationAgent)
+
+
+def test_runs_side_by_side_never_ask_one_model_at_once(study):
+    asking = []
+
+    def act(observation, mask):
+        asking.append(mask)
+        time.sleep(0.001)
+        assert len(asking) == 1
+        return asking.pop().argmax()
+
+    results = restow.run({**study, "seeds": 4, "policy": [restow.PlacementAgent(act)]}, jobs=4)
+    assert results.runs["error"].to_list() == [None] * 4
 
 
 def test_a_reward_of_ones_own_adds_up_to_the_figures(study):
