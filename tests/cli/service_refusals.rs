@@ -1,6 +1,6 @@
 //! What `restow serve` refuses.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::net::TcpStream;
 
 use serde_json::json;
@@ -160,9 +160,9 @@ fn answer_to_announcing(server: &Server, request: &str, bytes: u64) -> String {
     let headers =
         format!("Host: test\r\nAuthorization: Bearer {TOKEN}\r\nContent-Length: {bytes}\r\nConnection: close");
     write!(stream, "{request} HTTP/1.1\r\n{headers}\r\n\r\n").unwrap();
-    let mut answer = String::new();
-    stream.read_to_string(&mut answer).unwrap();
-    answer
+    let mut answer = Vec::new();
+    BufReader::new(stream).read_until(b'}', &mut answer).unwrap();
+    String::from_utf8(answer).unwrap()
 }
 
 #[test]
@@ -175,6 +175,16 @@ fn a_body_over_its_limit_is_refused_before_it_is_sent() {
     }
     assert_eq!(server.get("traces").json(), json!([]));
     assert_eq!(server.call("PUT", "traces/large.csv", vec![b'x'; 1 << 20]).status, 201);
+}
+
+#[test]
+fn a_client_that_sends_everything_first_still_learns_why_it_was_refused() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox, &["--max-upload-mib", "1"]);
+    let large = vec![b'#'; 20 << 20];
+    server.call("POST", "batches", &large).assert_refused(413, "16 MiB");
+    server.call("PUT", "traces/large.csv", &large).assert_refused(413, "1 MiB");
+    server.call_with(None, "PUT", "/api/v1/traces/large.csv", &large).assert_refused(401, "Bearer");
 }
 
 #[test]

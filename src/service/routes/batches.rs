@@ -8,10 +8,12 @@ use axum::extract::{Path, Query, State};
 use axum::http::header::LOCATION;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
+use http_body_util::{BodyExt, Limited};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{Shared, blocking, check_length, too_large};
+use super::bodies::{check_length, discard, too_large};
+use super::{Shared, blocking};
 use crate::experiment::built_in;
 use crate::service::Service;
 use crate::service::failure::{Answer, Failure, Problem};
@@ -22,11 +24,13 @@ const EXPERIMENT_BYTES: u64 = 16 << 20;
 
 const NAME_CHARACTERS: usize = 200;
 
-async fn read_experiment(headers: &HeaderMap, body: Body) -> Answer<Bytes> {
-    check_length(headers, "the experiment", EXPERIMENT_BYTES)?;
-    axum::body::to_bytes(body, EXPERIMENT_BYTES as usize)
-        .await
-        .map_err(|_| too_large("the experiment", EXPERIMENT_BYTES))
+async fn read_experiment(headers: &HeaderMap, mut body: Body) -> Answer<Bytes> {
+    let read = async {
+        check_length(headers, "the experiment", EXPERIMENT_BYTES)?;
+        let whole = Limited::new(&mut body, EXPERIMENT_BYTES as usize).collect().await;
+        Ok(whole.map_err(|_| too_large("the experiment", EXPERIMENT_BYTES))?.to_bytes())
+    };
+    read.await.inspect_err(|_| discard(headers, body))
 }
 
 fn count_runs(service: &Service, experiment: &[u8]) -> Answer<usize> {

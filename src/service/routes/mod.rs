@@ -1,16 +1,15 @@
 //! The routes under `/api`, their guard, and their description.
 
 mod batches;
+mod bodies;
 mod results;
 mod traces;
 
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::header::{
-    AUTHORIZATION, CONTENT_LENGTH, CONTENT_SECURITY_POLICY, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS,
-};
-use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::http::header::{AUTHORIZATION, CONTENT_SECURITY_POLICY, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
@@ -73,6 +72,8 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
             StatusCode::UNAUTHORIZED,
             "this needs the header `Authorization: Bearer TOKEN`, with the service's token",
         );
+        let (head, body) = request.into_parts();
+        bodies::discard(&head.headers, body);
         return ([(WWW_AUTHENTICATE, "Bearer")], refusal).into_response();
     }
     let mut response = next.run(request).await;
@@ -86,14 +87,4 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
 async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Answer<T> + Send + 'static) -> Answer<T> {
     let outcome = tokio::task::spawn_blocking(work).await;
     outcome.map_err(|panic| Failure::new(StatusCode::INTERNAL_SERVER_ERROR, panic))?
-}
-
-fn too_large(what: &str, limit_bytes: u64) -> Failure {
-    Failure::new(StatusCode::PAYLOAD_TOO_LARGE, format_args!("{what} is over the limit of {} MiB", limit_bytes >> 20))
-}
-
-/// Refuses a body by the length that it states, before any of it is read.
-fn check_length(headers: &HeaderMap, what: &str, limit_bytes: u64) -> Answer<()> {
-    let stated: Option<u64> = headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-    if stated.is_some_and(|bytes| bytes > limit_bytes) { Err(too_large(what, limit_bytes)) } else { Ok(()) }
 }

@@ -11,7 +11,9 @@ use serde::Serialize;
 use tokio::io::AsyncWriteExt;
 use utoipa::ToSchema;
 
-use super::{Shared, blocking, check_length, too_large};
+use super::bodies::{check_length, discard, too_large};
+use super::{Shared, blocking};
+use crate::service::Service;
 use crate::service::failure::{Answer, Failure, Problem};
 use crate::service::root::{TRACES, is_plain_name};
 
@@ -56,6 +58,11 @@ pub(super) async fn upload(
     headers: HeaderMap,
     mut body: Body,
 ) -> Answer<(StatusCode, Json<StoredTrace>)> {
+    let stored = store(&service, &name, &headers, &mut body).await.inspect_err(|_| discard(&headers, body))?;
+    Ok((StatusCode::CREATED, Json(stored)))
+}
+
+async fn store(service: &Service, name: &str, headers: &HeaderMap, body: &mut Body) -> Answer<StoredTrace> {
     let path = format!("{TRACES}/{name}");
     let target = service.root.path.join(&path);
     let is_taken = || {
@@ -76,7 +83,7 @@ pub(super) async fn upload(
         return Err(is_taken());
     }
     let limit_bytes = service.limits.upload_bytes;
-    check_length(&headers, "the upload", limit_bytes)?;
+    check_length(headers, "the upload", limit_bytes)?;
 
     let draft = tempfile::NamedTempFile::new_in(service.root.scratch())?;
     let mut file = tokio::fs::File::from_std(draft.reopen()?);
@@ -95,7 +102,7 @@ pub(super) async fn upload(
     file.sync_all().await?;
     tokio::fs::create_dir_all(target.parent().unwrap_or(&target)).await?;
     match draft.persist_noclobber(&target) {
-        Ok(_) => Ok((StatusCode::CREATED, Json(StoredTrace { path, bytes: Some(bytes) }))),
+        Ok(_) => Ok(StoredTrace { path, bytes: Some(bytes) }),
         Err(refusal) if refusal.error.kind() == ErrorKind::AlreadyExists => Err(is_taken()),
         Err(refusal) => Err(refusal.error.into()),
     }
